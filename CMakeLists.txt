@@ -1,0 +1,44 @@
+cmake_minimum_required(VERSION 3.21)
+project(
+  proxlq
+  VERSION 0.1.0
+  DESCRIPTION "Parallel proximal solver for the constrained linear-quadratic problems of MPC"
+  LANGUAGES CXX)
+
+option(PROXLQ_BUILD_TESTS "Build the tests (needs Catch2)" ${PROJECT_IS_TOP_LEVEL})
+option(PROXLQ_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
+option(PROXLQ_BUILD_BENCHMARKS "Build the benchmarks (needs Google Benchmark)" ${PROJECT_IS_TOP_LEVEL})
+option(PROXLQ_BUILD_ROBOTS "Build the robot examples (needs examples/robots/setup.sh to have run)" OFF)
+option(PROXLQ_INSTALL "Generate the install rules" ${PROJECT_IS_TOP_LEVEL})
+option(PROXLQ_USE_OPENMP "Link OpenMP where the compiler has it" ON)
+
+include(GNUInstallDirs)
+include(cmake/dependencies.cmake)
+if(proxlq_MISSING)
+  message(FATAL_ERROR "${proxlq_MISSING}")
+endif()
+
+add_library(proxlq INTERFACE)
+add_library(proxlq::proxlq ALIAS proxlq)
+target_compile_features(proxlq INTERFACE cxx_std_17)
+target_include_directories(proxlq INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(proxlq INTERFACE "$<BUILD_INTERFACE:${proxlq_DEPENDENCIES}>")
+
+if(PROXLQ_INSTALL)
+  include(cmake/install.cmake)
+endif()
+
+if(PROXLQ_BUILD_TESTS OR PROXLQ_BUILD_EXAMPLES OR PROXLQ_BUILD_BENCHMARKS)
+  include(cmake/programs.cmake)
+endif()
+if(PROXLQ_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(PROXLQ_BUILD_EXAMPLES)
+  add_subdirectory(examples)
+endif()
+if(PROXLQ_BUILD_BENCHMARKS AND EXISTS ${PROJECT_SOURCE_DIR}/bench/CMakeLists.txt)
+  add_subdirectory(bench)
+endif()

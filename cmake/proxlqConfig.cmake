@@ -1,0 +1,8 @@
+include("${CMAKE_CURRENT_LIST_DIR}/dependencies.cmake")
+if(proxlq_MISSING)
+  set(proxlq_FOUND FALSE)
+  set(proxlq_NOT_FOUND_MESSAGE "${proxlq_MISSING}")
+elseif(NOT TARGET proxlq::proxlq)
+  include("${CMAKE_CURRENT_LIST_DIR}/proxlqTargets.cmake")
+  set_property(TARGET proxlq::proxlq PROPERTY INTERFACE_LINK_LIBRARIES ${proxlq_DEPENDENCIES})
+endif()

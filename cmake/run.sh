@@ -1,0 +1,95 @@
+#!/usr/bin/env bash
+# Installs what is missing, then builds and runs one part of the project.
+set -euo pipefail
+
+usage() {
+  cat <<USAGE
+usage: cmake/run.sh demo                   closed-loop MPC of a chain of masses
+       cmake/run.sh test [CTEST ARGS]      the tests, and the examples that need no robot
+       cmake/run.sh example NAME [ARGS]    one example
+       cmake/run.sh bench [NAME] [ARGS]    one benchmark (default: horizon)
+
+PROXLQ_BUILD_DIR moves the build folder (default: build/run), and CMAKE_BUILD_PARALLEL_LEVEL sets the number of jobs.
+USAGE
+}
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+build=${PROXLQ_BUILD_DIR:-$root/build/run}
+jobs=${CMAKE_BUILD_PARALLEL_LEVEL:-$(getconf _NPROCESSORS_ONLN)}
+source "$root/cmake/packages.sh"
+
+# prepare NEED...: installs the toolchain, the library's dependencies and the given ones.
+prepare() {
+  require compiler cmake ninja
+  require Eigen3 "$@"
+  require OpenMP || echo "Going on without OpenMP: all legs will run on one thread." >&2
+  mkdir -p "$build"
+  build=$(cd "$build" && pwd)
+}
+
+# configure OPTION...: the examples, and whatever the options turn on.
+configure() {
+  cmake -S "$root" -B "$build" --preset release -G Ninja --log-level=WARNING -DPROXLQ_BUILD_TESTS=OFF \
+    -DPROXLQ_BUILD_BENCHMARKS=OFF -DPROXLQ_BUILD_ROBOTS=OFF "$@" >/dev/null
+}
+
+# The programs of one top-level folder, as configured.
+programs_in() {
+  sed -n "s|^build bin/\([^:]*\): CXX_EXECUTABLE_LINKER[^ ]* $1/.*|\1|p" "$build/build.ninja" | sort
+}
+
+# run_program FOLDER TARGET [ARGS]
+run_program() {
+  local folder=$1 target=$2
+  shift 2
+  if ! programs_in "$folder" | grep -Fx -- "$target" >/dev/null; then
+    echo "$folder/ has no program '$target'. It has: $(programs_in "$folder" | xargs)" >&2
+    exit 2
+  fi
+  cmake --build "$build" --parallel "$jobs" --target "$target"
+  "$build/bin/$target" "$@"
+}
+
+run_example() {
+  if [[ $1 == solo12 || $1 == talos* ]]; then
+    prepare venv
+    bash "$root/examples/robots/setup.sh" "$build"
+    configure -DPROXLQ_BUILD_ROBOTS=ON
+  else
+    prepare
+    configure
+  fi
+  run_program examples "$@"
+}
+
+run_tests() {
+  prepare Catch2
+  configure -DPROXLQ_BUILD_TESTS=ON
+  cmake --build "$build" --parallel "$jobs"
+  ctest --test-dir "$build" --output-on-failure --no-tests=error "$@"
+}
+
+run_benchmark() {
+  local name=horizon
+  if [[ $# -gt 0 && $1 != -* ]]; then
+    name=$1
+    shift
+  fi
+  prepare benchmark
+  configure -DPROXLQ_BUILD_BENCHMARKS=ON
+  run_program bench "bench_${name#bench_}" "$@"
+}
+
+command=${1:-}
+[[ $# -gt 0 ]] && shift
+case $command in
+  demo) run_example demo "$@" ;;
+  test) run_tests "$@" ;;
+  bench) run_benchmark "$@" ;;
+  example)
+    [[ $# -gt 0 ]] || { usage >&2; exit 2; }
+    run_example "$@"
+    ;;
+  help | -h | --help) usage ;;
+  *) usage >&2; exit 2 ;;
+esac

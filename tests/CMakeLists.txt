@@ -1,0 +1,24 @@
+find_package(Catch2 CONFIG REQUIRED)
+
+add_library(proxlq_catch INTERFACE)
+if(Catch2_VERSION VERSION_GREATER_EQUAL 3)
+  target_compile_definitions(proxlq_catch INTERFACE PROXLQ_CATCH2_V3)
+  target_link_libraries(proxlq_catch INTERFACE Catch2::Catch2WithMain)
+else()
+  add_library(proxlq_catch_main STATIC support/catch_main.cpp)
+  target_compile_features(proxlq_catch_main PRIVATE cxx_std_17)
+  target_link_libraries(proxlq_catch_main PUBLIC Catch2::Catch2)
+  # The runner does no work worth optimising, and this way compiles three times faster.
+  target_compile_options(proxlq_catch_main PRIVATE $<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-O0>)
+  target_link_libraries(proxlq_catch INTERFACE proxlq_catch_main)
+endif()
+
+# proxlq_add_test(NAME sources...): a Catch2 program, registered with CTest under its name.
+function(proxlq_add_test name)
+  proxlq_add_program(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE proxlq_catch proxlq_allocations)
+  add_test(NAME ${name} COMMAND ${name})
+  set_tests_properties(${name} PROPERTIES LABELS unit TIMEOUT 1200)
+endfunction()
+
+proxlq_add_subdirectories(EXCEPT package)
