@@ -13,6 +13,12 @@ else()
   target_link_libraries(proxlq_catch INTERFACE proxlq_catch_main)
 endif()
 
+# Random problems and their dense solutions.
+find_package(Threads REQUIRED)
+add_library(proxlq_reference STATIC support/classify.cpp support/problems.cpp support/reference.cpp)
+target_include_directories(proxlq_reference PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(proxlq_reference PUBLIC proxlq_instances Threads::Threads)
+
 # proxlq_add_test(NAME sources...): a Catch2 program, registered with CTest under its name.
 function(proxlq_add_test name)
   proxlq_add_program(${name} ${ARGN})

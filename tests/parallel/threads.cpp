@@ -1,0 +1,162 @@
+// The solver as a guest in someone else's process. CTest also runs this under OMP_THREAD_LIMIT=1 and OMP_DYNAMIC=true.
+// Catch2's assertions are not thread-safe, so other threads only record what they get.
+
+#include "support/allocations.hpp"
+#include "support/checks.hpp"
+
+#include <array>
+#include <cfenv>
+#include <filesystem>
+#include <limits>
+#include <thread>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+#ifdef __linux__
+#include <sched.h>
+#endif
+
+namespace proxlq::test {
+namespace {
+
+Problem<double> long_problem(Index nx = 6) {
+  Random random(11);
+  return random_problem(random, uniform_dims(16, {nx, 3, 1}, 2), Dynamics::implicit_form);
+}
+
+/// All that a solver says about a problem, as one list of numbers. It is empty if a call fails.
+template <class Scalar>
+std::vector<Scalar> transcript(const Problem<Scalar>& problem, const Options& options) {
+  Solver<Scalar> solver(problem, options);
+  Solution<Scalar> solution(problem);
+  std::vector<Scalar> numbers;
+  const auto record = [&](const Matrix<Scalar>& m) { numbers.insert(numbers.end(), m.data(), m.data() + m.size()); };
+  const auto succeeds = [&](const Result& result) {
+    for (const auto* list : {&solution.x, &solution.u, &solution.costate, &solution.multiplier}) {
+      for (const Vector<Scalar>& v : *list) record(v);
+    }
+    return static_cast<bool>(result);
+  };
+  const Regularization<Scalar> mu{Scalar(0.01), Scalar(0.01)};
+  const bool all_succeed = succeeds(solver.solve(problem, solution)) && succeeds(solver.sweep(problem, mu, solution)) &&
+                           succeeds(solver.factor(problem, {0, mu.constraints})) &&
+                           succeeds(solver.backsolve(problem, solution)) && succeeds(solver.refine(problem, solution));
+  if (!all_succeed) return {};
+  for (Index t = 0; t < problem.horizon(); ++t) {
+    record(solver.feedback(problem, t));
+    record(solver.cost_to_go(problem, t));
+    record(solver.feedforward(problem, solution, t));
+  }
+  return numbers;
+}
+
+/// The settings of the process and of this thread that a library could be tempted to change.
+std::vector<long> global_settings() {
+  const volatile double smallest = std::numeric_limits<double>::min();
+  const bool keeps_subnormals = smallest / 2 > 0;
+  std::vector<long> settings = {Eigen::nbThreads(), Eigen::l1CacheSize(), std::fegetround(), keeps_subnormals ? 1 : 0};
+#ifdef _OPENMP
+  settings.insert(settings.end(), {omp_get_max_threads(), omp_get_dynamic(), omp_get_max_active_levels()});
+#endif
+#ifdef __linux__
+  cpu_set_t allowed;
+  sched_getaffinity(0, sizeof allowed, &allowed);
+  settings.push_back(CPU_COUNT(&allowed));
+#endif
+  return settings;
+}
+
+}  // namespace
+
+TEMPLATE_TEST_CASE("the same legs give the same bits on any team", "[parallel]", float, double) {
+  const int legs = GENERATE(1, 2, 3, 7, 16);
+  const Factorization factorization = GENERATE(Factorization::block_sparse, Factorization::dense);
+  const Problem<TestType> problem = cast<TestType>(long_problem());
+  const auto expected = transcript(problem, with_legs(legs, 1, factorization));
+  REQUIRE(!expected.empty());
+  for (const int threads : {2, 3}) {
+    CAPTURE(legs, factorization, threads);
+    CHECK((transcript(problem, with_legs(legs, threads, factorization)) == expected));
+  }
+}
+
+TEMPLATE_TEST_CASE("threads get the right answer, and none allocates", "[parallel]", float, double) {
+  const int legs = GENERATE(0, 2, 5);
+  Random random(12);
+  Problem<double> problem = random_problem(random, uniform_dims(64, {24, 8, 2}));
+  const Point truth = flatten(plant_solution(random, problem));
+  Fixture<TestType> run(problem, with_legs(legs, 2));
+  Result swept, solved;
+  CHECK(count_allocations([&] { swept = run.sweep(); }) == 0);
+  CHECK(relative_error(run.point(), truth) < accuracy<TestType>);
+  CHECK(count_allocations([&] { solved = run.solve(); }) == 0);
+  CHECK(relative_error(run.point(), truth) < accuracy<TestType>);
+  CHECK((swept && solved));
+}
+
+TEMPLATE_TEST_CASE("failures in several legs give the serial status and stage", "[parallel]", float, double) {
+  const TestType factor = GENERATE(TestType(-100), std::numeric_limits<TestType>::quiet_NaN());
+  Fixture<TestType> serial(long_problem(), with_legs(1)), parallel(long_problem(), with_legs(4, 2));
+  for (const Index t : {1, 8, 13}) serial.problem.stages[t].R *= factor;
+  parallel.problem = serial.problem;
+  const Regularization<TestType> mu{0, TestType(0.01)};
+  const Result expected = serial.sweep(mu), result = parallel.sweep(mu);
+  CHECK(!expected);
+  CHECK(result.status == expected.status);
+  CHECK(result.stage == expected.stage);
+}
+
+TEMPLATE_TEST_CASE("two solvers read one problem at once", "[parallel]", float, double) {
+  const Options options = with_legs(GENERATE(1, 3), 2);
+  const Problem<TestType> problem = cast<TestType>(long_problem());
+  std::array<std::vector<TestType>, 2> answers;
+  std::thread other([&] { answers[1] = transcript(problem, options); });
+  answers[0] = transcript(problem, options);
+  other.join();
+  CHECK(!answers[0].empty());
+  CHECK((answers[0] == answers[1]));
+  CHECK((answers[0] == transcript(problem, options)));
+}
+
+#ifdef _OPENMP
+TEMPLATE_TEST_CASE("solvers work inside a caller's parallel region", "[parallel]", float, double) {
+  const Options options = with_legs(GENERATE(1, 3), 2);
+  const Problem<TestType> problem = cast<TestType>(long_problem());
+  std::array<std::vector<TestType>, 3> answers;
+#pragma omp parallel for num_threads(2)
+  for (int i = 0; i < 3; ++i) answers[i] = transcript(problem, options);
+  const auto expected = transcript(problem, options);
+  REQUIRE(!expected.empty());
+  for (const auto& answer : answers) CHECK((answer == expected));
+}
+#endif
+
+TEST_CASE("no global setting changes", "[parallel]") {
+  const std::vector<long> before = global_settings();
+  CHECK(!transcript(long_problem(), with_legs(GENERATE(1, 3), 3)).empty());
+  CHECK(global_settings() == before);
+}
+
+#ifdef __linux__
+TEST_CASE("no more threads start than were asked for", "[parallel]") {
+  const auto count_threads = [] { return std::distance(std::filesystem::directory_iterator("/proc/self/task"), {}); };
+  Options options = with_legs(GENERATE(1, 5), GENERATE(1, 2));
+  // At this size Eigen would spread its own products over all cores, if it were let.
+  options.instruction_set = GENERATE(InstructionSet::automatic, InstructionSet::eigen);
+  CAPTURE(options.legs, options.threads, to_string(options.instruction_set));
+  const Problem<double> problem = long_problem(56);
+  std::ptrdiff_t started = 0;
+  bool solved = false;
+  // A new thread, because an old one may have a team already.
+  std::thread([&] {
+    const std::ptrdiff_t before = count_threads();
+    solved = !transcript(problem, options).empty();
+    started = count_threads() - before;
+  }).join();
+  CHECK(solved);
+  CHECK(started < std::min(options.threads, options.legs));
+}
+#endif
+
+}  // namespace proxlq::test

@@ -1,0 +1,167 @@
+// Random problems of any rank, units and legs, against their known truth. Problem i depends on i alone:
+// PROXLQ_PROPERTY_COUNT sets how many are drawn for each scalar, and PROXLQ_PROPERTY_FIRST the first i.
+
+#include "support/checks.hpp"
+
+#include <cmath>
+#include <cstdlib>
+#include <iostream>
+#include <map>
+
+namespace proxlq::test {
+namespace {
+
+long from_environment(const char* name, long fallback) {
+  const char* text = std::getenv(name);
+  return text != nullptr ? std::stol(text) : fallback;
+}
+
+/// Makes one row of [left right] zero, or a combination of the others.
+void lower_the_rank(Random& random, Matrix<double>& left, Matrix<double>& right) {
+  if (left.rows() == 0) return;
+  const Index row = random.integer(0, left.rows() - 1);
+  Matrix<double> weights = random.matrix(1, left.rows(), random.chance(0.3) ? 0 : 2, 1);
+  weights(row) = 0;
+  left.row(row) = weights.lazyProduct(left).eval();
+  right.row(row) = weights.lazyProduct(right).eval();
+}
+
+/// One of the ways in which a stage can be degenerate.
+void degrade(Random& random, Stage<double>& s) {
+  const auto [nx, nu, nc] = s.dims();
+  Matrix<double> none(s.E.rows(), 0);
+  switch (random.integer(0, 8)) {
+    case 0:
+      return lower_the_rank(random, s.C, s.D);
+    case 1:
+      return lower_the_rank(random, s.E, none);
+    case 2:
+      return lower_the_rank(random, s.A, s.B);
+    case 3:
+      return set_hessian(s, random.gram(nx + nu, random.integer(0, nx + nu)));
+    case 4:
+      return set_hessian(s, random.gram(nx + nu, nx + nu) - 2 * random.gram(nx + nu, 1));
+    case 5:
+      s.R.setZero();
+      s.S.setZero();
+      return;
+    case 6:
+      s.D.setZero();
+      return;
+    case 7:
+      s.B.setZero();
+      return;
+    default:
+      s.Q.setZero();
+      s.S.setZero();
+  }
+}
+
+Problem<double> draw_problem(Random& random) {
+  const Index horizon = random.integer(0, 9), largest_nx = random.integer(1, horizon < 4 ? 10 : 6);
+  Dims dims = random_dims(random, horizon, largest_nx, random.integer(1, 5));
+  const bool unconstrained = random.chance(0.2), constant_nx = random.chance(0.5);
+  for (StageDims& stage : dims) {
+    if (constant_nx) stage.nx = largest_nx;
+    if (random.chance(0.15)) stage.nc = random.integer(0, stage.nx + stage.nu);
+    if (unconstrained) stage.nc = 0;
+  }
+  Problem<double> problem =
+      random_problem(random, dims, random.chance(0.5) ? Dynamics::implicit_form : Dynamics::explicit_form);
+  if (random.chance(0.3)) set_initial_rows(random, problem, random.integer(0, dims[0].nx));
+  const double share = random.uniform(0, 0.7);
+  for (Stage<double>& stage : problem.stages) {
+    while (random.chance(share)) degrade(random, stage);
+  }
+  if (random.chance(0.5)) {
+    plant_trajectory(random, problem);
+  } else if (random.chance(0.3)) {
+    plant_solution(random, problem);
+  }
+  return problem;
+}
+
+struct Trial {
+  DenseProblem dense;
+  Verdict verdict;
+  Rescaled scaled;
+  Options options;
+};
+
+Trial draw_trial(long index) {
+  Random random(index);
+  for (;;) {
+    const Problem<double> problem = draw_problem(random);
+    const DenseProblem dense = assemble(problem);
+    const Verdict verdict = classify(dense);
+    if (verdict.truth == Truth::unclear) continue;
+    const double cost_factor = random.chance(0.5) ? 1 : std::pow(10.0, random.uniform(-8, 8));
+    const double decades = random.chance(0.5) ? 0 : random.uniform(0, 3);
+    const auto legs = static_cast<int>(random.chance(0.4) ? 1 : random.integer(2, problem.horizon() + 2));
+    const Factorization factorization = random.chance(0.2) ? Factorization::dense : Factorization::block_sparse;
+    return {dense, verdict, rescale(random, problem, cost_factor, decades), with_legs(legs, 1, factorization)};
+  }
+}
+
+/// How far a claimed minimiser, in the original units, is from being one.
+Real error_of_success(const Trial& trial, const Vector<Real>& primal) {
+  const DenseProblem& dense = trial.dense;
+  const Vector<Real>& best = trial.verdict.primal;
+  if (trial.verdict.truth != Truth::solvable && trial.verdict.truth != Truth::flat) return HUGE_VALL;
+  const Vector<Real> step = (primal - best) / std::max(largest(best), Real(1));
+  if (trial.verdict.truth == Truth::solvable) return largest(step);
+  // Minimisers differ by feasible steps of no curvature.
+  return std::max(largest(dense.J.lazyProduct(step)), std::abs(step.dot(dense.H.lazyProduct(step))));
+}
+
+struct Tally {
+  std::map<std::pair<Truth, Status>, long> outcomes;
+  long solvable = 0, solved = 0, refused = 0, wrong = 0;
+  Real worst_error = 0;
+
+  void print(std::ostream& out) const {
+    for (const auto& [outcome, count] : outcomes) {
+      out << "  " << to_string(outcome.first) << " -> " << to_string(outcome.second) << ": " << count << '\n';
+    }
+    out << "  solved " << solved << " (worst error " << worst_error << "), refused " << refused
+        << ", wrongly called a success " << wrong << '\n';
+  }
+};
+
+}  // namespace
+
+TEMPLATE_TEST_CASE("no wrong answer is called a success", "[property]", float, double) {
+  // These problems have condition numbers up to about 1e6, and solve bounds the residual, not the error.
+  const bool is_float = std::is_same_v<TestType, float>;
+  const Real allowed_error = is_float ? 1e-2L : 1e-7L;
+  const double allowed_refusals = is_float ? 0.02 : 0.001;
+
+  const long first = from_environment("PROXLQ_PROPERTY_FIRST", 0);
+  const long count = from_environment("PROXLQ_PROPERTY_COUNT", 2000);
+  Tally tally;
+  for (long index = first; index < first + count; ++index) {
+    const Trial trial = draw_trial(index);
+    const Truth truth = trial.verdict.truth;
+    Fixture<TestType> run(trial.scaled.problem, trial.options);
+    const Result result = run.solve();
+    ++tally.outcomes[{truth, result.status}];
+    tally.solvable += truth == Truth::solvable;
+    if (!result) {
+      ++tally.refused;
+      continue;
+    }
+    const Real error = error_of_success(trial, run.point().primal.cwiseProduct(trial.scaled.unit));
+    CAPTURE(index, to_string(truth), trial.options.legs);
+    CHECK(error < allowed_error);
+    ++(error < allowed_error ? tally.solved : tally.wrong);
+    if (error < allowed_error) tally.worst_error = std::max(tally.worst_error, error);
+  }
+  std::cout << count << " problems in " << (is_float ? "float" : "double") << ", truth -> status:\n";
+  tally.print(std::cout);
+
+  // Refusing everything would pass the check above.
+  const long refusals = tally.solvable - tally.outcomes[{Truth::solvable, Status::success}];
+  CHECK(static_cast<double>(refusals) <= std::ceil(allowed_refusals * static_cast<double>(tally.solvable)));
+}
+
+}  // namespace proxlq::test
