@@ -1,0 +1,44 @@
+// How misuse is reported.
+#pragma once
+
+#include <array>
+#include <cstdarg>
+#include <cstdio>
+#include <stdexcept>
+
+#include "proxlq/types.hpp"
+
+#if defined(__GNUC__)
+#define PROXLQ_PRINTF(text, first) __attribute__((cold, format(printf, text, first)))
+#else
+#define PROXLQ_PRINTF(text, first)
+#endif
+
+namespace proxlq::detail {
+
+/// Throws std::invalid_argument with a printf-style message.
+[[noreturn]] PROXLQ_PRINTF(1, 2) inline void misuse(const char* format, ...) {
+  std::array<char, 320> text{"proxlq: "};
+  constexpr std::size_t kPrefix = 8;
+  va_list arguments;
+  va_start(arguments, format);
+  std::vsnprintf(text.data() + kPrefix, text.size() - kPrefix, format, arguments);
+  va_end(arguments);
+  throw std::invalid_argument(text.data());
+}
+
+/// The largest size of a stage. Products of sizes then fit an Index, and pivot positions fit a float.
+constexpr Index kMaxSize = sizeof(Index) >= 8 ? Index{1} << 20 : Index{1} << 11;
+constexpr Index kMaxHorizon = sizeof(Index) >= 8 ? Index{1} << 30 : Index{1} << 22;
+
+inline void check_size(const char* name, Index size, Index limit = kMaxSize) {
+  if (size < 0 || size > limit) misuse("%s is %td; it must be between 0 and %td", name, size, limit);
+}
+
+inline void check_dims(const StageDims& dims) {
+  check_size("nx", dims.nx);
+  check_size("nu", dims.nu);
+  check_size("nc", dims.nc);
+}
+
+}  // namespace proxlq::detail
