@@ -1,0 +1,242 @@
+// Linear algebra by name, on top of a set of kernels. Each operation on a vector has a twin on a panel of vectors.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+
+#include "proxlq/linalg/buffer.hpp"
+#include "proxlq/linalg/kernel_table.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+constexpr Scalar kEpsilon = std::numeric_limits<Scalar>::epsilon();
+
+/// epsilon^(eighths / 8): every threshold is such a power, so each scalar type gets its own.
+template <class Scalar>
+constexpr Scalar epsilon_power(int eighths) {
+  Scalar power = 1;
+  for (int bit = 0; bit < (std::numeric_limits<Scalar>::digits - 1) * eighths / 8; ++bit) power /= 2;
+  return power;
+}
+
+template <class Scalar>
+PROXLQ_INLINE bool is_finite(Scalar value) {
+  return std::abs(value) <= std::numeric_limits<Scalar>::max();
+}
+
+/// The transpose of a matrix, as the right factor of a product.
+template <class Scalar>
+struct Transposed {
+  View<const Scalar> matrix;
+};
+
+template <class T>
+PROXLQ_INLINE Transposed<std::remove_const_t<T>> transposed(View<T> matrix) {
+  return {matrix};
+}
+
+template <class L, class R>
+PROXLQ_INLINE Term<std::remove_const_t<L>> plus(View<L> left, View<R> right) {
+  return {left, right.data, 1, right.stride, false};
+}
+
+template <class L, class Scalar>
+PROXLQ_INLINE Term<Scalar> plus(View<L> left, Transposed<Scalar> right) {
+  return {left, right.matrix.data, right.matrix.stride, 1, false};
+}
+
+template <class L, class Right>
+PROXLQ_INLINE Term<std::remove_const_t<L>> minus(View<L> left, Right right) {
+  Term<std::remove_const_t<L>> term = plus(left, right);
+  term.negative = true;
+  return term;
+}
+
+template <class T, class Kernels = KernelTable<T>>
+class Algebra {
+ public:
+  using Scalar = T;
+  using In = View<const Scalar>;
+  using Out = View<Scalar>;
+  using VectorIn = Span<const Scalar>;
+  using VectorOut = Span<Scalar>;
+
+  PROXLQ_INLINE Algebra(const Kernels& kernels, Lookahead& lookahead) : kernels_(&kernels), lookahead_(&lookahead) {}
+
+  PROXLQ_INLINE Padding padding() const { return {kernels_->width}; }
+  PROXLQ_INLINE Lookahead& lookahead() const { return *lookahead_; }
+
+  /// out = start + terms
+  template <class... Terms>
+  PROXLQ_INLINE void product(Out out, In start, const Terms&... terms) const {
+    run(out, start, Pattern::full, terms...);
+  }
+
+  /// The lower triangle of out = start + terms.
+  template <class... Terms>
+  PROXLQ_INLINE void symmetric_update(Out out, In start, const Terms&... terms) const {
+    run(out, start, Pattern::lower, terms...);
+  }
+
+  /// X = X L, for an L from `square_root`.
+  PROXLQ_INLINE void multiply_by_root(Out X, In L) const { run(X, {}, Pattern::right_lower, plus(X, L)); }
+
+  /// L L' = the lower triangle of M, if M is positive definite.
+  PROXLQ_INLINE bool square_root(Out L, VectorOut inverse_diagonal, In M) const {
+    if (!kernels_->cholesky({L, M, inverse_diagonal.data, 0, 1, 0})) return false;
+    for (Index j = 0; j < L.cols; ++j) {
+      for (Index i = j - j % kZeroBand; i < j; ++i) L(i, j) = 0;
+    }
+    return true;
+  }
+
+  /// In place; see Cholesky.
+  PROXLQ_INLINE bool cholesky(Out X, VectorOut inverse_diagonal, Index offset, Scalar sign, Scalar tolerance) const {
+    return kernels_->cholesky({X, X, inverse_diagonal.data, offset, sign, tolerance});
+  }
+
+  /// out = in; a null `in` is zero.
+  PROXLQ_INLINE void copy(Out out, In in) const {
+    if (in.data == nullptr) return fill(out, 0);
+    kernels_->copy(out, in, false);
+  }
+  PROXLQ_INLINE void copy(VectorOut out, VectorIn in) const { copy(as_column(out), as_column(in)); }
+  PROXLQ_INLINE void copy_magnitudes(Out out, In in) const { kernels_->copy(out, in, true); }
+  PROXLQ_INLINE void transpose(Out out, In in) const { kernels_->transpose(out, in); }
+  PROXLQ_INLINE void mirror(Out out, In in) const { kernels_->mirror(out, in); }
+
+  PROXLQ_INLINE Scalar magnitude(VectorIn x) const { return kernels_->magnitude(x); }
+  PROXLQ_INLINE Scalar magnitude(In M) const {
+    if (M.stride == M.rows) return magnitude(VectorIn{M.data, M.rows * M.cols});
+    Scalar sum = 0;
+    for (Index j = 0; j < M.cols; ++j) sum += magnitude(M.column(j));
+    return sum;
+  }
+
+  /// out = start + M x
+  PROXLQ_INLINE void multiply(VectorOut out, VectorIn start, In M, VectorIn x) const {
+    kernels_->multiply(out, start.data, M, x.data);
+  }
+  PROXLQ_INLINE void multiply(Out out, In start, In M, In x) const { product(out, start, plus(x, transposed(M))); }
+
+  /// out = start + M' x
+  PROXLQ_INLINE void multiply(VectorOut out, VectorIn start, Transposed<Scalar> M, VectorIn x) const {
+    kernels_->multiply_transposed(out, start.data, {M.matrix.data, M.matrix.rows, out.size, M.matrix.stride}, x.data);
+  }
+  PROXLQ_INLINE void multiply(Out out, In start, Transposed<Scalar> M, In x) const {
+    product(out, start, plus(x, M.matrix));
+  }
+
+  /// out = start + M x + N y, where M may be transposed.
+  template <class First>
+  PROXLQ_INLINE void multiply(VectorOut out, VectorIn start, First M, VectorIn x, In N, VectorIn y) const {
+    multiply(out, start, M, x);
+    multiply(out, out, N, y);
+  }
+  PROXLQ_INLINE void multiply(Out out, In start, In M, In x, In N, In y) const {
+    product(out, start, plus(x, transposed(M)), plus(y, transposed(N)));
+  }
+  PROXLQ_INLINE void multiply(Out out, In start, Transposed<Scalar> M, In x, In N, In y) const {
+    product(out, start, plus(x, M.matrix), plus(y, transposed(N)));
+  }
+
+  /// out = start + M x, from the lower triangle of M. For a panel, M is padded and its upper triangle gets filled in.
+  PROXLQ_INLINE void multiply_symmetric(VectorOut out, VectorIn start, In M, VectorIn x) const {
+    kernels_->multiply_symmetric(out, start.data, M, x.data);
+  }
+  PROXLQ_INLINE void multiply_symmetric(Out out, In start, Out M, In x) const {
+    if (x.data != nullptr) mirror(M, M);
+    product(out, start, plus(x, M));
+  }
+
+  /// x = L^-1 x
+  PROXLQ_INLINE void solve(Out x, const Triangle<Scalar>& L) const { kernels_->divide(x, L, true, 1); }
+  PROXLQ_INLINE void solve(VectorOut x, const Triangle<Scalar>& L) const {
+    if (x.size <= kScalarSolve) return substitute(x, L, 0, x.size);
+    solve_by_blocks(x, L);
+  }
+
+  /// x = scale * L^-T x
+  PROXLQ_INLINE void solve_transposed(Out x, const Triangle<Scalar>& L, Scalar scale = 1) const {
+    kernels_->divide(x, L, false, scale);
+  }
+  PROXLQ_INLINE void solve_transposed(VectorOut x, const Triangle<Scalar>& L, Scalar scale = 1) const {
+    if (x.size <= kScalarSolve) return substitute_back(x, L, 0, x.size, scale);
+    solve_transposed_by_blocks(x, L, scale);
+  }
+
+  PROXLQ_NOINLINE static void fill(Out out, Scalar value) {
+    for (Index j = 0; j < out.cols; ++j) std::fill_n(out.column(j).data, out.rows, value);
+  }
+
+  /// out = start + factor * x, entry by entry; a null `start` is zero.
+  PROXLQ_NOINLINE static void add_scaled(Out out, In start, Scalar factor, In x) {
+    for (Index j = 0; j < out.cols; ++j) {
+      for (Index i = 0; i < out.rows; ++i) out(i, j) = (start.data != nullptr ? start(i, j) : 0) + factor * x(i, j);
+    }
+  }
+  PROXLQ_INLINE static void add_scaled(VectorOut out, VectorIn start, Scalar factor, VectorIn x) {
+    add_scaled(as_column(out), as_column(start), factor, as_column(x));
+  }
+
+  PROXLQ_INLINE static void add_to_diagonal(Out M, Scalar value) {
+    for (Index i = 0; i < M.cols; ++i) M(i, i) += value;
+  }
+
+ private:
+  static constexpr Index kScalarSolve = 12;  ///< Up to this size, scalar substitution beats blocks.
+  static constexpr Index kSolveBlock = 8;
+
+  template <class... Terms>
+  PROXLQ_INLINE void run(Out out, In start, Pattern pattern, const Terms&... terms) const {
+    const std::array<Term<Scalar>, sizeof...(Terms)> list{terms...};
+    kernels_->product({out, start, list.data(), static_cast<int>(list.size()), pattern, lookahead_});
+  }
+
+  PROXLQ_INLINE static void substitute(VectorOut x, const Triangle<Scalar>& L, Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) {
+      Scalar sum = x[i];
+      for (Index k = begin; k < i; ++k) sum -= L.lower(i, k) * x[k];
+      x[i] = L.inverse_diagonal != nullptr ? sum * L.inverse_diagonal[i] : sum;
+    }
+  }
+
+  PROXLQ_INLINE static void substitute_back(VectorOut x, const Triangle<Scalar>& L, Index begin, Index end,
+                                            Scalar scale) {
+    for (Index i = end - 1; i >= begin; --i) {
+      Scalar sum = scale * x[i];
+      for (Index k = end - 1; k > i; --k) sum -= L.lower(k, i) * x[k];
+      x[i] = L.inverse_diagonal != nullptr ? sum * L.inverse_diagonal[i] : sum;
+    }
+  }
+
+  PROXLQ_NOINLINE void solve_by_blocks(VectorOut x, const Triangle<Scalar>& L) const {
+    std::array<Scalar, kSolveBlock> known{};
+    for (Index begin = 0; begin < x.size; begin += kSolveBlock) {
+      const Index count = std::min(kSolveBlock, x.size - begin);
+      kernels_->multiply({known.data(), count}, nullptr, L.lower.block(begin, 0, count, begin), x.data);
+      for (Index i = 0; i < count; ++i) x[begin + i] -= known[static_cast<std::size_t>(i)];
+      substitute(x, L, begin, begin + count);
+    }
+  }
+
+  PROXLQ_NOINLINE void solve_transposed_by_blocks(VectorOut x, const Triangle<Scalar>& L, Scalar scale) const {
+    std::array<Scalar, kSolveBlock> known{};
+    for (Index end = x.size; end > 0; end -= kSolveBlock) {
+      const Index count = std::min(kSolveBlock, end);
+      const Index begin = end - count;
+      kernels_->multiply_transposed({known.data(), count}, nullptr, L.lower.block(end, begin, x.size - end, count),
+                                    x.data + end);
+      for (Index i = 0; i < count; ++i) x[begin + i] = scale * x[begin + i] - known[static_cast<std::size_t>(i)];
+      substitute_back(x, L, begin, end, 1);
+    }
+  }
+
+  const Kernels* kernels_;
+  Lookahead* lookahead_;
+};
+
+}  // namespace proxlq::detail

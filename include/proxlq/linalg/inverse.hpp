@@ -1,0 +1,93 @@
+// The inverse of a square matrix, by Gauss-Jordan elimination on its columns.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "proxlq/linalg/algebra.hpp"
+
+namespace proxlq::detail {
+
+/// Inverts a padded matrix in place. Pivots are chosen along each row, relative to their column's size. kBlock steps
+/// at a time are worked out on a copy of their rows, and then applied to the whole matrix as one product.
+template <class Scalar>
+class Inversion {
+ public:
+  static constexpr Index kBlock = 8;
+  static constexpr Index kScratchColumns = 2 * kBlock + 4;
+
+  /// `scratch` is padded, with M's rows and kScratchColumns columns.
+  Inversion(const Algebra<Scalar>& algebra, View<Scalar> M, View<Scalar> scratch)
+      : algebra_(algebra), M_(M), scratch_(scratch) {}
+
+  /// False if a pivot is zero or not finite.
+  PROXLQ_NOINLINE bool run() const {
+    const Index size = M_.rows;
+    for (Index j = 0; j < size; ++j) weights()[j] = 1 / algebra_.magnitude(M_.column(j));
+    for (Index first = 0; first < size; first += kBlock) {
+      if (!eliminate_block(first, std::min(kBlock, size - first))) return false;
+    }
+    for (Index k = size - 1; k >= 0; --k) {
+      const auto j = static_cast<Index>(swaps()[k]);
+      for (Index i = 0; i < size && j != k; ++i) std::swap(M_(k, i), M_(j, i));
+    }
+    return true;
+  }
+
+ private:
+  Span<Scalar> weights() const { return scratch_.column(2 * kBlock); }
+  Span<Scalar> swaps() const { return scratch_.column(2 * kBlock + 1); }
+
+  bool eliminate_block(Index first, Index count) const {
+    const Index size = M_.rows;
+    const View<Scalar> rows = scratch_.segment(0, count);  // transposed
+    const View<Scalar> pivots = scratch_.segment(kBlock, count);
+    algebra_.transpose(rows, M_.block(first, 0, count, size));
+    for (Index i = 0; i < count; ++i) {
+      if (!eliminate_row(rows, i, first + i)) return false;
+    }
+    // Each other row now is its part off the block, plus its part on the block times the eliminated rows.
+    algebra_.copy(pivots, M_.segment(first, count));
+    algebra_.fill(M_.segment(first, count), 0);
+    algebra_.product(M_, M_, plus(pivots, transposed(rows)));
+    algebra_.transpose(M_.block(first, 0, count, size), rows);
+    return true;
+  }
+
+  /// Step k, on the block's rows alone. Column i of `rows` is row k.
+  bool eliminate_row(View<Scalar> rows, Index i, Index k) const {
+    const Index size = M_.rows;
+    Index best = k;
+    Scalar largest = 0;
+    for (Index j = k; j < size; ++j) {
+      const Scalar value = std::abs(rows(j, i)) * weights()[j];
+      if (value > largest) {
+        best = j;
+        largest = value;
+      }
+    }
+    if (!(largest > 0 && is_finite(largest))) return false;
+    swaps()[k] = static_cast<Scalar>(best);
+    if (best != k) {
+      std::swap_ranges(&M_(0, k), &M_(0, k) + size, &M_(0, best));
+      for (Index c = 0; c < rows.cols; ++c) std::swap(rows(k, c), rows(best, c));
+      std::swap(weights()[k], weights()[best]);
+    }
+    const View<Scalar> step = scratch_.segment(2 * kBlock + 2, 1);
+    const View<Scalar> factors{scratch_.column(2 * kBlock + 3).data, 1, rows.cols, 1};
+    const Scalar inverse = 1 / rows(k, i);
+    algebra_.add_scaled(step, {}, -inverse, rows.segment(i, 1));
+    step(k, 0) = inverse;
+    for (Index c = 0; c < rows.cols; ++c) factors(0, c) = std::exchange(rows(k, c), Scalar(0));
+    algebra_.product(rows, rows, plus(step, factors));
+    algebra_.copy(rows.segment(i, 1), step);
+    return true;
+  }
+
+  Algebra<Scalar> algebra_;
+  View<Scalar> M_;
+  View<Scalar> scratch_;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,60 @@
+// The kernels on AVX2 with FMA: 16 registers of 256 bits.
+#pragma once
+
+#include "proxlq/linalg/simd/prelude.hpp"
+
+#ifdef PROXLQ_X86_KERNELS
+#include <immintrin.h>
+
+#define PROXLQ_TARGET __attribute__((target("avx2,fma")))
+
+namespace proxlq::detail::avx2 {
+
+constexpr InstructionSet kInstructionSet = InstructionSet::avx2;
+constexpr int kTileVectors = 3;
+constexpr int kTileColumns = 4;
+constexpr int kBytes = 32;
+
+template <class Scalar>
+struct Native;
+
+template <>
+struct Native<double> {
+  using Vec = double __attribute__((vector_size(kBytes)));
+  using Mask = __m256i;
+
+  PROXLQ_KERNEL_INLINE static Mask mask(Index count) {
+    return _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3));
+  }
+  PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_pd(a, b, c); }
+  PROXLQ_KERNEL_INLINE static Vec fnma(Vec a, Vec b, Vec c) { return _mm256_fnmadd_pd(a, b, c); }
+  PROXLQ_KERNEL_INLINE static double sqrt(double value) { return _mm_cvtsd_f64(_mm_sqrt_pd(_mm_set1_pd(value))); }
+  PROXLQ_KERNEL_INLINE static Vec load_first(const double* data, Mask mask) { return _mm256_maskload_pd(data, mask); }
+  PROXLQ_KERNEL_INLINE static void store_first(double* data, Vec value, Mask mask) {
+    _mm256_maskstore_pd(data, mask, value);
+  }
+};
+
+template <>
+struct Native<float> {
+  using Vec = float __attribute__((vector_size(kBytes)));
+  using Mask = __m256i;
+
+  PROXLQ_KERNEL_INLINE static Mask mask(Index count) {
+    return _mm256_cmpgt_epi32(_mm256_set1_epi32(static_cast<int>(count)), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+  }
+  PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_ps(a, b, c); }
+  PROXLQ_KERNEL_INLINE static Vec fnma(Vec a, Vec b, Vec c) { return _mm256_fnmadd_ps(a, b, c); }
+  PROXLQ_KERNEL_INLINE static float sqrt(float value) { return _mm_cvtss_f32(_mm_sqrt_ss(_mm_set1_ps(value))); }
+  PROXLQ_KERNEL_INLINE static Vec load_first(const float* data, Mask mask) { return _mm256_maskload_ps(data, mask); }
+  PROXLQ_KERNEL_INLINE static void store_first(float* data, Vec value, Mask mask) {
+    _mm256_maskstore_ps(data, mask, value);
+  }
+};
+
+#include "proxlq/linalg/simd/kernels.inl"
+
+}  // namespace proxlq::detail::avx2
+
+#undef PROXLQ_TARGET
+#endif

@@ -1,0 +1,24 @@
+// The one source of the vector kernels. It is included once for each instruction set, inside that set's namespace,
+// after kInstructionSet, kBytes, kTileVectors, kTileColumns, Native<Scalar> and the PROXLQ_TARGET attribute.
+
+// clang-format off
+#include "proxlq/linalg/simd/pack.inl"
+#include "proxlq/linalg/simd/copy.inl"
+#include "proxlq/linalg/simd/matrix_vector.inl"
+#include "proxlq/linalg/simd/product.inl"
+#include "proxlq/linalg/simd/triangular.inl"
+// clang-format on
+
+template <class Scalar>
+inline constexpr KernelTable<Scalar> kTable{kInstructionSet,
+                                            Pack<Scalar>::kWidth,
+                                            &product<Scalar>,
+                                            &cholesky<Scalar>,
+                                            &divide<Scalar>,
+                                            &copy<Scalar>,
+                                            &transpose<Scalar>,
+                                            &mirror<Scalar>,
+                                            &multiply<Scalar>,
+                                            &multiply_transposed<Scalar>,
+                                            &multiply_symmetric<Scalar>,
+                                            &magnitude<Scalar>};
