@@ -1,0 +1,76 @@
+// The terms of a value function in a parameter theta that enters at the end of a range of stages:
+//
+//   1/2 x'P x + p'x  +  x'Lambda theta + 1/2 theta'Sigma theta + sigma'theta.
+//
+// Lambda follows the same backward step as p, so it is kept as a panel: Lambda', with a row for each entry of theta.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "proxlq/stage/stage_task.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class Parameter {
+ public:
+  /// Makes room for states of up to `size`.
+  void reserve(Padding padding, Index size) {
+    padding_ = padding;
+    room_ = padding.room(size, size);
+    memory_.reserve(3 * room_ + 1);
+  }
+
+  /// theta enters as theta'x_t.
+  void start(const Algebra<Scalar>& algebra, Index t, Index size) {
+    size_ = size;
+    growth_ = 0;
+    vanished_ = -1;
+    algebra.fill(Sigma(), 0);
+    algebra.fill(Lambda(t, size), 0);
+    algebra.add_to_diagonal(Lambda(t, size), 1);
+  }
+
+  View<Scalar> Sigma() { return padding_.matrix(memory_.data(), size_, size_); }
+
+  /// Lambda_t'. The last two that were computed are kept.
+  View<Scalar> Lambda(Index t, Index nx) { return padding_.matrix(memory_.data() + (1 + t % 2) * room_, size_, nx); }
+
+  /// Whether Lambda_t is negligible, and was not computed.
+  bool vanished(Index t) const { return t < vanished_; }
+
+  /// Looks at a new Lambda_t. In a stable loop it decays, and must be dropped before its products turn subnormal and
+  /// slow. In an unstable one it grows, and costs digits.
+  void inspect(Index t, View<const Scalar> Lambda_t) {
+    Scalar diagonal = 0;
+    for (Index i = 0; i < std::min(size_, Lambda_t.cols); ++i) diagonal = std::max(diagonal, std::abs(Lambda_t(i, i)));
+    growth_ = std::max(growth_, diagonal);
+    if (diagonal < kNegligible && negligible(Lambda_t)) vanished_ = t;
+  }
+
+  /// The largest diagonal entry that Lambda has had. It does not depend on the units of the state.
+  Scalar growth() const { return growth_; }
+
+ private:
+  static constexpr Scalar kNegligible = epsilon_power<Scalar>(std::numeric_limits<Scalar>::digits > 24 ? 24 : 18);
+
+  static bool negligible(View<const Scalar> M) {
+    for (Index j = 0; j < M.cols; ++j) {
+      for (Index i = 0; i < M.rows; ++i) {
+        if (!(std::abs(M(i, j)) < kNegligible)) return false;
+      }
+    }
+    return true;
+  }
+
+  Buffer<Scalar> memory_;
+  Padding padding_;
+  Index room_ = 0;
+  Index size_ = 0;
+  Index vanished_ = -1;
+  Scalar growth_ = 0;
+};
+
+}  // namespace proxlq::detail

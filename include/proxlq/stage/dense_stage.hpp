@@ -1,0 +1,177 @@
+// The dense factorization of a stage, which asks nothing of E, R or D on their own. With s = (x', costate', u,
+// multiplier),
+//
+//       [ P  E'           ]        [ 0  ]        [ p ]
+//   M = [ E  -mu  B       ],   G = [ A  ],   b = [ f ],     M s = -(G x + b),
+//       [    B'   R   D'  ]        [ S' ]        [ r ]
+//       [         D   -mu ]        [ C  ]        [ h ]
+//
+// so the stage's own P is Q - G'M^-1 G and its p is q - G'M^-1 b. The stage is convex if M has one negative eigenvalue
+// for each dual unknown.
+#pragma once
+
+#include <cmath>
+
+#include "proxlq/stage/stage_task.hpp"
+#include "proxlq/stage/stash.hpp"
+
+namespace proxlq::detail {
+
+/// What the inertia of a saddle-point matrix with `duals` dual unknowns says about its problem.
+inline Status judge(const Inertia& inertia, Index duals) {
+  if (!inertia.finite) return Status::not_finite;
+  if (inertia.negative > duals) return Status::not_convex;
+  return inertia.zero > 0 || inertia.negative < duals ? Status::singular : Status::success;
+}
+
+template <class Scalar>
+class DenseStage {
+ public:
+  static Index stash_size(Index next, Index gains) {
+    const Index size = 2 * next + gains;
+    return Stash<Scalar>::triangle_size(size) + Ldlt<Scalar>::kKeptNotes * size;
+  }
+
+  DenseStage(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
+      : algebra_(algebra),
+        task_(task),
+        next_(task.shape.next),
+        nu_(task.shape.nu),
+        nc_(task.shape.nc),
+        size_(2 * next_ + nu_ + nc_),
+        ldlt_(algebra, task.work.matrix(Sheet::system, 0, 0).data, size_) {}
+
+  PROXLQ_NOINLINE Status factor() const {
+    const Status status = judge(factor_system(), next_ + nc_);
+    if (status != Status::success) return status;
+    if (fits()) transfer(Stash<Scalar>::Direction::save);
+    const Stage<Scalar>& data = task_.data;
+    const View<Scalar> P = task_.factors.P;
+
+    // X = -G'M^-1
+    const View<Scalar> X = task_.work.panel(Line::wide, P.rows, size_);
+    algebra_.fill(state(X), 0);
+    algebra_.transpose(costate(X), view(data.A));
+    algebra_.copy(control(X), view(data.S));
+    algebra_.transpose(multiplier(X), view(data.C));
+    ldlt_.solve(X, -1);
+
+    // P = Q + X G
+    algebra_.symmetric_update(P, view(data.Q), plus(costate(X), view(data.A)),
+                              plus(control(X), transposed(view(data.S))), plus(multiplier(X), view(data.C)));
+    algebra_.add_to_diagonal(P, task_.mu.hessian);
+    algebra_.mirror(P, P);
+    algebra_.copy(task_.factors.gain_transposed(), X.segment(2 * next_, nu_ + nc_));
+    return status;
+  }
+
+  /// Must precede the steps below, unless `factor` just did.
+  PROXLQ_NOINLINE void recall() const {
+    if (fits()) {
+      transfer(Stash<Scalar>::Direction::load);
+    } else {
+      factor_system();
+    }
+  }
+
+  template <class Block>
+  PROXLQ_NOINLINE Reduced<Block> backward(const LinearTerms<Block>& terms, const Affine<Block>& out) const {
+    // s = -M^-1 b, and p = q + G's
+    const Block s = gather(terms);
+    ldlt_.solve(s, -1);
+    algebra_.multiply(out.p, terms.q, transposed(view(task_.data.A)), costate(s), view(task_.data.S), control(s));
+    algebra_.multiply(out.p, out.p, transposed(view(task_.data.C)), multiplier(s));
+    return {terms.next_p, state(s)};
+  }
+
+  /// value += Lambda_next' x', where x' is the next state that `terms` lead to from x = 0.
+  template <class Block>
+  void couple(Block value, const Reduced<View<Scalar>>& parameter, const LinearTerms<Block>& /*terms*/,
+              const Affine<Block>& /*affine*/, const Reduced<Block>& reduced) const {
+    add_coupling(algebra_, value, parameter.link, reduced.own);
+  }
+
+  template <class Block>
+  PROXLQ_NOINLINE void forward(const LinearTerms<Block>& terms, Const<Block> /*k*/, Const<Block> x,
+                               const StageUnknowns<Block>& out) const {
+    // s = -M^-1 (G x + b)
+    const Block s = gather(terms);
+    algebra_.multiply(costate(s), costate(s), view(task_.data.A), x);
+    algebra_.multiply(control(s), control(s), transposed(view(task_.data.S)), x);
+    algebra_.multiply(multiplier(s), multiplier(s), view(task_.data.C), x);
+    ldlt_.solve(s, -1);
+    algebra_.copy(out.next_x, state(s));
+    algebra_.copy(out.next_costate, costate(s));
+    algebra_.copy(out.u, control(s));
+    algebra_.copy(out.multiplier, multiplier(s));
+  }
+
+ private:
+  template <class Block>
+  Block state(Block s) const {
+    return s.segment(0, next_);
+  }
+  template <class Block>
+  Block costate(Block s) const {
+    return s.segment(next_, next_);
+  }
+  template <class Block>
+  Block control(Block s) const {
+    return s.segment(2 * next_, nu_);
+  }
+  template <class Block>
+  Block multiplier(Block s) const {
+    return s.segment(2 * next_ + nu_, nc_);
+  }
+
+  template <class Block>
+  Block gather(const LinearTerms<Block>& terms) const {
+    const Block b = task_.work.like(terms.next_p, Line::wide, size_);
+    algebra_.copy(state(b), terms.next_p);
+    algebra_.copy(costate(b), terms.f);
+    algebra_.copy(control(b), terms.r);
+    algebra_.copy(multiplier(b), terms.h);
+    return b;
+  }
+
+  Inertia factor_system() const {
+    const Stage<Scalar>& data = task_.data;
+    const StageShape& shape = task_.shape;
+    const Penalties<Scalar>& mu = task_.mu;
+    const View<Scalar> M = ldlt_.matrix();
+    const Index u = 2 * next_;
+    algebra_.fill(M, 0);
+    algebra_.fill(as_column(ldlt_.units()), 0);
+    algebra_.copy(M.block(0, 0, next_, next_), task_.next_P);
+    if (shape.implicit) algebra_.copy(M.block(next_, 0, next_, next_), view(data.E));
+    for (Index i = 0; i < next_; ++i) {
+      if (!shape.implicit) M(next_ + i, i) = -1;
+      M(next_ + i, next_ + i) = shape.implicit ? -mu.relaxed(mu.dynamics, shape.end() + i) : -mu.dynamics;
+      ldlt_.units()[i] = std::sqrt(std::abs(M(i, i)));
+    }
+    algebra_.transpose(M.block(u, next_, nu_, next_), view(data.B));
+    algebra_.copy(M.block(u, u, nu_, nu_), view(data.R));
+    algebra_.add_to_diagonal(M.block(u, u, nu_, nu_), mu.hessian);
+    algebra_.copy(M.block(u + nu_, u, nc_, nu_), view(data.D));
+    for (Index i = 0; i < nc_; ++i) M(u + nu_ + i, u + nu_ + i) = -mu.row(shape, i);
+    return ldlt_.factor();
+  }
+
+  bool fits() const { return stash_size(next_, nu_ + nc_) <= task_.factors.stash.size; }
+
+  void transfer(typename Stash<Scalar>::Direction direction) const {
+    Stash<Scalar> stash(algebra_, task_.factors.stash.data, direction);
+    stash.transfer_strictly_lower(ldlt_.matrix());
+    stash.transfer(ldlt_.kept_notes());
+  }
+
+  const Algebra<Scalar>& algebra_;
+  const StageTask<Scalar>& task_;
+  Index next_;
+  Index nu_;
+  Index nc_;
+  Index size_;
+  Ldlt<Scalar> ldlt_;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,194 @@
+// The link between two stages: the next costate and state, as functions of y = A x + B u + f.
+//
+//   y + E x' = mu costate,     E' costate + P x' + p = 0.
+//
+// With F = -E^-1, Pc = F'P F and U = I + mu Pc, these give
+//
+//   costate = V (A x + B u) + v,    V = U^-1 Pc,    v = U^-1 F'(P F f + p),
+//   x'      = F U^-1 (y - mu F'p).
+#pragma once
+
+#include <cmath>
+
+#include "proxlq/stage/stage_task.hpp"
+#include "proxlq/stage/stash.hpp"
+
+namespace proxlq::detail {
+
+/// E = -I and mu = 0: V = P, v = P f + p and x' = y.
+template <class Algebra>
+class PlainLink {
+ public:
+  using Scalar = typename Algebra::Scalar;
+  static constexpr bool kPlain = true;
+
+  PROXLQ_INLINE PlainLink(const Algebra& algebra, const StageTask<Scalar>& task) : algebra_(algebra), task_(task) {}
+
+  PROXLQ_INLINE bool factor() const { return true; }
+  PROXLQ_INLINE void recall() const {}
+  PROXLQ_INLINE View<const Scalar> curvature() const { return task_.next_P; }
+
+  template <class Block>
+  PROXLQ_INLINE Const<Block> gradient(const LinearTerms<Block>& terms) const {
+    if (terms.f.data == nullptr) return terms.next_p;
+    const Block v = task_.work.like(terms.next_p, Line::first, task_.shape.next);
+    multiply_cost_to_go(algebra_, v, terms.next_p, task_.next_P, terms.f);
+    return v;
+  }
+
+  template <class Block>
+  PROXLQ_INLINE Const<Block> drift(const LinearTerms<Block>& terms) const {
+    return terms.f;
+  }
+
+  template <class Block>
+  PROXLQ_INLINE void finish(const LinearTerms<Block>& terms, const StageUnknowns<Block>& out) const {
+    multiply_cost_to_go(algebra_, out.next_costate, terms.next_p, task_.next_P, out.next_x);
+  }
+
+ private:
+  const Algebra& algebra_;
+  const StageTask<Scalar>& task_;
+};
+
+/// Any invertible E and any mu. Each of the two costs nothing where it is absent.
+template <class Scalar>
+class GeneralLink {
+ public:
+  static constexpr bool kPlain = false;
+
+  static Index stash_size(Index size, bool implicit, bool damped) {
+    return (implicit ? size * size : 0) + (damped ? Stash<Scalar>::triangle_size(size) : 0);
+  }
+
+  /// Ft = F'. False if E is too near a singular matrix, by a measure that ignores the units of its rows and columns.
+  static bool invert(const Algebra<Scalar>& algebra, Workspace<Scalar>& work, View<const Scalar> E, View<Scalar> Ft) {
+    algebra.transpose(Ft, E);
+    if (!Inversion<Scalar>(algebra, Ft, work.matrix(Sheet::root, E.rows, Inversion<Scalar>::kScratchColumns)).run())
+      return false;
+    for (Index j = 0; j < E.cols; ++j) {
+      Scalar growth = 0;  // a diagonal entry of |E^-1| |E|
+      for (Index i = 0; i < E.rows; ++i) {
+        growth += std::abs(Ft(i, j) * E(i, j));
+        Ft(i, j) = -Ft(i, j);
+      }
+      if (!(growth * epsilon_power<Scalar>(2) < 1)) return false;
+    }
+    return true;
+  }
+
+  GeneralLink(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
+      : algebra_(algebra), task_(task), size_(task.shape.next), mu_(task.mu.dynamics), implicit_(task.shape.implicit) {}
+
+  /// False if the result could not be trusted.
+  PROXLQ_NOINLINE bool factor() const {
+    if (!prepare()) return false;
+    if (mu_ > 0) {
+      algebra_.solve(V(), damping());
+      algebra_.solve_transposed(V(), damping());
+      algebra_.mirror(V(), V());
+    }
+    if (fits()) transfer(Stash<Scalar>::Direction::save);
+    return true;
+  }
+
+  /// Brings the factors back into the workspace.
+  PROXLQ_NOINLINE void recall() const {
+    if (fits()) {
+      transfer(Stash<Scalar>::Direction::load);
+    } else {
+      prepare();
+    }
+  }
+
+  View<const Scalar> curvature() const { return V(); }
+
+  /// v
+  template <class Block>
+  PROXLQ_NOINLINE Const<Block> gradient(const LinearTerms<Block>& terms) const {
+    const Block v = task_.work.like(terms.next_p, Line::first, size_);
+    const Block other = task_.work.like(terms.next_p, Line::second, size_);
+    if (!implicit_) {
+      multiply_cost_to_go(algebra_, v, terms.next_p, task_.next_P, terms.f);
+    } else if (terms.f.data == nullptr) {
+      algebra_.multiply(v, {}, Ft(), terms.next_p);
+    } else {
+      algebra_.multiply(v, {}, transposed(Ft()), terms.f);
+      multiply_cost_to_go(algebra_, other, terms.next_p, task_.next_P, v);
+      algebra_.multiply(v, {}, Ft(), other);
+    }
+    damp(v);
+    return v;
+  }
+
+  /// f - mu F'p
+  template <class Block>
+  PROXLQ_NOINLINE Const<Block> drift(const LinearTerms<Block>& terms) const {
+    if (mu_ == 0) return terms.f;
+    const Block out = task_.work.like(terms.next_p, Line::second, size_);
+    if (implicit_) algebra_.multiply(out, {}, Ft(), terms.next_p);
+    algebra_.add_scaled(out, terms.f, -mu_, implicit_ ? out : terms.next_p);
+    return out;
+  }
+
+  /// Turns out.next_x = A x + B u + drift into the next state, and finds the costate.
+  template <class Block>
+  PROXLQ_NOINLINE void finish(const LinearTerms<Block>& terms, const StageUnknowns<Block>& out) const {
+    damp(out.next_x);
+    if (!implicit_) return multiply_cost_to_go(algebra_, out.next_costate, terms.next_p, task_.next_P, out.next_x);
+    const Block other = task_.work.like(terms.next_p, Line::second, size_);
+    algebra_.copy(other, out.next_x);
+    algebra_.multiply(out.next_x, {}, transposed(Ft()), other);
+    multiply_cost_to_go(algebra_, other, terms.next_p, task_.next_P, out.next_x);
+    algebra_.multiply(out.next_costate, {}, Ft(), other);
+  }
+
+ private:
+  View<Scalar> square(Sheet sheet) const { return task_.work.matrix(sheet, size_, size_); }
+  View<Scalar> V() const { return square(Sheet::curvature); }
+  View<Scalar> Ft() const { return square(Sheet::transition); }
+  Span<Scalar> inverse_diagonal() const { return square(Sheet::damping).column(size_); }
+  Triangle<Scalar> damping() const { return {square(Sheet::damping), inverse_diagonal().data}; }
+  bool fits() const { return stash_size(size_, implicit_, mu_ > 0) <= task_.factors.stash.size; }
+
+  /// Finds F, leaves Pc in V, and factors U.
+  bool prepare() const {
+    if (implicit_ && !invert(algebra_, task_.work, view(task_.data.E), Ft())) return false;
+    algebra_.mirror(V(), task_.next_P);
+    if (implicit_) {
+      const View<Scalar> half = square(Sheet::root);
+      algebra_.product(half, {}, plus(Ft(), V()));
+      algebra_.symmetric_update(V(), {}, plus(half, transposed(Ft())));
+      algebra_.mirror(V(), V());
+    }
+    if (mu_ == 0) return true;
+    const View<Scalar> U = square(Sheet::damping);
+    algebra_.add_scaled(U, {}, mu_, V());
+    algebra_.add_to_diagonal(U, 1);
+    return algebra_.cholesky(U, inverse_diagonal(), 0, 1, epsilon_power<Scalar>(6));
+  }
+
+  /// x = U^-1 x
+  template <class Block>
+  void damp(Block x) const {
+    if (mu_ == 0) return;
+    algebra_.solve(x, damping());
+    algebra_.solve_transposed(x, damping());
+  }
+
+  void transfer(typename Stash<Scalar>::Direction direction) const {
+    Stash<Scalar> stash(algebra_, task_.factors.stash.data, direction);
+    if (implicit_) stash.transfer(Ft());
+    if (mu_ == 0) return;
+    stash.transfer_strictly_lower(square(Sheet::damping));
+    stash.transfer(as_column(inverse_diagonal()));
+  }
+
+  const Algebra<Scalar>& algebra_;
+  const StageTask<Scalar>& task_;
+  Index size_;
+  Scalar mu_;
+  bool implicit_;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,38 @@
+// The regularisation that a factorization applies.
+#pragma once
+
+#include <algorithm>
+
+#include "proxlq/stage/shape.hpp"
+
+namespace proxlq::detail {
+
+/// The caller's mu, and on top of it a *relaxation*: a least mu for each row that may need one, in the row's own units.
+/// Relaxed factors only precondition the caller's problem.
+template <class Scalar>
+struct Penalties {
+  Scalar dynamics = 0;
+  Scalar constraints = 0;
+  Scalar hessian = 0;
+  const Scalar* rows = nullptr;  ///< One for each constraint row, in place of `constraints`.
+
+  Scalar relaxation = 0;
+  const Scalar* units = nullptr;  ///< A long vector; read only under a relaxation.
+
+  Scalar asked(const StageShape& stage, Index i) const {
+    return rows != nullptr ? rows[stage.first_row + i] : constraints;
+  }
+
+  /// The mu of constraint row i.
+  Scalar row(const StageShape& stage, Index i) const { return relaxed(asked(stage, i), stage.multiplier() + i); }
+
+  /// `mu`, relaxed for the row at `position` of a long vector.
+  Scalar relaxed(Scalar mu, Index position) const {
+    if (relaxation == 0) return mu;
+    const Scalar unit = units[position];
+    if (unit == 0) return mu > 0 ? mu : 1;  // an all-zero row
+    return std::max(mu, relaxation * unit * unit);
+  }
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,90 @@
+// The sizes of a problem, and where its unknowns lie in one long vector.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "proxlq/linalg/view.hpp"
+#include "proxlq/problem.hpp"
+
+namespace proxlq::detail {
+
+/// A long vector holds costate_t, x_t, u_t and multiplier_t, stage after stage.
+struct StageShape {
+  Index nx = 0;
+  Index nu = 0;
+  Index nc = 0;
+  Index next = 0;       ///< The next stage's nx.
+  Index costates = 0;   ///< nx, but at stage 0 the rows of G0.
+  Index costate = 0;    ///< Where the stage begins in a long vector.
+  Index first_row = 0;  ///< The constraint rows of all earlier stages.
+  bool implicit = false;
+
+  PROXLQ_INLINE Index x() const { return costate + costates; }
+  PROXLQ_INLINE Index u() const { return x() + nx; }
+  PROXLQ_INLINE Index multiplier() const { return u() + nu; }
+  PROXLQ_INLINE Index end() const { return multiplier() + nc; }
+};
+
+class Shape {
+ public:
+  template <class Scalar>
+  void assign(const Problem<Scalar>& problem) {
+    stages_.resize(problem.stages.size());
+    StageShape before;
+    for (std::size_t t = 0; t < stages_.size(); ++t) {
+      const Stage<Scalar>& stage = problem.stages[t];
+      const StageDims dims = stage.dims();
+      before = stages_[t] = {dims.nx,
+                             dims.nu,
+                             dims.nc,
+                             stage.f.size(),
+                             t == 0 ? problem.g0.size() : dims.nx,
+                             before.end(),
+                             before.first_row + before.nc,
+                             stage.E.size() != 0};
+    }
+  }
+
+  /// The shape of `other` with every stage grown to at least `least`.
+  void assign_grown(const Shape& other, const StageDims& least) {
+    stages_ = other.stages_;
+    StageShape before;
+    for (StageShape& stage : stages_) {
+      const bool terminal = &stage == &stages_.back();
+      stage = {std::max(stage.nx, least.nx),
+               terminal ? 0 : std::max(stage.nu, least.nu),
+               std::max(stage.nc, least.nc),
+               terminal ? 0 : std::max(stage.next, least.nx),
+               std::max({stage.costates, stage.nx, least.nx}),
+               before.end(),
+               before.first_row + before.nc,
+               stage.implicit};
+      before = stage;
+    }
+  }
+
+  void clear() { stages_.clear(); }
+
+  PROXLQ_INLINE const StageShape& operator[](Index t) const { return stages_[static_cast<std::size_t>(t)]; }
+  Index horizon() const { return static_cast<Index>(stages_.size()) - 1; }
+  Index unknowns() const { return stages_.back().end(); }
+  Index rows() const { return stages_.back().first_row + stages_.back().nc; }
+
+  StageDims largest() const {
+    StageDims dims;
+    for (const StageShape& stage : stages_) {
+      dims = {std::max(dims.nx, stage.nx), std::max(dims.nu, stage.nu), std::max(dims.nc, stage.nc)};
+    }
+    return dims;
+  }
+
+  bool any_implicit() const {
+    return std::any_of(stages_.begin(), stages_.end(), [](const StageShape& stage) { return stage.implicit; });
+  }
+
+ private:
+  std::vector<StageShape> stages_;
+};
+
+}  // namespace proxlq::detail

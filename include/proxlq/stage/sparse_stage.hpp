@@ -1,0 +1,177 @@
+// The block-sparse factorization of a stage. The link gives costate' = V (A x + B u) + v, which leaves
+//
+//   [ Qh   Sh  C'  ]     Qh = Q + A'V A
+//   [ Sh'  Rh  D'  ]     Sh = S + A'V B
+//   [ C    D   -mu ]     Rh = R + B'V B
+//
+// Its last two block columns are factored as [Y Z] J L' with J = diag(I, -I): a Cholesky factorization of Rh, then one
+// of mu + D Rh^-1 D'. So P = Qh - Y Y' + Z Z' and K' = -[Y Z] L^-1, from the rows of Y and Z that belong to x.
+#pragma once
+
+#include <cmath>
+
+#include "proxlq/stage/link.hpp"
+
+namespace proxlq::detail {
+
+template <class Algebra, class Link>
+class SparseStage {
+ public:
+  using Scalar = typename Algebra::Scalar;
+
+  PROXLQ_INLINE SparseStage(const Algebra& algebra, const StageTask<Scalar>& task)
+      : algebra_(algebra),
+        task_(task),
+        link_(algebra, task),
+        nx_(task.shape.nx),
+        nu_(task.shape.nu),
+        nc_(task.shape.nc) {}
+
+  /// False if the stage needs pivoting, or is not convex: the dense factorization tells which.
+  PROXLQ_INLINE bool factor() const {
+    if (!link_.factor()) return false;
+    const Stage<Scalar>& data = task_.data;
+    const StageFactors<Scalar>& factors = task_.factors;
+
+    // G = [A B]', and left right' = G V G'
+    const View<Scalar> right = task_.work.matrix(Sheet::jacobian, nx_ + nu_, task_.shape.next);
+    algebra_.transpose(right.top(nx_), view(data.A));
+    algebra_.transpose(right.block(nx_, 0, algebra_.padding()(nx_ + nu_) - nx_, right.cols), view(data.B));
+    const View<const Scalar> left = weigh(right);
+
+    // [Sh; Rh] = [S; R] + G V B
+    const View<Scalar> Y = factors.columns.segment(0, nu_);
+    algebra_.copy(Y.top(nx_), view(data.S));
+    algebra_.copy(Y.block(nx_, 0, nu_, nu_), view(data.R));
+    if (task_.mu.hessian != 0) algebra_.add_to_diagonal(Y.block(nx_, 0, nu_, nu_), task_.mu.hessian);
+    algebra_.product(Y.top(nx_ + nu_), Y.top(nx_ + nu_), plus(left, transposed(right.block(nx_, 0, nu_, right.cols))));
+
+    // Y = [Sh; Rh; D] chol(Rh)^-T
+    if (nc_ > 0) algebra_.copy(Y.block(nx_ + nu_, 0, nc_, nu_), view(data.D));
+    if (!algebra_.cholesky(Y, factors.inverse_diagonal, nx_, 1, kPivotTolerance)) return false;
+
+    // P = Q + A'V A - Y Y' + Z Z'
+    const auto A_V_A = plus(left.top(nx_), transposed(right.top(nx_)));
+    const auto Y_Y = minus(Y.top(nx_), transposed(Y.top(nx_)));
+    if (nc_ == 0) {
+      algebra_.symmetric_update(factors.P, view(data.Q), A_V_A, Y_Y);
+    } else {
+      const View<Scalar> Z = factors.columns.segment(nu_, nc_);
+      if (!factor_constraints(Y, Z)) return false;
+      algebra_.symmetric_update(factors.P, view(data.Q), A_V_A, Y_Y, plus(Z.top(nx_), transposed(Z.top(nx_))));
+    }
+    if (task_.mu.hessian != 0) algebra_.add_to_diagonal(factors.P, task_.mu.hessian);
+    if (nx_ < kTriangularSize) algebra_.mirror(factors.P, factors.P);
+    if (may_cancel() && cancelled(task_, link_.curvature())) return false;
+
+    // K' = -[Y Z] L^-1
+    algebra_.solve_transposed(factors.gain_transposed(), factors.triangle(), -1);
+    return true;
+  }
+
+  /// Must precede the steps below, unless `factor` just did.
+  PROXLQ_INLINE void recall() const { link_.recall(); }
+
+  template <class Block>
+  PROXLQ_INLINE Reduced<Block> backward(const LinearTerms<Block>& terms, const Affine<Block>& out) const {
+    const Const<Block> v = link_.gradient(terms);
+
+    // g = [r + B'v; h]
+    const Block g = task_.work.like(out.p, Line::reduced, nu_ + nc_);
+    algebra_.multiply(g.segment(0, nu_), terms.r, transposed(view(task_.data.B)), v);
+    if (nc_ > 0) algebra_.copy(g.segment(nu_, nc_), terms.h);
+
+    // p = q + A'v + K'g
+    algebra_.multiply(out.p, terms.q, transposed(view(task_.data.A)), v, task_.factors.gain_transposed(), g);
+
+    // k = -L^-T J L^-1 g
+    algebra_.copy(out.k, g);
+    algebra_.solve(out.k, task_.factors.triangle());
+    if (nc_ > 0) algebra_.add_scaled(out.k.segment(nu_, nc_), {}, -1, out.k.segment(nu_, nc_));
+    algebra_.solve_transposed(out.k, task_.factors.triangle(), -1);
+    return {v, g};
+  }
+
+  /// value += Lambda_next' x', where x' is the next state that `terms` lead to from x = 0.
+  template <class Block>
+  PROXLQ_INLINE void couple(Block value, const Reduced<View<Scalar>>& parameter, const LinearTerms<Block>& terms,
+                            const Affine<Block>& affine, const Reduced<Block>& /*reduced*/) const {
+    add_coupling(algebra_, value, parameter.link, link_.drift(terms));
+    add_coupling(algebra_, value, parameter.own, Const<Block>(affine.k));
+  }
+
+  template <class Block>
+  PROXLQ_INLINE void forward(const LinearTerms<Block>& terms, Const<Block> k, Const<Block> x,
+                             const StageUnknowns<Block>& out) const {
+    // [u; multiplier] = k + K x
+    const View<const Scalar> Kt = task_.factors.gain_transposed();
+    algebra_.multiply(out.u, k.segment(0, nu_), transposed(Kt.segment(0, nu_)), x);
+    if (nc_ > 0) algebra_.multiply(out.multiplier, k.segment(nu_, nc_), transposed(Kt.segment(nu_, nc_)), x);
+
+    // x' and costate', from A x + B u + f
+    algebra_.multiply(out.next_x, link_.drift(terms), view(task_.data.A), x, view(task_.data.B), out.u);
+    link_.finish(terms, out);
+  }
+
+ private:
+  static constexpr Scalar kPivotTolerance = 32 * kEpsilon<Scalar>;
+
+  /// With V = L L', both factors are G L. V need not be definite, though: then they are G V and G.
+  PROXLQ_INLINE View<const Scalar> weigh(View<Scalar> G) const {
+    View<const Scalar> V = link_.curvature();
+    if (G.cols >= kTriangularSize) {
+      const View<Scalar> root = task_.work.matrix(Sheet::root, G.cols, G.cols);
+      if (algebra_.square_root(root, root.column(G.cols), V)) {
+        algebra_.multiply_by_root(G, root);
+        return G;
+      }
+      algebra_.mirror(root, V);
+      V = root;
+    }
+    const View<Scalar> G_V = task_.work.matrix(Sheet::weighted, G.rows, G.cols);
+    algebra_.product(G_V, {}, plus(G, V));
+    return G_V;
+  }
+
+  /// Z = -([C'; .; -mu] - Y Yd') chol(mu + Yd Yd')^-T, where Yd is the part of Y that belongs to D.
+  PROXLQ_INLINE bool factor_constraints(View<const Scalar> Y, View<Scalar> Z) const {
+    algebra_.transpose(Z, view(task_.data.C));
+    for (Index i = 0; i < nc_; ++i) Z(nx_ + nu_ + i, i) = -task_.mu.row(task_.shape, i);
+    algebra_.product(Z, Z, minus(Y, transposed(Y.block(nx_ + nu_, 0, nc_, nu_))));
+    return algebra_.cholesky(Z, task_.factors.inverse_diagonal.segment(nu_, nc_), nx_ + nu_, -1, kPivotTolerance);
+  }
+
+  /// E^-1 can blow V up, and where R has no weight of its own, Rh can be nothing but rounding.
+  PROXLQ_INLINE bool may_cancel() const {
+    bool suspect = !Link::kPlain && task_.shape.implicit;
+    for (Index j = 0; j < nu_; ++j) suspect |= !(task_.data.R(j, j) > 0);
+    return suspect;
+  }
+
+  /// Whether a pivot of Rh, or after E^-1 a diagonal entry of P, is what is left of much larger terms.
+  PROXLQ_NOINLINE static bool cancelled(StageTask<Scalar> task, View<const Scalar> V) {
+    const StageShape& shape = task.shape;
+    const Scalar tolerance = shape.implicit ? epsilon_power<Scalar>(3) : kPivotTolerance;
+    for (Index j = 0; j < shape.nu; ++j) {
+      Scalar terms = std::abs(task.data.R(j, j));
+      for (Index k = 0; k < shape.next; ++k) terms += task.data.B(k, j) * task.data.B(k, j) * std::abs(V(k, k));
+      const Scalar inverse_root = task.factors.inverse_diagonal[j];
+      if (tolerance * terms * inverse_root * inverse_root > 1) return true;
+    }
+    for (Index i = 0; i < shape.nx && shape.implicit; ++i) {
+      Scalar terms = 0;
+      for (Index j = 0; j < shape.nu; ++j) terms += task.factors.columns(i, j) * task.factors.columns(i, j);
+      if (tolerance * terms > std::abs(task.factors.P(i, i)) + std::abs(task.data.Q(i, i))) return true;
+    }
+    return false;
+  }
+
+  const Algebra& algebra_;
+  const StageTask<Scalar>& task_;
+  Link link_;
+  Index nx_;
+  Index nu_;
+  Index nc_;
+};
+
+}  // namespace proxlq::detail

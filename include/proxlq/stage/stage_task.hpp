@@ -1,0 +1,91 @@
+// What the two stage factorizations share: their inputs and their outputs.
+//
+// Given the next stage's cost-to-go 1/2 x'P x + p'x, a stage eliminates w = (u, multiplier), the next costate and the
+// next state. It leaves its own cost-to-go, and the law w = k + K x.
+#pragma once
+
+#include "proxlq/result.hpp"
+#include "proxlq/stage/penalties.hpp"
+#include "proxlq/stage/workspace.hpp"
+
+namespace proxlq::detail {
+
+/// From this size on, a cost-to-go matrix is stored as its lower triangle and used through its Cholesky factor, which
+/// saves a fifth of a stage's operations. Smaller ones are stored whole.
+constexpr Index kTriangularSize = 32;
+
+template <class Scalar>
+struct StageFactors {
+  View<Scalar> P;
+  View<Scalar> columns;           ///< K' on top of the triangular factor of the system in w.
+  Span<Scalar> inverse_diagonal;  ///< Of that factor.
+  Span<Scalar> stash;
+
+  PROXLQ_INLINE View<Scalar> gain_transposed() const { return columns.top(P.rows); }
+  PROXLQ_INLINE Triangle<Scalar> triangle() const {
+    return {columns.block(P.rows, 0, columns.cols, columns.cols), inverse_diagonal.data};
+  }
+};
+
+template <class Scalar>
+struct StageTask {
+  const Stage<Scalar>& data;
+  const StageShape& shape;
+  const Penalties<Scalar>& mu;
+  StageFactors<Scalar> factors;
+  View<Scalar> next_P;
+  Workspace<Scalar>& work;
+};
+
+/// The linear terms of a stage: vectors, or panels of them. A null panel is zero.
+template <class Block>
+struct LinearTerms {
+  Const<Block> q, r, h, f;
+  Const<Block> next_p;
+};
+
+/// What a backward step leaves for the forward one.
+template <class Block>
+struct Affine {
+  Block p;
+  Block k;
+};
+
+/// What a forward step writes.
+template <class Block>
+struct StageUnknowns {
+  Block u, multiplier, next_costate, next_x;
+};
+
+/// Intermediate results of a backward step, from which the terms of the value function in a parameter follow.
+template <class Block>
+struct Reduced {
+  Const<Block> link;
+  Const<Block> own;
+};
+
+/// sigma += M x, or the lower triangle of Sigma += M X'.
+template <class Algebra, class Scalar>
+PROXLQ_INLINE void add_coupling(const Algebra& algebra, Span<Scalar> sigma, View<const Scalar> M,
+                                Span<const Scalar> x) {
+  algebra.multiply(sigma, sigma, M, x);
+}
+
+template <class Algebra, class Scalar>
+PROXLQ_INLINE void add_coupling(const Algebra& algebra, View<Scalar> Sigma, View<const Scalar> M,
+                                View<const Scalar> X) {
+  if (X.data != nullptr) algebra.symmetric_update(Sigma, Sigma, plus(X, transposed(M)));
+}
+
+/// out = start + P x, for a cost-to-go matrix.
+template <class Algebra, class Block, class Scalar>
+PROXLQ_INLINE void multiply_cost_to_go(const Algebra& algebra, Block out, Const<Block> start, View<Scalar> P,
+                                       Const<Block> x) {
+  if (P.rows < kTriangularSize) {
+    algebra.multiply(out, start, P, x);
+  } else {
+    algebra.multiply_symmetric(out, start, P, x);
+  }
+}
+
+}  // namespace proxlq::detail

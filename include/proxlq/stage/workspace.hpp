@@ -1,0 +1,80 @@
+// The scratch memory of one thread. Nothing in it outlives the work on a stage.
+#pragma once
+
+#include <algorithm>
+#include <array>
+
+#include "proxlq/linalg/inverse.hpp"
+#include "proxlq/linalg/ldlt.hpp"
+
+namespace proxlq::detail {
+
+/// Scratch matrices.
+enum class Sheet { jacobian, weighted, root, curvature, transition, damping, system, count };
+
+/// Scratch for a vector or for a panel. Each has room for the unknowns of a dense stage if it is `wide`, for a stage's
+/// controls and multipliers if it is `reduced` or `gain`, and else for a state.
+enum class Line { first, second, end, reduced, gain, wide, count };
+
+template <class Scalar>
+class alignas(kCacheLine) Workspace {
+ public:
+  /// Makes room for stages of up to `dims`, with panels of up to `lanes` vectors.
+  PROXLQ_NOINLINE void reserve(Padding padding, const StageDims& dims, Index lanes) {
+    const Index nx = dims.nx;
+    const Index gains = dims.nu + dims.nc;
+    const Index dense = 2 * nx + gains;
+    padding_ = padding;
+    Cursor cursor;
+    for (std::size_t line = 0; line < vectors_.size(); ++line) vectors_[line] = cursor.take(padding(2 * dense));
+    for (const Sheet sheet :
+         {Sheet::jacobian, Sheet::root, Sheet::weighted, Sheet::curvature, Sheet::transition, Sheet::damping}) {
+      const bool tall = sheet == Sheet::jacobian || sheet == Sheet::weighted;
+      const Index cols = std::max(nx + 1, sheet == Sheet::root ? Inversion<Scalar>::kScratchColumns : 0);
+      sheets_[index(sheet)] = cursor.take(padding.room(tall ? nx + dims.nu : nx, cols));
+    }
+    sheets_[index(Sheet::system)] = cursor.take(Ldlt<Scalar>::room(padding, dense));
+    for (const Line line : {Line::first, Line::second, Line::end})
+      panels_[index(line)] = cursor.take(padding.room(lanes, nx));
+    for (const Line line : {Line::reduced, Line::gain}) panels_[index(line)] = cursor.take(padding.room(lanes, gains));
+    panels_[index(Line::wide)] = cursor.take(padding.room(std::max(lanes, nx), dense));
+    memory_.reserve(cursor.end);
+  }
+
+  PROXLQ_INLINE View<Scalar> matrix(Sheet sheet, Index rows, Index cols) {
+    return padding_.matrix(memory_.data() + sheets_[index(sheet)], rows, cols);
+  }
+
+  PROXLQ_INLINE Span<Scalar> vector(Line line, Index size) { return {memory_.data() + vectors_[index(line)], size}; }
+
+  PROXLQ_INLINE View<Scalar> panel(Line line, Index lanes, Index size) {
+    return padding_.matrix(memory_.data() + panels_[index(line)], lanes, size);
+  }
+
+  /// A vector, or a panel of as many vectors as `model`.
+  template <class T>
+  PROXLQ_INLINE Span<Scalar> like(Span<T> /*model*/, Line line, Index size) {
+    return vector(line, size);
+  }
+  template <class T>
+  PROXLQ_INLINE View<Scalar> like(View<T> model, Line line, Index size) {
+    return panel(line, model.rows, size);
+  }
+
+  PROXLQ_INLINE Lookahead& lookahead() { return lookahead_; }
+
+ private:
+  template <class Name>
+  static constexpr std::size_t index(Name name) {
+    return static_cast<std::size_t>(name);
+  }
+
+  Buffer<Scalar> memory_;
+  Padding padding_;
+  std::array<Index, static_cast<std::size_t>(Sheet::count)> sheets_{};
+  std::array<Index, static_cast<std::size_t>(Line::count)> vectors_{};
+  std::array<Index, static_cast<std::size_t>(Line::count)> panels_{};
+  Lookahead lookahead_;
+};
+
+}  // namespace proxlq::detail
