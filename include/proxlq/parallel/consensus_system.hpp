@@ -1,0 +1,172 @@
+// The system that makes the legs agree. Block 0 holds (costate_0, x_0) and block j holds (theta_j, x_j) at cut j:
+//
+//   [ -mu  G0  ]        [ Sigma_{j-1}  -I        ]
+//   [ G0'  P_0 ]        [ -I           P_j - W_j ]        Lambda_j ties x_j to theta_{j+1}.
+//
+// Eliminating each pair together needs no invertible P or Sigma, leaves the whole horizon's cost-to-go at each cut, and
+// by its inertia proves the whole problem convex. With one leg, only block 0 is left.
+#pragma once
+
+#include <cmath>
+
+#include "proxlq/consensus/thomas.hpp"
+#include "proxlq/parallel/legs.hpp"
+
+namespace proxlq::detail {
+
+/// Whether G0 = -I.
+template <class Scalar>
+bool has_fixed_start(const Problem<Scalar>& problem) {
+  const Matrix<Scalar>& G0 = problem.G0;
+  bool fixed = G0.rows() == G0.cols() && G0.cols() == problem.stages[0].q.size();
+  for (Index j = 0; j < G0.cols() && fixed; ++j) {
+    for (Index i = 0; i < G0.rows(); ++i) fixed &= G0(i, j) == (i == j ? -1 : 0);
+  }
+  return fixed;
+}
+
+template <class Scalar>
+class ConsensusSystem {
+ public:
+  using Ops = Algebra<Scalar>;
+
+  PROXLQ_NOINLINE void reserve(Padding padding, Index legs, Index nx, Index start_rows) {
+    thomas_.clear(padding);
+    thomas_.append(start_rows + nx, 0, 0);
+    for (Index j = 1; j < legs; ++j) thomas_.append(2 * nx, nx, nx);
+    thomas_.commit();
+    vectors_.reserve(2 * thomas_.unknowns() + 1);
+  }
+
+  PROXLQ_NOINLINE void arrange(Padding padding, const Shape& shape, const Legs<Scalar>& legs) {
+    thomas_.clear(padding);
+    thomas_.append(shape[0].costates + shape[0].nx, 0, 0);
+    for (Index j = 1; j < legs.count(); ++j) {
+      const Index nx = shape[legs.begin(j)].nx;
+      thomas_.append(2 * nx, shape[legs.begin(j - 1)].nx, nx);
+    }
+    thomas_.commit();
+  }
+
+  /// Room for a vector of its unknowns and as much scratch, in one.
+  Span<Scalar> vectors() { return {vectors_.data(), 2 * thomas_.unknowns()}; }
+  Index unknowns() const { return thomas_.unknowns(); }
+
+  /// The parts of such a vector or panel: theta_j or costate_0, and x_j.
+  template <class Block>
+  Block dual(Block whole, Index j, Index nx) const {
+    return thomas_.part(whole, j).segment(0, thomas_.size(j) - nx);
+  }
+  template <class Block>
+  Block state(Block whole, Index j, Index nx) const {
+    return thomas_.part(whole, j).segment(thomas_.size(j) - nx, nx);
+  }
+
+  /// `inaccurate` says that the legs would lose more digits than the serial recursion.
+  PROXLQ_NOINLINE Outcome factor(const Ops& algebra, const System<Scalar>& system, Legs<Scalar>& legs) {
+    known_start_ = system.mu.dynamics == 0 && has_fixed_start(system.problem);
+    if (!known_start_) assemble_start(algebra, system, legs);
+    for (Index j = 1; j < legs.count(); ++j) assemble_cut(algebra, system, legs, j);
+    for (Index j = legs.count() - 1; j > 0; --j) {
+      const Status status = factor_cut(algebra, legs, j);
+      if (status != Status::success) return {status, legs.begin(j)};
+      if (j > 1 || !known_start_) thomas_.eliminate(algebra, j);
+    }
+    if (known_start_) return {};
+    const Ldlt<Scalar> start = thomas_.pivot(algebra, 0);
+    const Index rows = system.shape[0].costates;
+    for (Index i = 0; i < thomas_.size(0); ++i)
+      start.units()[i] = i < rows ? 0 : std::sqrt(std::abs(start.matrix()(i, i)));
+    const Status status = judge(start.factor(), rows);
+    return {status, status == Status::success ? -1 : 0};
+  }
+
+  /// `x` comes with g0, and with each leg's p and sigma in the places of its x and theta. It leaves with the unknowns.
+  template <class Block>
+  PROXLQ_NOINLINE void solve(const Ops& algebra, const Shape& shape, Legs<Scalar>& legs, Block x) {
+    const Block scratch = x.segment(unknowns(), unknowns());
+    if (!known_start_) return thomas_.solve_negated(algebra, x, scratch, 0);
+
+    // x_0 = g0, and costate_0 = p_0 + P_0 x_0 + Lambda_0 theta_1
+    const Index nx = shape[0].nx;
+    const Block costate = dual(x, 0, nx);
+    const Block x0 = state(x, 0, nx);
+    const Block p = state(scratch, 0, nx);
+    algebra.copy(p, x0);
+    algebra.copy(x0, costate);
+    multiply_cost_to_go(algebra, costate, p, legs.store.P(0, shape[0]), x0);
+    if (legs.count() == 1) return;
+    thomas_.solve_negated(algebra, x, scratch, 1);
+    algebra.multiply(costate, costate, thomas_.coupling(1), dual(x, 1, shape[legs.begin(1)].nx));
+  }
+
+  /// Turns the first leg's own P_t into the whole horizon's, given its Lambda_t.
+  void add_later_legs(const Ops& algebra, View<const Scalar> Lambda, View<Scalar> P) {
+    thomas_.subtract_complement(algebra, 1, Lambda, P);
+  }
+
+ private:
+  void assemble_start(const Ops& algebra, const System<Scalar>& system, Legs<Scalar>& legs) {
+    const StageShape& start = system.shape[0];
+    const Index rows = start.costates;
+    const bool fixed = has_fixed_start(system.problem);
+    const View<Scalar> M = thomas_.pivot(algebra, 0).matrix();
+    algebra.fill(M.block(0, 0, rows, rows), 0);
+    for (Index i = 0; i < rows; ++i) M(i, i) = fixed ? -system.mu.dynamics : -system.mu.relaxed(system.mu.dynamics, i);
+    algebra.transpose(M.block(rows, 0, start.nx, rows), view(system.problem.G0));
+    algebra.copy(M.block(rows, rows, start.nx, start.nx), legs.store.P(0, start));
+  }
+
+  void assemble_cut(const Ops& algebra, const System<Scalar>& system, Legs<Scalar>& legs, Index j) {
+    const Index nx = thomas_.size(j) / 2;
+    const View<Scalar> M = thomas_.pivot(algebra, j).matrix();
+    const View<const Scalar> W = legs[j - 1].W(nx);
+    algebra.copy(M.block(0, 0, nx, nx), legs[j - 1].parameter.Sigma());
+    algebra.fill(M.block(nx, 0, nx, nx), 0);
+    algebra.copy(M.block(nx, nx, nx, nx), legs.store.P(legs.begin(j), system.shape[legs.begin(j)]));
+    for (Index i = 0; i < nx; ++i) {
+      M(nx + i, i) = -1;
+      M(nx + i, nx + i) -= W(i, i);
+    }
+    legs.copy_Lambda(algebra, j - 1, legs.begin(j - 1), thomas_.coupling(j));
+  }
+
+  Status factor_cut(const Ops& algebra, Legs<Scalar>& legs, Index j) {
+    const Index nx = thomas_.size(j) / 2;
+    const Ldlt<Scalar> pair = thomas_.pivot(algebra, j);
+    const View<const Scalar> M = pair.matrix();
+    const View<const Scalar> W = legs[j - 1].W(nx);
+    const View<Scalar> P = legs[j - 1].whole_P(nx);
+    const Scalar growth = legs[j - 1].parameter.growth();
+    if (!(growth * growth * kLossLimit < 1)) return Status::inaccurate;
+    algebra.copy(P, M.block(nx, nx, nx, nx));
+    for (Index i = 0; i < nx; ++i) {
+      P(i, i) += W(i, i);
+      // The pair's determinant, for one state. It is what cancellation leaves if W is far above P.
+      const Scalar Sigma = std::abs(M(i, i));
+      if (std::abs(1 - Sigma * W(i, i)) + Sigma * std::abs(P(i, i)) < kLossLimit) return Status::inaccurate;
+      const Scalar unit = balanced_unit(std::abs(P(i, i)) + W(i, i), Sigma);
+      pair.units()[i] = 1 / unit;
+      pair.units()[nx + i] = unit;
+    }
+    return judge(pair.factor(), nx);
+  }
+
+  /// The unit of a state in which its P and its Sigma are equally large. While their product is small, the pivots are
+  /// then the -I, so that the state comes from the dynamics and not from dividing by a small P.
+  static Scalar balanced_unit(Scalar P, Scalar Sigma) {
+    constexpr Scalar kMargin = 32;
+    if (P > 0 && Sigma > 0) return std::sqrt(std::sqrt(P) / std::sqrt(Sigma));
+    if (P > 0) return kMargin * std::sqrt(P);
+    return Sigma > 0 ? 1 / (kMargin * std::sqrt(Sigma)) : 1;
+  }
+
+  /// The legs are given up if they would keep less than this share of the precision.
+  static constexpr Scalar kLossLimit = epsilon_power<Scalar>(3);
+
+  Thomas<Scalar> thomas_;
+  Buffer<Scalar> vectors_;
+  bool known_start_ = false;
+};
+
+}  // namespace proxlq::detail

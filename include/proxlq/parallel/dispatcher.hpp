@@ -1,0 +1,169 @@
+// Runs the legs and their consensus.
+//
+//   1. Each leg goes backward from theta = 0, and finds its value function.
+//   2. The consensus system gives theta and the state at every cut.
+//   3. Each leg goes backward again with its theta, on vectors alone, and then forward.
+//
+// So no stage stores anything that depends on theta.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "proxlq/parallel/consensus_system.hpp"
+#include "proxlq/parallel/cut_weight.hpp"
+#include "proxlq/parallel/team.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class Dispatcher {
+ public:
+  using Pass = VectorPass<Scalar>;
+
+  /// Lays out `shape` for up to `legs` legs, with panels of up to `lanes` vectors. Allocates only for more room than
+  /// ever before.
+  PROXLQ_NOINLINE void arrange(Padding padding, const Shape& shape, Index legs, int threads, StashRoom room,
+                               Index lanes = 0) {
+    StageDims largest = shape.largest();
+    largest.nc = std::max(largest.nc, shape[0].costates - largest.nx);  // G0 may have more rows than states
+    const auto team = static_cast<int>(std::min<Index>(threads, legs));
+    if (static_cast<std::size_t>(team) > workspaces_.size()) workspaces_.resize(static_cast<std::size_t>(team));
+    for (int thread = 0; thread < team; ++thread) {
+      workspace(thread).reserve(padding, largest, std::max(lanes, legs > 1 ? largest.nx : 0));
+    }
+    legs_.reserve(padding, legs, largest.nx);
+    legs_.store.arrange(padding, shape, room);
+    consensus_.reserve(padding, legs, largest.nx, std::max(shape[0].costates, largest.nx));
+    if (team != team_) warm_up_team(team);
+    team_ = team;
+  }
+
+  /// Factors on `count` legs, and with a `pass` also solves it. If the legs fail, the serial recursion decides.
+  PROXLQ_NOINLINE Outcome factor(const System<Scalar>& system, Index count, const Pass* pass) {
+    for (;; count = 1) {
+      cut(system, count);
+      Outcome joined;
+      run_team(
+          team_, count, [&](Index j, int thread) { factor_leg(system, j, pass, workspace(thread)); },
+          [&] {
+            joined = join(system, pass);
+            return joined && pass != nullptr;
+          },
+          [&](Index j, int thread) { finish_leg(system, j, *pass, consensus_.vectors(), workspace(thread)); });
+      const Outcome outcome = joined ? legs_.outcome() : joined;
+      if (outcome || count == 1) return outcome;
+    }
+  }
+
+  /// Solves for a vector or a panel on the last factors. `cuts` has room for twice the consensus system's unknowns.
+  template <class AnyPass>
+  PROXLQ_NOINLINE Outcome solve(const System<Scalar>& system, const AnyPass& pass, typename AnyPass::Block cuts) {
+    Outcome joined;
+    run_team(
+        team_, legs_.count(), [&](Index j, int thread) { condense_leg(system, j, pass, cuts, workspace(thread)); },
+        [&] {
+          joined = agree(system, pass, cuts);
+          return static_cast<bool>(joined);
+        },
+        [&](Index j, int thread) { finish_leg(system, j, pass, cuts, workspace(thread)); });
+    return joined ? legs_.outcome() : joined;
+  }
+
+  Legs<Scalar>& legs() { return legs_; }
+  ConsensusSystem<Scalar>& consensus() { return consensus_; }
+  Workspace<Scalar>& workspace(int thread) { return workspaces_[static_cast<std::size_t>(thread)]; }
+  int team() const { return team_; }
+
+  // The steps of `factor`, in their order. They are public so that each can be timed alone.
+
+  void cut(const System<Scalar>& system, Index count) {
+    legs_.cut(system.shape, count, system.mu.dynamics > 0);
+    consensus_.arrange({system.kernels.width}, system.shape, legs_);
+  }
+
+  PROXLQ_NOINLINE void factor_leg(const System<Scalar>& system, Index j, const Pass* pass, Workspace<Scalar>& work) {
+    const Algebra<Scalar> algebra(system.kernels, work.lookahead());
+    typename Recursion<Scalar>::Riders riders;
+    riders.pass = pass;
+    Leg<Scalar>& leg = legs_[j];
+    if (!legs_.is_last(j)) {
+      const Index nx = system.shape[legs_.end(j)].nx;
+      algebra.fill(leg.W(nx), 0);
+      choose_cut_weight(system, legs_.end(j), leg.W(nx));
+      leg.parameter.start(algebra, legs_.end(j), nx);
+      riders.parameter = &leg.parameter;
+      riders.sigma = consensus_.dual(consensus_.vectors(), j + 1, nx);
+      riders.end_p = zero_end(algebra, consensus_.vectors(), j, nx);
+    }
+    leg.outcome = legs_.recursion(system, j, work).factor(riders);
+  }
+
+  PROXLQ_NOINLINE Outcome join(const System<Scalar>& system, const Pass* pass) {
+    Outcome outcome = legs_.outcome();
+    if (outcome) outcome = consensus_.factor({system.kernels, workspace(0).lookahead()}, system, legs_);
+    return outcome && pass != nullptr ? agree(system, *pass, consensus_.vectors()) : outcome;
+  }
+
+  template <class AnyPass>
+  PROXLQ_NOINLINE void finish_leg(const System<Scalar>& system, Index j, const AnyPass& pass,
+                                  typename AnyPass::Block cuts, Workspace<Scalar>& work) {
+    const Algebra<Scalar> algebra(system.kernels, work.lookahead());
+    const Recursion<Scalar> recursion = legs_.recursion(system, j, work);
+    const StageShape& first = system.shape[legs_.begin(j)];
+    const Index end_nx = system.shape[legs_.end(j) - 1].next;
+    const auto theta = legs_.is_last(j) ? cuts.segment(0, 0) : consensus_.dual(cuts, j + 1, end_nx);
+    if (!legs_.is_last(j)) recursion.backward(pass, theta);
+    if (j == 0) algebra.copy(pass.costate(0, first), consensus_.dual(cuts, 0, first.nx));
+    algebra.copy(pass.x(legs_.begin(j), first), consensus_.state(cuts, j, first.nx));
+    legs_[j].outcome = recursion.forward(pass, theta, work.like(cuts, Line::end, end_nx));
+  }
+
+ private:
+  /// Clears sigma of leg j, and returns zeros for its theta.
+  template <class Block>
+  Block zero_end(const Algebra<Scalar>& algebra, Block cuts, Index j, Index nx) {
+    algebra.copy(consensus_.dual(cuts, j + 1, nx), {});
+    algebra.copy(consensus_.state(cuts, j + 1, nx), {});
+    return consensus_.state(cuts, j + 1, nx);
+  }
+
+  /// Finds p and sigma on the last factors. sigma is the state that the leg ends in from x = 0 and theta = 0.
+  template <class AnyPass>
+  void condense_leg(const System<Scalar>& system, Index j, const AnyPass& pass, typename AnyPass::Block cuts,
+                    Workspace<Scalar>& work) {
+    const Algebra<Scalar> algebra(system.kernels, work.lookahead());
+    const Recursion<Scalar> recursion = legs_.recursion(system, j, work);
+    legs_[j].outcome = {};
+    if (legs_.is_last(j)) return recursion.backward(pass, cuts.segment(0, 0));
+    const Index nx = system.shape[legs_.end(j)].nx;
+    const auto theta = zero_end(algebra, cuts, j, nx);
+    recursion.backward(pass, theta);
+    const AnyPass trial = pass.trial();
+    algebra.copy(trial.x(legs_.begin(j), system.shape[legs_.begin(j)]), {});
+    legs_[j].outcome = recursion.forward(trial, theta, consensus_.dual(cuts, j + 1, nx));
+  }
+
+  /// Solves the consensus system. A NaN in any linear term shows here, before a leg writes to the solution.
+  template <class AnyPass>
+  Outcome agree(const System<Scalar>& system, const AnyPass& pass, typename AnyPass::Block cuts) {
+    if (!legs_.outcome()) return legs_.outcome();
+    const Algebra<Scalar> algebra(system.kernels, workspace(0).lookahead());
+    const Shape& shape = system.shape;
+    algebra.copy(consensus_.dual(cuts, 0, shape[0].nx), pass.g0(shape[0], workspace(0)));
+    for (Index j = 0; j < legs_.count(); ++j) {
+      const Index t = legs_.begin(j);
+      algebra.copy(consensus_.state(cuts, j, shape[t].nx), pass.affine(t, shape[t], legs_.store).p);
+    }
+    consensus_.solve(algebra, shape, legs_, cuts);
+    if (is_finite(algebra.magnitude(cuts.segment(0, consensus_.unknowns())))) return {};
+    return {Status::not_finite, 0};
+  }
+
+  Legs<Scalar> legs_;
+  ConsensusSystem<Scalar> consensus_;
+  std::vector<Workspace<Scalar>> workspaces_;
+  int team_ = 1;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,34 @@
+// What a leg that ends on a cut keeps between its passes.
+#pragma once
+
+#include "proxlq/riccati/recursion.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class alignas(kCacheLine) Leg {
+ public:
+  Parameter<Scalar> parameter;
+  Outcome outcome;
+
+  /// Makes room for states of up to `size`.
+  void reserve(Padding padding, Index size) {
+    padding_ = padding;
+    room_ = padding.room(size, size);
+    parameter.reserve(padding, size);
+    memory_.reserve(2 * room_ + 1);
+  }
+
+  /// The weight that it ends on.
+  View<Scalar> W(Index size) { return padding_.matrix(memory_.data(), size, size); }
+
+  /// The lower triangle of the whole horizon's cost-to-go at its end.
+  View<Scalar> whole_P(Index size) { return padding_.matrix(memory_.data() + room_, size, size); }
+
+ private:
+  Buffer<Scalar> memory_;
+  Padding padding_;
+  Index room_ = 0;
+};
+
+}  // namespace proxlq::detail

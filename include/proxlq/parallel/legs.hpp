@@ -1,0 +1,64 @@
+// A horizon cut into legs, with their factors.
+#pragma once
+
+#include <vector>
+
+#include "proxlq/parallel/leg.hpp"
+#include "proxlq/parallel/partition.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class Legs {
+ public:
+  FactorStore<Scalar> store;
+
+  /// Makes room for up to `count` legs.
+  void reserve(Padding padding, Index count, Index nx) {
+    if (static_cast<std::size_t>(count) > legs_.size()) legs_.resize(static_cast<std::size_t>(count));
+    for (Index j = 0; j + 1 < count; ++j) (*this)[j].reserve(padding, nx);
+    starts_.reserve(legs_.size() + 1);
+    starts_.clear();
+  }
+
+  /// Cuts the horizon, unless it is already cut for the same number and costs.
+  void cut(const Shape& shape, Index number, bool damped) {
+    if (number == count() && damped == damped_) return;
+    damped_ = damped;
+    starts_.resize(static_cast<std::size_t>(number) + 1);
+    partition(shape, damped, starts_);
+  }
+
+  Index count() const { return static_cast<Index>(starts_.size()) - 1; }
+  Index begin(Index j) const { return starts_[static_cast<std::size_t>(j)]; }
+  Index end(Index j) const { return begin(j + 1); }
+  bool is_last(Index j) const { return j + 1 == count(); }
+  Leg<Scalar>& operator[](Index j) { return legs_[static_cast<std::size_t>(j)]; }
+
+  Recursion<Scalar> recursion(const System<Scalar>& system, Index j, Workspace<Scalar>& work) {
+    const View<Scalar> end_P = is_last(j) ? View<Scalar>{} : (*this)[j].W(system.shape[end(j)].nx);
+    return {system, {begin(j), end(j), end_P}, store, work};
+  }
+
+  /// out = Lambda_t of leg j, for its first or second stage.
+  void copy_Lambda(const Algebra<Scalar>& algebra, Index j, Index t, View<Scalar> out) {
+    Parameter<Scalar>& parameter = (*this)[j].parameter;
+    if (parameter.vanished(t)) return algebra.fill(out, 0);
+    algebra.transpose(out, parameter.Lambda(t, out.rows));
+  }
+
+  /// The first failure, counted from the end of the horizon.
+  Outcome outcome() {
+    for (Index j = count() - 1; j >= 0; --j) {
+      if (!(*this)[j].outcome) return (*this)[j].outcome;
+    }
+    return {};
+  }
+
+ private:
+  std::vector<Leg<Scalar>> legs_;
+  std::vector<Index> starts_;
+  bool damped_ = false;
+};
+
+}  // namespace proxlq::detail
