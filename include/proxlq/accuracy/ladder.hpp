@@ -1,0 +1,144 @@
+// Finds factors from which a problem can be solved to full accuracy.
+//
+// A row with mu = 0 makes its stage singular unless that stage's controls can meet it. Such a problem is factored under
+// a relaxation (see Penalties) and then refined. A relaxation must be small for the refinement to converge and for an
+// indefinite cost to look convex, yet large enough not to drown the cost in rounding. So a few are tried in turn.
+#pragma once
+
+#include <array>
+
+#include "proxlq/accuracy/refinement.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class Ladder {
+ public:
+  /// Leaves in `system` the relaxation of the last factors.
+  Ladder(System<Scalar>& system, Dispatcher<Scalar>& dispatcher, Refinement<Scalar>& refinement, const Scalar* offset)
+      : system_(system), dispatcher_(dispatcher), refinement_(refinement), offset_(offset) {}
+
+  /// Whether relaxing could mend a factorization that failed with `status`.
+  bool may_help(Status status) const {
+    return (status == Status::singular || status == Status::not_convex) && has_rows();
+  }
+
+  /// Factors under the first relaxation that allows it.
+  PROXLQ_NOINLINE Outcome factor_relaxed(Index legs) {
+    Outcome first;
+    for (const Scalar relaxation : kRungs) {
+      relax(relaxation);
+      const Outcome outcome = dispatcher_.factor(system_, legs, nullptr);
+      if (outcome) return outcome;
+      if (first) first = outcome;
+    }
+    return first;
+  }
+
+  /// Leaves the solution in the refinement's iterate. If the legs do not get there, the serial recursion decides.
+  PROXLQ_NOINLINE Verdict<Scalar> solve(Index legs, int budget) {
+    Verdict<Scalar> verdict = climb(legs, budget);
+    if (!verdict.outcome && used_legs_) {
+      refinement_.forget_units();
+      verdict = climb(1, budget);
+    }
+    verdict.iterations = iterations_;
+    return verdict;
+  }
+
+ private:
+  static constexpr std::array<Scalar, 4> kRungs{epsilon_power<Scalar>(4), epsilon_power<Scalar>(6),
+                                                epsilon_power<Scalar>(3) * 4, epsilon_power<Scalar>(1)};
+  static constexpr int kTightenings = 4;
+
+  struct Attempt {
+    Verdict<Scalar> verdict;
+    bool factored = false;
+  };
+
+  bool has_rows() const {
+    return system_.shape.rows() > 0 || system_.shape.any_implicit() ||
+           (system_.shape[0].costates > 0 && !has_fixed_start(system_.problem));
+  }
+
+  /// False if some stage is sure to be singular without a relaxation.
+  bool may_be_exact() const {
+    for (Index t = 0; t <= system_.shape.horizon(); ++t) {
+      const StageShape& at = system_.shape[t];
+      Index exact_rows = 0;
+      for (Index i = 0; i < at.nc; ++i) exact_rows += system_.mu.asked(at, i) == 0 ? 1 : 0;
+      if (exact_rows > at.nu) return false;
+    }
+    return true;
+  }
+
+  void relax(Scalar relaxation) {
+    if (relaxation > 0) refinement_.find_units(system_);
+    system_.mu.relaxation = relaxation;
+    system_.mu.units = refinement_.units().data;
+  }
+
+  Attempt attempt(Scalar relaxation, Index legs) {
+    relax(relaxation);
+    VectorPass<Scalar> pass{&system_.problem, nullptr, nullptr, refinement_.iterate().data};
+    if (offset_ != nullptr) {
+      for (Index t = 0; t <= system_.shape.horizon(); ++t)
+        read_linear_terms(system_, t, offset_, refinement_.residual().data);
+      pass.input = refinement_.residual().data;
+    }
+    const Outcome outcome = dispatcher_.factor(system_, legs, &pass);
+    if (!outcome) return {{outcome, {}}, false};
+    used_legs_ = used_legs_ || dispatcher_.legs().count() > 1;
+    if (relaxation == 0) {
+      const BackwardError<Scalar> error = refinement_.measure(system_, dispatcher_, offset_, false);
+      if (refinement_.is_final(error)) return {{{}, error}, true};
+    }
+    const Verdict<Scalar> verdict = refinement_.run(
+        system_, dispatcher_, offset_, refinement_.measure(system_, dispatcher_, offset_), budget_, Scalar(0.5));
+    iterations_ += verdict.iterations;
+    budget_ -= verdict.iterations;
+    return {verdict, true};
+  }
+
+  Verdict<Scalar> climb(Index legs, int budget) {
+    budget_ = budget;
+    Attempt exact;
+    if (may_be_exact()) {
+      exact = attempt(0, legs);
+      const Status status = exact.verdict.outcome.status;
+      if (status == Status::success || status == Status::not_finite || !has_rows()) return exact.verdict;
+    }
+    Attempt first;
+    for (const Scalar relaxation : kRungs) {
+      const Attempt last = attempt(relaxation, legs);
+      if (last.verdict.slow) return tighten(last.verdict, relaxation, legs);
+      const Status status = last.verdict.outcome.status;
+      if (status == Status::success || status == Status::infeasible) return last.verdict;
+      if (relaxation == kRungs[0]) first = last;
+      if (status == Status::not_finite || budget_ == 0) break;
+    }
+    return exact.factored ? exact.verdict : first.verdict;
+  }
+
+  /// Slow rows get a smaller mu, again and again. Rows that stand still however small it gets are infeasible.
+  Verdict<Scalar> tighten(Verdict<Scalar> verdict, Scalar relaxation, Index legs) {
+    for (int round = 0; round < kTightenings && budget_ > 0; ++round) {
+      refinement_.tighten(system_.shape);
+      const Attempt last = attempt(relaxation, legs);
+      if (last.verdict.outcome) return last.verdict;
+      if (last.factored && last.verdict.error.worst() < verdict.error.worst() / 100) verdict = last.verdict;
+      if (!last.verdict.slow) break;
+    }
+    return verdict;
+  }
+
+  System<Scalar>& system_;
+  Dispatcher<Scalar>& dispatcher_;
+  Refinement<Scalar>& refinement_;
+  const Scalar* offset_;
+  int budget_ = 0;
+  int iterations_ = 0;
+  bool used_legs_ = false;
+};
+
+}  // namespace proxlq::detail

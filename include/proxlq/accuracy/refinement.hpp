@@ -1,0 +1,162 @@
+// Iterative refinement: z -= K~^-1 (K z + b), with K~ the matrix that was factored. Where K~ has a larger mu than K,
+// this is the paper's proximal point iteration on the multipliers.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "proxlq/accuracy/backward_error.hpp"
+#include "proxlq/accuracy/units.hpp"
+#include "proxlq/parallel/dispatcher.hpp"
+
+namespace proxlq::detail {
+
+/// How a run of refinement ended.
+template <class Scalar>
+struct Verdict {
+  Outcome outcome;
+  BackwardError<Scalar> error;
+  int iterations = 0;
+  bool slow = false;  ///< The constraints converged, but too slowly: their mu is too large.
+};
+
+template <class Scalar>
+class Refinement {
+ public:
+  using Vec = Span<Scalar>;
+
+  /// `tolerance` is that of Options.
+  explicit Refinement(double tolerance)
+      : tolerance_(tolerance > 0 ? static_cast<Scalar>(tolerance) : default_tolerance()),
+        goal_(std::min(tolerance_, epsilon_power<Scalar>(7) * std::max<Scalar>(1, tolerance_ / default_tolerance()))) {}
+
+  void arrange(Index unknowns) {
+    unknowns_ = unknowns;
+    memory_.reserve(4 * unknowns + 1);
+  }
+
+  Vec iterate() { return vector(0); }
+  Vec residual() { return vector(1); }
+  Vec step() { return vector(2); }
+  Vec units() { return vector(3); }
+
+  void forget_units() { has_units_ = false; }
+
+  /// Overwrites the residual and the step.
+  void find_units(const System<Scalar>& system) {
+    if (!has_units_) UnitEstimate<Scalar>(system, units(), residual(), step()).run();
+    has_units_ = true;
+  }
+
+  BackwardError<Scalar> measure(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const Scalar* offset,
+                                bool with_floor = true) {
+    if (with_floor) find_units(system);
+    const ResidualMeter<Scalar> meter(system, dispatcher.workspace(0), offset, with_floor ? units().data : nullptr);
+    return meter.measure(iterate().data, residual().data, step().data);
+  }
+
+  /// Whether an answer from exact factors needs no refinement: it is as good as rounding allows, and not the product
+  /// of a nearly singular system.
+  bool is_final(const BackwardError<Scalar>& error) const {
+    return error.non_finite < 0 && error.worst() <= goal_ && error.energy * epsilon_power<Scalar>(3) <= error.supply;
+  }
+
+  /// Refines the iterate, which `start` has just measured, for as long as some error falls to `patience` times its
+  /// least value so far.
+  PROXLQ_NOINLINE Verdict<Scalar> run(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher,
+                                      const Scalar* offset, const BackwardError<Scalar>& start, int budget,
+                                      Scalar patience) {
+    const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
+    Verdict<Scalar> verdict{{}, start};
+    BackwardError<Scalar>& error = verdict.error;
+    Least least{start.primal.squares, start.dual.squares};
+    Scalar moved = error.absolute == 0 ? 0 : 1;  // the last step, relative to the iterate
+    Wide rate = 0;                               // of the constraints' residual
+    while (verdict.iterations < budget && error.absolute != 0 && error.non_finite < 0 && error.empty_row < 0) {
+      ++verdict.iterations;
+      const Outcome outcome = dispatcher.solve(system, pass, dispatcher.consensus().vectors());
+      if (!outcome) return {{Status::inaccurate, outcome.stage}, error, verdict.iterations};
+      const Scalar length = primal_size(system.shape, units().data, step().data);
+      Algebra<Scalar>::add_scaled(iterate(), iterate(), 1, step());
+      const Wide before = error.primal.squares;
+      error = measure(system, dispatcher, offset);
+      rate = before > 0 ? std::sqrt(error.primal.squares / before) : 0;
+      const Scalar previous = std::exchange(moved, length > 0 ? length / error.size : 0);
+      const Scalar shrink = verdict.iterations > 1 && moved < previous ? moved / previous : 1;
+      if (error.worst() <= goal_ && moved * shrink <= tolerance_) break;
+      if (!progress(least, error, moved, patience)) break;
+    }
+    if (error.absolute == 0 && verdict.iterations > 0) moved = std::min(moved, tolerance_);
+    conclude(system, verdict, moved, rate, patience);
+    return verdict;
+  }
+
+  /// Shrinks the units, and with them the relaxation, of the constraint rows that hold most of the residual.
+  PROXLQ_NOINLINE void tighten(const Shape& shape) {
+    const Vec unit = units();
+    const Vec r = residual();
+    Scalar largest = 0;
+    const auto for_each_row = [&](const auto& visit) {
+      for (Index t = 0; t <= shape.horizon(); ++t) {
+        for (Index i = shape[t].costate; i < shape[t].x(); ++i) visit(i);
+        for (Index i = shape[t].multiplier(); i < shape[t].end(); ++i) visit(i);
+      }
+    };
+    for_each_row([&](Index i) { largest = unit[i] > 0 ? std::max(largest, std::abs(r[i]) / unit[i]) : largest; });
+    for_each_row([&](Index i) {
+      unit[i] *= std::abs(r[i]) > epsilon_power<Scalar>(2) * largest * unit[i] ? epsilon_power<Scalar>(1) : 1;
+    });
+  }
+
+  Scalar tolerance() const { return tolerance_; }
+
+ private:
+  using Wide = typename RowErrors<Scalar>::Wide;
+
+  struct Least {
+    Wide primal;
+    Wide dual;
+    Scalar moved = std::numeric_limits<Scalar>::infinity();
+  };
+
+  static Scalar default_tolerance() { return std::pow(kEpsilon<Scalar>, Scalar(2) / 3); }
+
+  Vec vector(Index i) { return {memory_.data() + i * unknowns_, unknowns_}; }
+
+  bool progress(Least& least, const BackwardError<Scalar>& error, Scalar moved, Scalar patience) const {
+    const Wide squared = Wide{patience} * patience;
+    const bool any = (error.primal.relative > goal_ && error.primal.squares < squared * least.primal) ||
+                     (error.dual.relative > goal_ && error.dual.squares < squared * least.dual) ||
+                     (moved > tolerance_ && moved < patience * least.moved);
+    least = {std::min(least.primal, error.primal.squares), std::min(least.dual, error.dual.squares),
+             std::min(least.moved, moved)};
+    return any;
+  }
+
+  /// A small residual is not enough: the last step, which estimates the error, must be small as well.
+  void conclude(const System<Scalar>& system, Verdict<Scalar>& verdict, Scalar moved, Wide rate,
+                Scalar patience) const {
+    const BackwardError<Scalar>& error = verdict.error;
+    const Scalar step_tolerance = std::max(tolerance_, epsilon_power<Scalar>(4));
+    if (error.non_finite >= 0) {
+      verdict.outcome = {verdict.iterations == 0 ? Status::not_finite : Status::inaccurate, error.non_finite};
+    } else if (error.empty_row >= 0) {
+      verdict.outcome = {Status::infeasible, error.empty_row};
+    } else if (!(error.worst() <= tolerance_ && moved <= step_tolerance)) {
+      verdict.slow = system.mu.relaxation > 0 && error.primal.relative > goal_ && rate >= patience &&
+                     rate < Wide(1.02) && error.dual.relative <= std::sqrt(tolerance_);
+      // The multipliers grow by equal steps while the residual stands: the sign of rows that cannot all hold.
+      const bool stands = verdict.slow && rate > Wide(0.98) && error.primal.relative > tolerance_;
+      verdict.outcome =
+          stands ? Outcome{Status::infeasible, error.primal.stage} : Outcome{Status::inaccurate, error.worst_stage()};
+    }
+  }
+
+  Buffer<Scalar> memory_;
+  Index unknowns_ = 0;
+  Scalar tolerance_;
+  Scalar goal_;  ///< Refinement aims at this, and settles for the tolerance.
+  bool has_units_ = false;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,165 @@
+// A unit for every unknown, so that no threshold depends on how the problem is scaled.
+//
+// A state or control gets the square root of an estimate s of its cost's curvature: unit * value is then the root of a
+// cost. A constraint row J z gets sqrt(sum_j J_j^2 / s_j), the spread that a unit of cost allows it: residual / unit is
+// the root of a cost too. Both change exactly as the problem does under a scaling of the cost, the unknowns or the
+// rows.
+//
+// s is the unknown's own weight plus what it passes on to the next two stages. Summing further would grow without
+// bound on an unstable plant. An unknown without any weight takes that of its nearest namesake in time, or else what it
+// costs the other unknowns of its rows to move it.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "proxlq/riccati/recursion.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class UnitEstimate {
+ public:
+  using Vec = Span<Scalar>;
+
+  /// All three are long vectors; `units` gets the result.
+  UnitEstimate(const System<Scalar>& system, Vec units, Vec scratch, Vec more_scratch)
+      : system_(system), shape_(system.shape), full_(units), own_(scratch), near_(more_scratch) {}
+
+  PROXLQ_NOINLINE void run() const {
+    for (const Vec vector : {full_, own_, near_}) std::fill_n(vector.data, vector.size, Scalar(0));
+    for (Index t = shape_.horizon(); t >= 0; --t) weigh(t);
+    if (any_unweighted()) {
+      for (Index t = 0; t <= shape_.horizon(); ++t) fill_from_rows(t);
+      fill_the_rest();
+    }
+    for (Index t = 0; t <= shape_.horizon(); ++t) spread_rows(t);
+    for (Index i = 0; i < full_.size; ++i) full_[i] = is_finite(full_[i]) ? std::sqrt(full_[i]) : 1;
+  }
+
+ private:
+  const Stage<Scalar>& data(Index t) const { return system_.problem.stages[static_cast<std::size_t>(t)]; }
+  Vec x(Vec v, Index t) const { return v.segment(shape_[t].x(), shape_[t].nx); }
+  Vec u(Vec v, Index t) const { return v.segment(shape_[t].u(), shape_[t].nu); }
+  Vec rows(Vec v, Index t) const { return v.segment(shape_[t].multiplier(), shape_[t].nc); }
+  Vec link(Vec v, Index t) const { return v.segment(shape_[t].end(), shape_[t].next); }
+  Vec next_x(Vec v, Index t) const { return v.segment(shape_[t].end() + shape_[t].next, shape_[t].next); }
+
+  /// variance_i += sum_j J_ij^2 / s_j, over the unknowns that have a weight.
+  PROXLQ_NOINLINE static void add_variance(Vec variance, const Matrix<Scalar>& J, Vec s) {
+    for (Index j = 0; j < s.size; ++j) {
+      if (!(s[j] > 0)) continue;
+      const Scalar inverse = 1 / s[j];
+      for (Index i = 0; i < variance.size; ++i) variance[i] += J(i, j) * J(i, j) * inverse;
+    }
+  }
+
+  /// sum_i J_ij^2 weight_i
+  PROXLQ_NOINLINE static Scalar gather(const Matrix<Scalar>& J, Index j, Vec weight) {
+    Scalar even = 0;
+    Scalar odd = 0;
+    Index i = 0;
+    for (; i + 1 < weight.size; i += 2) {
+      even += J(i, j) * J(i, j) * weight[i];
+      odd += J(i + 1, j) * J(i + 1, j) * weight[i + 1];
+    }
+    return even + odd + (i < weight.size ? J(i, j) * J(i, j) * weight[i] : 0);
+  }
+
+  static void invert(Vec v) {
+    for (Index i = 0; i < v.size; ++i) v[i] = v[i] > 0 ? 1 / v[i] : 0;
+  }
+
+  /// Adds the next state's share to the variances of the dynamics rows.
+  void add_next_state(Vec variance, Vec s, Index t) const {
+    if (shape_[t].implicit) return add_variance(variance, data(t).E, s);
+    for (Index i = 0; i < variance.size; ++i) variance[i] += s[i] > 0 ? 1 / s[i] : 0;
+  }
+
+  void weigh(Index t) const {
+    const Stage<Scalar>& stage = data(t);
+    for (const Vec level : {own_, near_}) {
+      add_next_state(link(level, t), next_x(level, t), t);
+      invert(link(level, t));
+    }
+    const bool has_namesakes = shape_[t].next == shape_[t].nx;
+    for (Index j = 0; j < shape_[t].nx; ++j) {
+      Scalar own = std::abs(stage.Q(j, j)) + system_.mu.hessian;
+      if (own == 0 && has_namesakes) own = next_x(own_, t)[j];
+      x(near_, t)[j] = own + gather(stage.A, j, link(own_, t));
+      x(full_, t)[j] = own + gather(stage.A, j, link(near_, t));
+      x(own_, t)[j] = own > 0 ? own : x(near_, t)[j];
+    }
+    for (Index j = 0; j < shape_[t].nu; ++j) {
+      u(full_, t)[j] = std::abs(stage.R(j, j)) + system_.mu.hessian + gather(stage.B, j, link(near_, t));
+    }
+  }
+
+  bool any_unweighted() const {
+    for (Index t = 0; t <= shape_.horizon(); ++t) {
+      for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i) {
+        if (!(full_[i] > 0)) return true;
+      }
+    }
+    return false;
+  }
+
+  /// The variances of stage t's constraint rows, and of its dynamics rows without the next state.
+  void add_stage_variances(Vec into, Index t) const {
+    add_variance(rows(into, t), data(t).C, x(full_, t));
+    add_variance(rows(into, t), data(t).D, u(full_, t));
+    add_variance(link(into, t), data(t).A, x(full_, t));
+    add_variance(link(into, t), data(t).B, u(full_, t));
+  }
+
+  void fill_from_rows(Index t) const {
+    const Stage<Scalar>& stage = data(t);
+    const Vec weights = own_.segment(shape_[t].multiplier(), shape_[t].nc + shape_[t].next);
+    std::fill_n(weights.data, weights.size, Scalar(0));
+    add_stage_variances(own_, t);
+    invert(weights);
+    for (Index j = 0; j < shape_[t].nu; ++j) {
+      Scalar& s = u(full_, t)[j];
+      if (!(s > 0)) s = gather(stage.D, j, rows(own_, t)) + gather(stage.B, j, link(own_, t));
+    }
+    for (Index j = 0; j < shape_[t].next; ++j) {
+      Scalar& s = next_x(full_, t)[j];
+      if (!(s > 0) && shape_[t].next == shape_[t].nx) s = x(full_, t)[j];
+      if (!(s > 0)) s = shape_[t].implicit ? gather(stage.E, j, link(own_, t)) : link(own_, t)[j];
+    }
+  }
+
+  /// What is still unweighted takes its later namesake's weight, or the geometric mean of all.
+  void fill_the_rest() const {
+    double logarithms = 0;
+    double count = 0;
+    for (Index t = 0; t <= shape_.horizon(); ++t) {
+      for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i) {
+        if (!(full_[i] > 0 && is_finite(full_[i]))) continue;
+        logarithms += static_cast<double>(std::log(full_[i]));
+        ++count;
+      }
+    }
+    const auto mean = static_cast<Scalar>(count > 0 ? std::exp(logarithms / count) : 1);
+    for (Index t = shape_.horizon(); t >= 0; --t) {
+      for (Index j = 0; j < shape_[t].nx + shape_[t].nu; ++j) {
+        Scalar& s = full_[shape_[t].x() + j];
+        if (!(s > 0)) s = j < shape_[t].nx && shape_[t].next == shape_[t].nx ? next_x(full_, t)[j] : mean;
+      }
+    }
+  }
+
+  void spread_rows(Index t) const {
+    if (t == 0) add_variance(full_.segment(0, shape_[0].costates), system_.problem.G0, x(full_, 0));
+    add_stage_variances(full_, t);
+    add_next_state(link(full_, t), next_x(full_, t), t);
+  }
+
+  const System<Scalar>& system_;
+  const Shape& shape_;
+  Vec full_;  ///< s with two stages passed on, and in the end the variances of the rows.
+  Vec own_;   ///< s with none.
+  Vec near_;  ///< s with one.
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,136 @@
+// The checks of a problem's numbers, once its sizes are known to fit.
+#pragma once
+
+#include <cmath>
+#include <utility>
+
+#include "proxlq/detail/check_sizes.hpp"
+#include "proxlq/linalg/algebra.hpp"
+#include "proxlq/options.hpp"
+#include "proxlq/result.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+void check_mu(const char* name, Scalar mu) {
+  if (!(mu >= 0 && is_finite(mu)))
+    misuse("%s is %g; it must be finite and not negative", name, static_cast<double>(mu));
+}
+
+template <class Scalar>
+PROXLQ_NOINLINE void check_regularization(const Problem<Scalar>& problem, const Regularization<Scalar>& mu) {
+  check_mu("mu.dynamics", mu.dynamics);
+  check_mu("mu.constraints", mu.constraints);
+  check_mu("mu.hessian", mu.hessian);
+  if (mu.centre != nullptr) check_dual_sizes(problem, *mu.centre, "the centre's ");
+  if (mu.rows == nullptr) return;
+  expect_count("mu.", "rows", mu.rows->size(), problem.stages.size());
+  for (std::size_t t = 0; t < problem.stages.size(); ++t) {
+    const Vector<Scalar>& rows = (*mu.rows)[t];
+    expect_length(t, "mu.", "rows", rows, problem.stages[t].h.size());
+    for (Index i = 0; i < rows.size(); ++i) {
+      if (rows[i] >= 0 && is_finite(rows[i])) continue;
+      misuse("stage %zu: the mu of row %td is %g; it must be finite and not negative", t, i,
+             static_cast<double>(rows[i]));
+    }
+  }
+}
+
+/// Mirrored entries may differ by rounding, relative to their own size and their diagonal's. If one of them is zero, as
+/// when a triangle was left out, only by the last few bits.
+template <class Scalar>
+PROXLQ_NOINLINE void check_pair(Index stage, const char* name, const Matrix<Scalar>& M, Index i, Index j) {
+  const Scalar lower = M(i, j);
+  const Scalar upper = M(j, i);
+  const Scalar scale =
+      std::max({std::abs(lower), std::abs(upper), std::sqrt(std::abs(M(i, i))) * std::sqrt(std::abs(M(j, j)))});
+  const Scalar tolerance = lower == 0 || upper == 0 ? 32 * kEpsilon<Scalar> : epsilon_power<Scalar>(4);
+  if (!(std::abs(lower - upper) > tolerance * scale)) return;
+  misuse("stage %td: %s is not symmetric: entry (%td, %td) is %.9g, but (%td, %td) is %.9g. Fill in both triangles",
+         stage, name, i, j, static_cast<double>(lower), j, i, static_cast<double>(upper));
+}
+
+template <class Scalar>
+PROXLQ_NOINLINE void check_symmetry(Index stage, const char* name, const Matrix<Scalar>& matrix) {
+  const View<const Scalar> M = view(matrix);
+  for (Index j = 0; j < M.cols; ++j) {
+    for (Index i = j + 1; i < M.rows; ++i) {
+      if (std::abs(M(i, j) - M(j, i)) > epsilon_power<Scalar>(5) * std::abs(M(i, j)))
+        check_pair(stage, name, matrix, i, j);
+    }
+  }
+}
+
+template <class Scalar>
+void check_symmetry(const Problem<Scalar>& problem) {
+  for (Index t = 0; t <= problem.horizon(); ++t) {
+    check_symmetry(t, "Q", problem.stages[static_cast<std::size_t>(t)].Q);
+    check_symmetry(t, "R", problem.stages[static_cast<std::size_t>(t)].R);
+  }
+}
+
+/// Remembers the first block that holds a NaN or Inf.
+class NonFiniteSearch {
+ public:
+  template <class Block>
+  void look(Index stage, const char* name, const Block& block) {
+    if (name_ == nullptr && !all_finite(block.data(), block.size())) {
+      stage_ = stage;
+      name_ = name;
+    }
+  }
+
+  template <class Scalar>
+  PROXLQ_NOINLINE void look_at_vectors(const Problem<Scalar>& problem) {
+    look(0, "g0", problem.g0);
+    for (Index t = 0; t <= problem.horizon(); ++t) {
+      const Stage<Scalar>& s = problem.stages[static_cast<std::size_t>(t)];
+      for (const auto& [name, block] : {std::pair{"q", &s.q}, {"r", &s.r}, {"f", &s.f}, {"h", &s.h}})
+        look(t, name, *block);
+    }
+  }
+
+  template <class Scalar>
+  PROXLQ_NOINLINE void look_at_all(const Problem<Scalar>& problem) {
+    look(0, "G0", problem.G0);
+    for (Index t = 0; t <= problem.horizon(); ++t) {
+      const Stage<Scalar>& s = problem.stages[static_cast<std::size_t>(t)];
+      for (const auto& [name, block] : {std::pair{"Q", &s.Q},
+                                        {"S", &s.S},
+                                        {"R", &s.R},
+                                        {"A", &s.A},
+                                        {"B", &s.B},
+                                        {"E", &s.E},
+                                        {"C", &s.C},
+                                        {"D", &s.D}}) {
+        look(t, name, *block);
+      }
+    }
+    look_at_vectors(problem);
+  }
+
+  bool found() const { return name_ != nullptr; }
+
+  /// Success if nothing was found.
+  Result result() const {
+    Result result;
+    if (!found()) return result;
+    result.status = Status::not_finite;
+    result.stage = stage_;
+    explain(result, " holds a NaN or Inf. Mend the data and call again.", name_);
+    return result;
+  }
+
+ private:
+  template <class Scalar>
+  PROXLQ_NOINLINE static bool all_finite(const Scalar* data, Index size) {
+    bool finite = true;
+    for (Index i = 0; i < size; ++i) finite &= is_finite(data[i]);
+    return finite;
+  }
+
+  Index stage_ = -1;
+  const char* name_ = nullptr;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,271 @@
+// A solver's state, and the order in which each call checks, factors, refines and reports.
+#pragma once
+
+#include "proxlq/accuracy/ladder.hpp"
+#include "proxlq/detail/kept_regularization.hpp"
+#include "proxlq/detail/report.hpp"
+#include "proxlq/linalg/dispatch.hpp"
+#include "proxlq/parallel/whole_gains.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class Engine {
+ public:
+  PROXLQ_NOINLINE Engine(const Problem<Scalar>& problem, const Options& options)
+      : options_(checked(options)),
+        kernels_(&kernel_table<Scalar>(options.instruction_set)),
+        refinement_(options.tolerance) {
+    check_sizes(problem);
+    Shape shape;
+    shape.assign(problem);
+    room_ = {shape.any_implicit(), options.factorization == Factorization::dense};
+    shape_.assign_grown(shape, options.reserve);
+    arrange();
+    if (room_.implicit && !room_.dense && has_singular_link(problem)) {
+      room_.dense = true;
+      arrange();
+    }
+    shape_ = shape;
+    arrange();
+  }
+
+  PROXLQ_NOINLINE Result solve(const Problem<Scalar>& problem, Solution<Scalar>& solution, Scalar hessian) {
+    const Regularization<Scalar> mu{0, 0, hessian};
+    check(problem, mu, &solution);
+    check_symmetry(problem);
+    start(problem, mu);
+    return settle(problem, solution);
+  }
+
+  /// `factor`, or with a solution `sweep`.
+  PROXLQ_NOINLINE Result factor(const Problem<Scalar>& problem, const Regularization<Scalar>& mu,
+                                Solution<Scalar>* solution) {
+    check(problem, mu, solution);
+    NonFiniteSearch search = start(problem, mu);
+    if (solution == nullptr) search.look_at_vectors(problem);
+    if (search.found()) return search.result();
+    System<Scalar> system = system_of(problem);
+    Outcome outcome;
+    if (solution != nullptr) {
+      const VectorPass<Scalar> pass = pass_of(system, *solution);
+      outcome = dispatcher_.factor(system, legs_, &pass);
+    } else {
+      outcome = dispatcher_.factor(system, legs_, nullptr);
+      if (outcome) outcome = check_first_stage();
+    }
+    if (!outcome && ladder(system).may_help(outcome.status)) {
+      if (solution != nullptr) return settle(problem, *solution);
+      outcome = ladder(system).factor_relaxed(legs_);
+    }
+    finish(system, outcome);
+    return report(problem, outcome, legs());
+  }
+
+  PROXLQ_NOINLINE Result backsolve(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
+    check_factors("backsolve", problem, &solution);
+    const System<Scalar> system = system_of(problem);
+    VectorPass<Scalar> pass = pass_of(system, solution);
+    if (is_relaxed()) pass = {&problem, pass.input, nullptr, refinement_.iterate().data};
+    const Outcome outcome = dispatcher_.solve(system, pass, dispatcher_.consensus().vectors());
+    if (!outcome || !is_relaxed()) return report(problem, outcome, legs());
+    const Verdict<Scalar> verdict = refine_iterate(system, refinement_.measure(system, dispatcher_, mu_.offset()));
+    if (verdict.outcome) write_solution(shape_, refinement_.iterate().data, solution);
+    return report(problem, verdict, legs());
+  }
+
+  PROXLQ_NOINLINE Result refine(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
+    check_factors("refine", problem, &solution);
+    const System<Scalar> system = system_of(problem);
+    read_solution(shape_, solution, refinement_.iterate().data);
+    const BackwardError<Scalar> before = refinement_.measure(system, dispatcher_, mu_.offset());
+    if (before.non_finite >= 0) return report_non_finite(problem, solution, before.non_finite);
+    Verdict<Scalar> verdict = refine_iterate(system, before);
+    const BackwardError<Scalar>& after = verdict.error;
+    const bool was_good = before.worst() <= refinement_.tolerance();
+    const bool no_larger = after.absolute <= before.absolute;
+    const bool better =
+        verdict.outcome ? !was_good || no_larger : after.non_finite < 0 && no_larger && after.worst() < before.worst();
+    if (better) {
+      write_solution(shape_, refinement_.iterate().data, solution);
+    } else {
+      verdict.error = before;
+    }
+    return report(problem, verdict, legs());
+  }
+
+  /// The whole horizon's factors of stage t, for t up to `last`.
+  PROXLQ_NOINLINE StageFactors<Scalar> whole_factors(const char* call, const Problem<Scalar>& problem, Index t,
+                                                     Index last) {
+    if (t < 0 || t > last) misuse("%s: stage %td is out of range; it must be between 0 and %td", call, t, last);
+    if (!has_factors_ || t > shape_.horizon() || gains_.needs_problem(dispatcher_, t)) {
+      check_factors(call, problem, nullptr);
+    } else if (problem.horizon() != shape_.horizon() || !matches(problem, t)) {
+      changed_sizes(call);
+    }
+    return gains_.at(system_of(problem), dispatcher_, t);
+  }
+
+  /// Throws unless the last factorization succeeded, on a problem of these sizes.
+  PROXLQ_NOINLINE void check_factors(const char* call, const Problem<Scalar>& problem,
+                                     const Solution<Scalar>* solution) const {
+    check_sizes(problem);
+    if (solution != nullptr) check_sizes(problem, *solution);
+    if (!has_factors_)
+      misuse("%s needs valid factors: call factor, sweep or solve first, and see that it succeeds", call);
+    if (!matches(problem)) changed_sizes(call);
+  }
+
+  System<Scalar> system_of(const Problem<Scalar>& problem) {
+    System<Scalar> system{problem, shape_, *kernels_, mu_.penalties(), options_.factorization == Factorization::dense};
+    system.mu.relaxation = relaxation_;
+    system.mu.units = refinement_.units().data;
+    return system;
+  }
+
+  Algebra<Scalar> algebra() { return {*kernels_, dispatcher_.workspace(0).lookahead()}; }
+  Dispatcher<Scalar>& dispatcher() { return dispatcher_; }
+  const Shape& shape() const { return shape_; }
+  InstructionSet instruction_set() const { return kernels_->instruction_set; }
+
+  /// Room for the feedforward and gradient of every stage, as a long vector.
+  Scalar* affine_terms() { return refinement_.step().data; }
+
+ private:
+  static const Options& checked(const Options& options) {
+    if (options.threads < 1) misuse("options.threads is %d; it must be at least 1", options.threads);
+    if (options.legs < 0) misuse("options.legs is %d; it must not be negative", options.legs);
+    if (options.max_iterations < 0)
+      misuse("options.max_iterations is %d; it must not be negative", options.max_iterations);
+    if (!(options.tolerance >= 0 && options.tolerance < 1))
+      misuse("options.tolerance is %g; it must be at least 0 and below 1", options.tolerance);
+    check_dims(options.reserve);
+    return options;
+  }
+
+  [[noreturn]] static void changed_sizes(const char* call) {
+    misuse("%s needs valid factors, but the problem's sizes have changed since it was factored", call);
+  }
+
+  /// Lays everything out for `shape_`.
+  PROXLQ_NOINLINE void arrange() {
+    const Padding padding{kernels_->width};
+    legs_ = options_.legs > 0 ? std::min<Index>(options_.legs, std::max<Index>(shape_.horizon(), 1))
+                              : choose_legs(shape_, options_.threads);
+    dispatcher_.arrange(padding, shape_, legs_, options_.threads, room_);
+    gains_.arrange(padding, shape_, legs_);
+    refinement_.arrange(shape_.unknowns());
+    mu_.arrange(shape_);
+  }
+
+  bool has_singular_link(const Problem<Scalar>& problem) {
+    Workspace<Scalar>& work = dispatcher_.workspace(0);
+    return std::any_of(problem.stages.begin(), problem.stages.end(), [&](const Stage<Scalar>& stage) {
+      const Index size = stage.E.rows();
+      return stage.E.size() != 0 &&
+             !GeneralLink<Scalar>::invert(algebra(), work, view(stage.E), work.matrix(Sheet::transition, size, size));
+    });
+  }
+
+  PROXLQ_INLINE bool matches(const Problem<Scalar>& problem, Index t) const {
+    const Stage<Scalar>& stage = problem.stages[static_cast<std::size_t>(t)];
+    const StageShape& at = shape_[t];
+    return stage.dims() == StageDims{at.nx, at.nu, at.nc} && (stage.E.size() != 0) == at.implicit;
+  }
+
+  bool matches(const Problem<Scalar>& problem) const {
+    bool same = problem.horizon() == shape_.horizon() && problem.g0.size() == shape_[0].costates;
+    for (Index t = 0; t <= problem.horizon() && same; ++t) same = matches(problem, t);
+    return same;
+  }
+
+  static void check(const Problem<Scalar>& problem, const Regularization<Scalar>& mu,
+                    const Solution<Scalar>* solution) {
+    check_sizes(problem);
+    if (solution != nullptr) check_sizes(problem, *solution);
+    check_regularization(problem, mu);
+  }
+
+  /// Forgets the last factorization, and follows the problem's sizes.
+  NonFiniteSearch start(const Problem<Scalar>& problem, const Regularization<Scalar>& mu) {
+    has_factors_ = false;
+    relaxation_ = 0;
+    refinement_.forget_units();
+    gains_.forget();
+    if (!matches(problem)) {
+      try {
+        shape_.assign(problem);
+        arrange();
+      } catch (...) {  // out of memory: the next call starts over
+        shape_.clear();
+        throw;
+      }
+    }
+    return mu_.keep(shape_, mu);
+  }
+
+  void finish(const System<Scalar>& system, const Outcome& outcome) {
+    has_factors_ = static_cast<bool>(outcome);
+    relaxation_ = system.mu.relaxation;
+  }
+
+  Index legs() { return dispatcher_.legs().count(); }
+  bool is_relaxed() const { return relaxation_ > 0; }
+  Ladder<Scalar> ladder(System<Scalar>& system) { return {system, dispatcher_, refinement_, mu_.offset()}; }
+
+  /// Reads the problem's own vectors, unless a centre shifts them.
+  VectorPass<Scalar> pass_of(const System<Scalar>& system, Solution<Scalar>& solution) {
+    Scalar* shifted = mu_.offset() != nullptr ? refinement_.residual().data : nullptr;
+    for (Index t = 0; t <= shape_.horizon() && shifted != nullptr; ++t)
+      read_linear_terms(system, t, mu_.offset(), shifted);
+    return {&system.problem, shifted, &solution, refinement_.step().data};
+  }
+
+  /// Without a vector pass, a NaN in a matrix may have got no further than P_0.
+  Outcome check_first_stage() {
+    const View<const Scalar> P = dispatcher_.legs().store.P(0, shape_[0]);
+    Scalar sum = 0;
+    for (Index j = 0; j < P.cols; ++j) sum += algebra().magnitude(P.column(j).segment(j, P.rows - j));
+    return is_finite(sum) ? Outcome{} : Outcome{Status::not_finite, 0};
+  }
+
+  /// Solves the problem with the kept regularisation to full accuracy.
+  PROXLQ_NOINLINE Result settle(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
+    System<Scalar> system = system_of(problem);
+    const Verdict<Scalar> verdict = ladder(system).solve(legs_, options_.max_iterations);
+    finish(system, verdict.outcome);
+    if (verdict.outcome) write_solution(shape_, refinement_.iterate().data, solution);
+    return report(problem, verdict, legs());
+  }
+
+  /// No other factors will be tried, so slow progress is still worth having.
+  Verdict<Scalar> refine_iterate(const System<Scalar>& system, const BackwardError<Scalar>& start) {
+    return refinement_.run(system, dispatcher_, mu_.offset(), start, options_.max_iterations, Scalar(0.9));
+  }
+
+  PROXLQ_NOINLINE Result report_non_finite(const Problem<Scalar>& problem, const Solution<Scalar>& solution,
+                                           Index stage) {
+    NonFiniteSearch search;
+    for (Index t = 0; t <= shape_.horizon(); ++t) {
+      for (const auto* series : {&solution.x, &solution.u, &solution.costate, &solution.multiplier}) {
+        if (static_cast<std::size_t>(t) < series->size())
+          search.look(t, "the solution", (*series)[static_cast<std::size_t>(t)]);
+      }
+    }
+    return search.found() ? search.result() : report(problem, Outcome{Status::not_finite, stage}, legs());
+  }
+
+  Options options_;
+  const KernelTable<Scalar>* kernels_;
+  Shape shape_;
+  StashRoom room_;
+  Index legs_ = 1;  ///< As planned.
+  Dispatcher<Scalar> dispatcher_;
+  WholeGains<Scalar> gains_;
+  Refinement<Scalar> refinement_;
+  KeptRegularization<Scalar> mu_;
+  Scalar relaxation_ = 0;
+  bool has_factors_ = false;
+};
+
+}  // namespace proxlq::detail
