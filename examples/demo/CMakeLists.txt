@@ -1,0 +1,1 @@
+proxlq_add_example(demo demo.cpp)

@@ -1,0 +1,2 @@
+proxlq_add_example(mpc_loop mpc_loop.cpp)
+target_link_libraries(mpc_loop PRIVATE proxlq_allocations)
