@@ -137,6 +137,8 @@ TEMPLATE_TEST_CASE("solve names the failure and its stage", "[status]", float, d
     failure.spoil(problem);
     Random random(7);
     for (const double cost_factor : {1.0, 1e-8, 1e8}) {
+      // Rescaling rounds to double. Long double would see that, rightly, as a change of rank.
+      if (cost_factor != 1 && std::is_same_v<TestType, long double>) continue;
       CAPTURE(failure.name, legs, factorization, cost_factor);
       const double decades = cost_factor == 1 ? 0 : 3;
       Fixture<TestType> run(rescale(random, problem, cost_factor, decades).problem, with_legs(legs, 1, factorization));
@@ -210,15 +212,17 @@ TEMPLATE_TEST_CASE("an answer that overflows is not a success", "[status]", floa
   CHECK(run.solve().status == Status::not_finite);
 }
 
-TEMPLATE_TEST_CASE("a tolerance out of reach gives inaccurate, and the best answer found", "[status]", float, double) {
+TEMPLATE_TEST_CASE("a tolerance out of reach gives inaccurate, and leaves the solution as it was", "[status]", float,
+                   double) {
   Options options = with_legs(GENERATE(1, 3));
   options.tolerance = 1e-30;
-  const Problem<double> problem = healthy_problem();
-  Fixture<TestType> run(problem, options);
+  Fixture<TestType> run(healthy_problem(), options);
+  REQUIRE(run.sweep({1, 1}));
+  const Point before = run.point();
   const Result result = run.solve();
   check_failure(result, Status::inaccurate, 0, 7);
   CHECK(std::max(result.primal_residual, result.dual_residual) > options.tolerance);
-  CHECK(relative_error(run.point(), dense_solve(assemble(problem))) < accuracy<TestType>);
+  CHECK(identical(run.point(), before));
 }
 
 TEMPLATE_TEST_CASE("after a failure a good problem gives the bits of a new solver", "[status]", float, double) {
