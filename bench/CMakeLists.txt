@@ -14,6 +14,7 @@ add_benchmark(horizon horizon.cpp)
 target_link_libraries(bench_horizon PRIVATE benchmark::benchmark)
 add_benchmark(latency latency.cpp)
 add_benchmark(growth growth.cpp)
+add_benchmark(projection projection/main.cpp)
 
 set(peer_directory ${PROJECT_BINARY_DIR}/peers)
 add_benchmark(compare compare/main.cpp)
