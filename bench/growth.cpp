@@ -1,6 +1,7 @@
 // How time and memory grow: linearly with the horizon, and as nx^3 and nx^2 with the state.
 #include <cstdio>
 #include <memory>
+#include <sstream>
 #include <string>
 #include <vector>
 
@@ -16,7 +17,7 @@ using namespace bench;
 
 constexpr const char* usage = R"(usage: bench_growth [SERIES...] [OPTIONS]
 A series is a list of sizes, N,nx,nu/N,nx,nu/...; they are timed in turn and compared with the first.
-The default: N = 2,048 and 20,480 at nx = 12 and 36 (2 GB), then N = 10 and 100 at nx = 500, then nx = 16 to 500.
+The default: N = 2,048 and 20,480 at nx = 12 and 36 (2 GB), then nx = 16 to 500 at N = 32.
   --seconds=S     least time spent on a series (1)
   --threads=LIST  thread counts (1,2)
   --csv=FILE      write the rows there too
@@ -45,8 +46,9 @@ void measure_series(int series, const std::vector<Shape>& shapes, int threads, d
     const double problem_mb = static_cast<double>(solvers[i]->footprint().problem) * 1e-6;
     const double memory_growth = solver_mb / (static_cast<double>(solvers[0]->footprint().solver) * 1e-6);
     const double gigaflops = sweep_operations(shape) / time * 1e-9;
-    std::printf("%6d %4d %4d %7d %10.3f %9.2f %10.2f %9.2f %10.2f %8.1f\n", shape.horizon, shape.nx, shape.nu, threads,
-                time * 1e3, time_growth, solver_mb, memory_growth, problem_mb, gigaflops);
+    std::printf("%6d %4d %4d %7d %10.3f %9.2f %10.2f %9.2f %10.2f %8.1f  %s\n", shape.horizon, shape.nx, shape.nu,
+                threads, time * 1e3, time_growth, solver_mb, memory_growth, problem_mb, gigaflops,
+                solvers[i]->name().c_str());
     csv.row(series, shape.horizon, shape.nx, shape.nu, threads, time * 1e3, time_growth, solver_mb, memory_growth,
             problem_mb, gigaflops);
   }
@@ -54,9 +56,8 @@ void measure_series(int series, const std::vector<Shape>& shapes, int threads, d
 }
 
 void growth(const CommandLine& command) {
-  const std::vector<std::string> all_series =
-      command.words({"2048,12,4/20480,12,4", "2048,36,12/20480,36,12", "10,500,166/100,500,166",
-                     "20,16,5/20,32,10/20,64,21/20,128,42/20,256,85/20,500,166"});
+  const std::vector<std::string> all_series = command.words(
+      {"2048,12,4/20480,12,4", "2048,36,12/20480,36,12", "32,16,5/32,32,10/32,64,21/32,128,42/32,256,85/32,500,166"});
   Csv csv(command.text("csv"), "series,N,nx,nu,threads,ms,time_growth,solver_mb,memory_growth,problem_mb,gigaflops");
   std::printf("%6s %4s %4s %7s %10s %9s %10s %9s %10s %8s\n", "N", "nx", "nu", "threads", "sweep ms", "/ first",
               "solver MB", "/ first", "problem MB", "GFlop/s");

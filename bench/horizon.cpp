@@ -22,7 +22,6 @@ void add_series(const std::string& name, int threads, bool dense_stage) {
   bench::Settings settings;
   settings.threads = threads;
   settings.dense_stage = dense_stage;
-  // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the registry owns the benchmark
   auto* series = benchmark::RegisterBenchmark(name.c_str(), sweep, settings);
   series->RangeMultiplier(2)->Range(16, 2048)->UseRealTime()->Unit(benchmark::kMicrosecond);
 }

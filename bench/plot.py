@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Reruns the benchmarks and redraws their plots in docs/images. Needs matplotlib.
 
-    bench/plot.py                   build, measure and draw everything (about five minutes, on an idle machine)
+    bench/plot.py                   build, measure and draw everything (some minutes, on an idle machine)
     bench/plot.py latency scan      only these
     bench/plot.py --no-run          draw from the CSV files of the last run
 """
@@ -51,6 +51,10 @@ def sizes(row):
     return f"N = {row['N']}, nx = {row['nx']}, nu = {row['nu']}{constraints}"
 
 
+def horizon_of(row):
+    return int(row["name"].split("/")[1])
+
+
 def thread_count(row):
     return "1 thread" if row["threads"] == "1" else f"{row['threads']} threads"
 
@@ -77,7 +81,7 @@ def draw_compare(figure, rows):
     axes.margins(x=0.1)
     axes.grid(axis="y", visible=False)
     axes.set_xlabel("speed-up of one sweep on the baseline")
-    axes.legend(loc="lower right")
+    axes.legend(loc="lower right", frameon=True)
 
 
 def draw_scan(figure, rows):
@@ -99,8 +103,9 @@ def draw_scan(figure, rows):
 def draw_horizon(figure, rows):
     total, per_stage = figure.subplots(1, 2)
     rows = [row for row in rows if row["name"].endswith("_median")]
-    for series, points in grouped(rows, lambda row: row["name"].split("/")[0]).items():
-        horizons = [int(row["name"].split("/")[1]) for row in points]
+    for series, points in sorted(grouped(rows, lambda row: row["name"].split("/")[0]).items()):
+        points.sort(key=horizon_of)
+        horizons = [horizon_of(row) for row in points]
         times = column(points, "real_time")
         name, _, threads = series.partition("parallel_")
         label = f"parallel, {threads} threads" if threads else name.replace("_", " ")
@@ -121,8 +126,9 @@ def draw_latency(figure, rows):
         count = len(times)
         label = f"{threads}: median {times[(count - 1) // 2]:.0f} µs, worst {times[-1]:.0f} µs"
         axes.plot(times, [100 * (count - rank) / count for rank in range(count)], drawstyle="steps-pre", label=label)
-    log_axis(axes.xaxis, 2)
+    log_axis(axes.xaxis)
     log_axis(axes.yaxis)
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5, 7)))
     axes.set(xlabel="µs per sweep", ylabel="% of cycles that took this long or longer")
     axes.legend()
     figure.suptitle(f"Latency over {count:,} cycles with rewritten data, {sizes(rows[0])}")
@@ -154,12 +160,12 @@ def draw_projection(figure, rows):
         axes.fill_between(cores, *band, color=GREY, alpha=0.25, linewidth=0, label="50-60% efficiency")
         axes.plot(cores, column(points, "paper_bound"), "--", color=ORANGE, label="the paper's bound")
         axes.plot(cores, column(points, "speedup"), "o-", color=BLUE, label="proxlq, projected")
-        axes.plot(cores, column(points, "speedup_leg_per_core"), ":", color=BLUE, label="the same, one leg per core")
+        axes.plot(cores, column(points, "speedup_leg_per_core"), ":", color=BLUE, label="forced to a leg per core")
         log_axis(axes.xaxis, 2)
         log_axis(axes.yaxis, 2)
         axes.set(xlabel="cores", title=title)
     panels[0].set_ylabel("speed-up on one thread")
-    panels[0].legend()
+    panels[-1].legend(fontsize=8)
     figure.suptitle("A projection from the critical path timed on one core, not a measurement on many")
 
 
@@ -181,8 +187,7 @@ def read_rows(path):
     """Google Benchmark writes a description of the machine above its header."""
     lines = path.read_text().splitlines()
     start = next((index for index, line in enumerate(lines) if line.startswith("name,")), 0)
-    rows = list(csv.DictReader(lines[start:]))
-    return sorted(rows, key=lambda row: int(row["name"].split("/")[1])) if start else rows
+    return list(csv.DictReader(lines[start:]))
 
 
 def measure(name, table, programs):
