@@ -55,16 +55,16 @@ PROXLQ_INLINE Term<std::remove_const_t<L>> minus(View<L> left, Right right) {
   return term;
 }
 
-template <class T, class Kernels = KernelTable<T>>
+template <class Scalar>
 class Algebra {
  public:
-  using Scalar = T;
   using In = View<const Scalar>;
   using Out = View<Scalar>;
   using VectorIn = Span<const Scalar>;
   using VectorOut = Span<Scalar>;
 
-  PROXLQ_INLINE Algebra(const Kernels& kernels, Lookahead& lookahead) : kernels_(&kernels), lookahead_(&lookahead) {}
+  PROXLQ_INLINE Algebra(const KernelTable<Scalar>& kernels, Lookahead& lookahead)
+      : kernels_(&kernels), lookahead_(&lookahead) {}
 
   PROXLQ_INLINE Padding padding() const { return {kernels_->width}; }
   PROXLQ_INLINE Lookahead& lookahead() const { return *lookahead_; }
@@ -235,7 +235,7 @@ class Algebra {
     }
   }
 
-  const Kernels* kernels_;
+  const KernelTable<Scalar>* kernels_;
   Lookahead* lookahead_;
 };
 

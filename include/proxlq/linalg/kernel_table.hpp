@@ -5,7 +5,7 @@
 
 #include "proxlq/linalg/instruction_set.hpp"
 #include "proxlq/linalg/lookahead.hpp"
-#include "proxlq/linalg/view.hpp"
+#include "proxlq/linalg/small_elimination.hpp"
 
 namespace proxlq::detail {
 
@@ -84,6 +84,19 @@ struct KernelTable {
 
   /// The sum of the magnitudes: finite only if every entry is.
   Scalar (*magnitude)(VectorIn x);
+
+  std::array<SmallKernels<Scalar>, kSmallVariants> small{};
+
+  /// The fused kernels for these sizes, or null.
+  const SmallKernels<Scalar>* small_kernels(Index nx, Index nu, Index ny) const {
+    const Index vectors = (nx + width - 1) / width;
+    const Index variant = vectors + (nx + nu + width - 1) / width - 2;
+    if (nx == 0 || nu > kSmallEliminated || nx + nu > (vectors + 1) * width || (ny + width - 1) / width != vectors)
+      return nullptr;
+    const SmallKernels<Scalar>* kernels =
+        variant < kSmallVariants ? &small[static_cast<std::size_t>(variant)] : nullptr;
+    return kernels != nullptr && kernels->factor != nullptr ? kernels : nullptr;
+  }
 };
 
 }  // namespace proxlq::detail

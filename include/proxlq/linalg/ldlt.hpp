@@ -16,6 +16,7 @@ struct Inertia {
   Index negative = 0;
   Index zero = 0;
   bool finite = true;
+  double weakest = 1;  ///< The smallest pivot of the scaled matrix, whose entries are of order 1.
 };
 
 /// A view of the memory of one factorization: the padded matrix, which becomes L, and kNotes more columns.
@@ -188,6 +189,7 @@ class Ldlt {
     const PairInverse inverse(first[k], second[k], second[k + 1]);
     for (Index i = k + 2; i < size_; ++i) inverse.apply(first[i], second[i], memory_(i, k), memory_(i, k + 1));
     inertia.finite = inertia.finite && is_finite(algebra_.magnitude(second.segment(k, size_ - k)));
+    inertia.weakest = std::min(inertia.weakest, static_cast<double>(below.value));
     ++inertia.negative;  // the determinant of a 2x2 pivot is negative
     return 2;
   }
@@ -201,6 +203,7 @@ class Ldlt {
     const Scalar inverse = zero ? 0 : 1 / pivot;
     for (Index i = k + 1; i < size_; ++i) memory_(i, k) = column[i] * inverse;
     inertia.finite = inertia.finite && is_finite(pivot);
+    inertia.weakest = std::min(inertia.weakest, static_cast<double>(std::abs(pivot) * units()[k] * units()[k]));
     inertia.zero += zero ? 1 : 0;
     inertia.negative += !zero && pivot < 0 ? 1 : 0;
     return 1;

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "proxlq/stage/dense_stage.hpp"
-#include "proxlq/stage/link.hpp"
+#include "proxlq/stage/small_stage.hpp"
 
 namespace proxlq::detail {
 
@@ -14,12 +14,14 @@ struct StashRoom {
   bool dense = false;
 };
 
+enum class Method { small, sparse, dense };
+
 template <class Scalar>
 class FactorStore {
  public:
   /// Lays the stages out. Allocates only if they need more room in all than ever before.
-  PROXLQ_NOINLINE void arrange(Padding padding, const Shape& shape, StashRoom room) {
-    padding_ = padding;
+  PROXLQ_NOINLINE void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, StashRoom room) {
+    const Padding padding = padding_ = {kernels.width};
     slots_.resize(static_cast<std::size_t>(shape.horizon()) + 1);
     Cursor factors;
     Cursor stashes;
@@ -27,11 +29,12 @@ class FactorStore {
       const StageShape& stage = shape[t];
       const Index gains = stage.nu + stage.nc;
       Slot& slot = slot_of(t);
+      slot.small = SmallStage<Scalar>::kernels_for(kernels, stage);
       slot.P = factors.take(padding.room(stage.nx, stage.nx));
       slot.columns = factors.take(padding.room(stage.nx + gains, gains));
       slot.vectors = factors.take(padding(stage.nx + 2 * gains));
       slot.stash_size = room.dense ? DenseStage<Scalar>::stash_size(stage.next, gains)
-                                   : GeneralLink<Scalar>::stash_size(stage.next, room.implicit, true);
+                                   : Link<Scalar>::stash_size(stage.next, room.implicit, true);
       slot.stash = stashes.take(slot.stash_size);
     }
     factors_.reserve(factors.end + 1);  // never null, which would stand for zeros
@@ -56,8 +59,11 @@ class FactorStore {
     return {{vectors, stage.nx}, {vectors + stage.nx, stage.nu + stage.nc}};
   }
 
-  /// Whether the stage was factored densely.
-  PROXLQ_INLINE bool& dense(Index t) { return slot_of(t).dense; }
+  /// How the stage was factored.
+  PROXLQ_INLINE Method& method(Index t) { return slot_of(t).method; }
+
+  /// The fused kernels for its sizes, or null.
+  PROXLQ_INLINE const SmallKernels<Scalar>* small_kernels(Index t) { return slot_of(t).small; }
 
  private:
   struct Slot {
@@ -66,7 +72,8 @@ class FactorStore {
     Index vectors = 0;
     Index stash = 0;
     Index stash_size = 0;
-    bool dense = false;
+    const SmallKernels<Scalar>* small = nullptr;
+    Method method = Method::sparse;
   };
 
   PROXLQ_INLINE Slot& slot_of(Index t) { return slots_[static_cast<std::size_t>(t)]; }

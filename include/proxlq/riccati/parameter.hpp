@@ -16,11 +16,11 @@ namespace proxlq::detail {
 template <class Scalar>
 class Parameter {
  public:
-  /// Makes room for states of up to `size`.
-  void reserve(Padding padding, Index size) {
+  /// Makes room for stages of up to `dims`.
+  void reserve(Padding padding, const StageDims& dims) {
     padding_ = padding;
-    room_ = padding.room(size, size);
-    memory_.reserve(3 * room_ + 1);
+    room_ = padding.room(dims.nx, dims.nx);
+    memory_.reserve(3 * room_ + padding.room(dims.nx, dims.nu + dims.nc) + 1);
   }
 
   /// theta enters as theta'x_t.
@@ -34,6 +34,9 @@ class Parameter {
   }
 
   View<Scalar> Sigma() { return padding_.matrix(memory_.data(), size_, size_); }
+
+  /// K_theta' of the stage that was done last.
+  View<Scalar> gain(Index size) { return padding_.matrix(memory_.data() + 3 * room_, size_, size); }
 
   /// Lambda_t'. The last two that were computed are kept.
   View<Scalar> Lambda(Index t, Index nx) { return padding_.matrix(memory_.data() + (1 + t % 2) * room_, size_, nx); }

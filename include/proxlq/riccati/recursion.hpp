@@ -51,21 +51,12 @@ class Recursion {
       : system_(system), range_(range), store_(store), work_(work), algebra_(system.kernels, work.lookahead()) {}
 
   PROXLQ_NOINLINE Outcome factor(const Riders& riders) const {
+    const bool plain = !system_.dense && system_.mu.dynamics == 0;
     for (Index t = range_.end - 1; t >= range_.begin; --t) {
-      look_ahead(t - 1);
-      const StageTask<Scalar> task = task_of(t);
-      const bool sparse = !system_.dense && (is_plain(task) ? factor_sparse<Plain>(t, task, riders)
-                                                            : factor_sparse<General>(t, task, riders));
-      store_.dense(t) = !sparse;
-      if (!sparse) {
-        const DenseStage<Scalar> stage(algebra_, task);
-        const Status status = stage.factor();
-        if (status != Status::success) return {status, t};
-        carry(stage, t, riders);
-      }
-      if (!weights_are_finite(task)) return {Status::not_finite, t};
+      if (plain && factor_small(t, riders)) continue;
+      const Status status = factor_stage(t, riders);
+      if (status != Status::success) return {status, t};
     }
-    work_.lookahead().clear();
     return {};
   }
 
@@ -73,9 +64,15 @@ class Recursion {
   template <class Pass>
   PROXLQ_NOINLINE void backward(const Pass& pass, Const<typename Pass::Block> end_p) const {
     for (Index t = range_.end - 1; t >= range_.begin; --t) {
-      const auto terms = terms_of(pass, t, end_p);
-      const auto affine = pass.affine(t, system_.shape[t], store_);
-      visit(t, [&](const auto& stage) { stage.backward(terms, affine); });
+      if constexpr (std::is_same_v<typename Pass::Block, Vec>) {
+        if (store_.method(t) == Method::small) {
+          const StageTask<Scalar> task = task_of(t);
+          SmallStage<Scalar>(*store_.small_kernels(t), task)
+              .backward(terms_of(pass, t, end_p), store_.affine(t, task.shape));
+          continue;
+        }
+      }
+      backward_stage(t, pass, end_p);
     }
   }
 
@@ -83,25 +80,23 @@ class Recursion {
   template <class Pass>
   PROXLQ_NOINLINE Outcome forward(const Pass& pass, Const<typename Pass::Block> end_p,
                                   typename Pass::Block end_x) const {
-    const Shape& shape = system_.shape;
     for (Index t = range_.begin; t < range_.end; ++t) {
-      const StageShape& at = shape[t];
-      const StageUnknowns<typename Pass::Block> out{pass.u(t, at), pass.multiplier(t, at),
-                                                    t < shape.horizon() ? pass.costate(t + 1, shape[t + 1]) : end_x,
-                                                    t + 1 < range_.end ? pass.x(t + 1, shape[t + 1]) : end_x};
-      const auto terms = terms_of(pass, t, end_p);
-      visit(t, [&](const auto& stage) { stage.forward(terms, pass.affine(t, at, store_).k, pass.x(t, at), out); });
-      if (overflowed(at, out)) return {Status::not_finite, t};
+      if constexpr (std::is_same_v<typename Pass::Block, Vec>) {
+        if (store_.method(t) == Method::small) {
+          const StageTask<Scalar> task = task_of(t);
+          const SmallStage<Scalar> stage(*store_.small_kernels(t), task);
+          if (stage.forward(terms_of(pass, t, end_p), store_.affine(t, task.shape).k, pass.x(t, task.shape),
+                            unknowns_of(pass, t, end_x)))
+            continue;
+          return {Status::not_finite, t};
+        }
+      }
+      if (!forward_stage(t, pass, end_p, end_x)) return {Status::not_finite, t};
     }
     return {};
   }
 
  private:
-  using Plain = SparseStage<Algebra<Scalar>, PlainLink<Algebra<Scalar>>>;
-  using General = SparseStage<Algebra<Scalar>, GeneralLink<Scalar>>;
-
-  static bool is_plain(const StageTask<Scalar>& task) { return task.mu.dynamics == 0 && !task.shape.implicit; }
-
   const Stage<Scalar>& data_of(Index t) const { return system_.problem.stages[static_cast<std::size_t>(t)]; }
 
   PROXLQ_INLINE StageTask<Scalar> task_of(Index t) const {
@@ -122,51 +117,100 @@ class Recursion {
     return terms;
   }
 
+  template <class Pass>
+  PROXLQ_INLINE StageUnknowns<typename Pass::Block> unknowns_of(const Pass& pass, Index t,
+                                                                typename Pass::Block end_x) const {
+    const Shape& shape = system_.shape;
+    return {pass.u(t, shape[t]), pass.multiplier(t, shape[t]),
+            shape[t].next > 0 ? pass.costate(t + 1, shape[t + 1]) : end_x.segment(0, 0),
+            t + 1 < range_.end ? pass.x(t + 1, shape[t + 1]) : end_x};
+  }
+
   /// Calls `step` with the factorization that stage t got.
   template <class Step>
   PROXLQ_INLINE void visit(Index t, const Step& step) const {
     const StageTask<Scalar> task = task_of(t);
-    const auto run = [&](const auto& stage) {
-      stage.recall();
-      step(stage);
-    };
-    if (store_.dense(t)) {
-      run(DenseStage<Scalar>(algebra_, task));
-    } else if (is_plain(task)) {
-      run(Plain(algebra_, task));
-    } else {
-      run(General(algebra_, task));
-    }
+    if (store_.method(t) == Method::dense) return step(DenseStage<Scalar>(algebra_, task));
+    step(SparseStage<Scalar>(algebra_, task));
   }
 
-  template <class Sparse>
-  bool factor_sparse(Index t, const StageTask<Scalar>& task, const Riders& riders) const {
-    const Sparse stage(algebra_, task);
+  template <class Pass>
+  PROXLQ_NOINLINE void backward_stage(Index t, const Pass& pass, Const<typename Pass::Block> end_p) const {
+    const auto terms = terms_of(pass, t, end_p);
+    visit(t, [&](const auto& stage) {
+      stage.recall();
+      stage.backward(terms, pass.affine(t, system_.shape[t], store_));
+    });
+  }
+
+  template <class Pass>
+  PROXLQ_NOINLINE bool forward_stage(Index t, const Pass& pass, Const<typename Pass::Block> end_p,
+                                     typename Pass::Block end_x) const {
+    const StageShape& at = system_.shape[t];
+    const auto terms = terms_of(pass, t, end_p);
+    const auto out = unknowns_of(pass, t, end_x);
+    visit(t, [&](const auto& stage) {
+      stage.recall();
+      stage.forward(terms, pass.affine(t, at, store_).k, pass.x(t, at), out);
+    });
+    return !overflowed(at, out);
+  }
+
+  PROXLQ_INLINE bool factor_small(Index t, const Riders& riders) const {
+    if (store_.small_kernels(t) == nullptr) return false;
+    const StageTask<Scalar> task = task_of(t);
+    const SmallStage<Scalar> stage(*store_.small_kernels(t), task);
     if (!stage.factor()) return false;
-    carry(stage, t, riders);
+    store_.method(t) = Method::small;
+    if (riders.pass != nullptr) stage.backward(terms_of(*riders.pass, t, riders.end_p), store_.affine(t, task.shape));
+    if (riders.parameter != nullptr) carry_past_small(t, riders);
     return true;
   }
 
-  /// The backward steps of p and of Lambda, and what they add to sigma and Sigma.
+  PROXLQ_NOINLINE void carry_past_small(Index t, const Riders& riders) const {
+    const StageTask<Scalar> task = task_of(t);
+    carry_parameter(SparseStage<Scalar>(algebra_, task), t, riders, {});
+  }
+
+  PROXLQ_NOINLINE Status factor_stage(Index t, const Riders& riders) const {
+    look_ahead(t - 1);
+    const StageTask<Scalar> task = task_of(t);
+    const SparseStage<Scalar> sparse(algebra_, task);
+    if (!system_.dense && sparse.factor()) {
+      store_.method(t) = Method::sparse;
+      carry(sparse, t, riders);
+    } else {
+      store_.method(t) = Method::dense;
+      const DenseStage<Scalar> dense(algebra_, task);
+      const Status status = dense.factor();
+      if (status != Status::success) return status;
+      carry(dense, t, riders);
+    }
+    return weights_are_finite(task) ? Status::success : Status::not_finite;
+  }
+
   template <class Factored>
   PROXLQ_INLINE void carry(const Factored& stage, Index t, const Riders& riders) const {
+    Reduced<Vec> reduced;
+    if (riders.pass != nullptr)
+      reduced = stage.backward(terms_of(*riders.pass, t, riders.end_p), store_.affine(t, system_.shape[t]));
+    if (riders.parameter != nullptr) carry_parameter(stage, t, riders, reduced);
+  }
+
+  /// The backward step of Lambda, and what the stage adds to Sigma and sigma.
+  template <class Factored>
+  PROXLQ_NOINLINE void carry_parameter(const Factored& stage, Index t, const Riders& riders,
+                                       const Reduced<Vec>& reduced) const {
+    Parameter<Scalar>& parameter = *riders.parameter;
+    if (parameter.vanished(t)) return;
     const StageShape& at = system_.shape[t];
-    const bool parametric = riders.parameter != nullptr && !riders.parameter->vanished(t);
-    Reduced<View<Scalar>> of_theta;
-    if (parametric) {
-      Parameter<Scalar>& parameter = *riders.parameter;
-      const LinearTerms<View<Scalar>> terms{{}, {}, {}, {}, parameter.Lambda(t + 1, at.next)};
-      const Affine<View<Scalar>> affine{parameter.Lambda(t, at.nx),
-                                        work_.like(terms.next_p, Line::gain, at.nu + at.nc)};
-      of_theta = stage.backward(terms, affine);
-      stage.couple(parameter.Sigma(), of_theta, terms, affine, of_theta);
-      parameter.inspect(t, affine.p);
-    }
-    if (riders.pass == nullptr) return;
-    const LinearTerms<Vec> terms = terms_of(*riders.pass, t, riders.end_p);
-    const Affine<Vec> affine = store_.affine(t, at);
-    const Reduced<Vec> reduced = stage.backward(terms, affine);
-    if (parametric) stage.couple(riders.sigma, of_theta, terms, affine, reduced);
+    const LinearTerms<View<Scalar>> terms{{}, {}, {}, {}, parameter.Lambda(t + 1, at.next)};
+    const Affine<View<Scalar>> affine{parameter.Lambda(t, at.nx), parameter.gain(at.nu + at.nc)};
+    const Reduced<View<Scalar>> of_theta = stage.backward(terms, affine);
+    stage.couple(parameter.Sigma(), of_theta, terms, affine, of_theta);
+    if (riders.pass != nullptr)
+      stage.couple(riders.sigma, of_theta, terms_of(*riders.pass, t, riders.end_p), store_.affine(t, at), reduced);
+    parameter.inspect(t, affine.p);
   }
 
   /// A NaN anywhere else reaches P or p. The upper triangles of Q and R do not, and an Inf in E may cancel.

@@ -18,10 +18,12 @@
 namespace proxlq::detail {
 
 /// What the inertia of a saddle-point matrix with `duals` dual unknowns says about its problem.
-inline Status judge(const Inertia& inertia, Index duals) {
+template <class Scalar>
+Status judge(const Inertia& inertia, Index duals, bool has_exact_rows) {
   if (!inertia.finite) return Status::not_finite;
   if (inertia.negative > duals) return Status::not_convex;
-  return inertia.zero > 0 || inertia.negative < duals ? Status::singular : Status::success;
+  const bool weak = has_exact_rows && inertia.weakest < static_cast<double>(kExactRowPivot<Scalar>);
+  return weak || inertia.zero > 0 || inertia.negative < duals ? Status::singular : Status::success;
 }
 
 template <class Scalar>
@@ -42,7 +44,9 @@ class DenseStage {
         ldlt_(algebra, task.work.matrix(Sheet::system, 0, 0).data, size_) {}
 
   PROXLQ_NOINLINE Status factor() const {
-    const Status status = judge(factor_system(), next_ + nc_);
+    const Penalties<Scalar>& mu = task_.mu;
+    const bool exact_link = task_.shape.implicit && mu.dynamics == 0 && mu.relaxation == 0;
+    const Status status = judge<Scalar>(factor_system(), next_ + nc_, exact_link || mu.has_exact_row(task_.shape));
     if (status != Status::success) return status;
     if (fits()) transfer(Stash<Scalar>::Direction::save);
     const Stage<Scalar>& data = task_.data;
@@ -81,6 +85,7 @@ class DenseStage {
     ldlt_.solve(s, -1);
     algebra_.multiply(out.p, terms.q, transposed(view(task_.data.A)), costate(s), view(task_.data.S), control(s));
     algebra_.multiply(out.p, out.p, transposed(view(task_.data.C)), multiplier(s));
+    algebra_.copy(out.k, s.segment(2 * next_, nu_ + nc_));
     return {terms.next_p, state(s)};
   }
 

@@ -15,48 +15,10 @@
 
 namespace proxlq::detail {
 
-/// E = -I and mu = 0: V = P, v = P f + p and x' = y.
-template <class Algebra>
-class PlainLink {
- public:
-  using Scalar = typename Algebra::Scalar;
-  static constexpr bool kPlain = true;
-
-  PROXLQ_INLINE PlainLink(const Algebra& algebra, const StageTask<Scalar>& task) : algebra_(algebra), task_(task) {}
-
-  PROXLQ_INLINE bool factor() const { return true; }
-  PROXLQ_INLINE void recall() const {}
-  PROXLQ_INLINE View<const Scalar> curvature() const { return task_.next_P; }
-
-  template <class Block>
-  PROXLQ_INLINE Const<Block> gradient(const LinearTerms<Block>& terms) const {
-    if (terms.f.data == nullptr) return terms.next_p;
-    const Block v = task_.work.like(terms.next_p, Line::first, task_.shape.next);
-    multiply_cost_to_go(algebra_, v, terms.next_p, task_.next_P, terms.f);
-    return v;
-  }
-
-  template <class Block>
-  PROXLQ_INLINE Const<Block> drift(const LinearTerms<Block>& terms) const {
-    return terms.f;
-  }
-
-  template <class Block>
-  PROXLQ_INLINE void finish(const LinearTerms<Block>& terms, const StageUnknowns<Block>& out) const {
-    multiply_cost_to_go(algebra_, out.next_costate, terms.next_p, task_.next_P, out.next_x);
-  }
-
- private:
-  const Algebra& algebra_;
-  const StageTask<Scalar>& task_;
-};
-
-/// Any invertible E and any mu. Each of the two costs nothing where it is absent.
+/// E and mu each cost nothing where they are absent. Without either, V = P, v = P f + p and x' = y.
 template <class Scalar>
-class GeneralLink {
+class Link {
  public:
-  static constexpr bool kPlain = false;
-
   static Index stash_size(Index size, bool implicit, bool damped) {
     return (implicit ? size * size : 0) + (damped ? Stash<Scalar>::triangle_size(size) : 0);
   }
@@ -77,11 +39,12 @@ class GeneralLink {
     return true;
   }
 
-  GeneralLink(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
+  Link(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
       : algebra_(algebra), task_(task), size_(task.shape.next), mu_(task.mu.dynamics), implicit_(task.shape.implicit) {}
 
   /// False if the result could not be trusted.
   PROXLQ_NOINLINE bool factor() const {
+    if (is_plain()) return true;
     if (!prepare()) return false;
     if (mu_ > 0) {
       algebra_.solve(V(), damping());
@@ -94,6 +57,7 @@ class GeneralLink {
 
   /// Brings the factors back into the workspace.
   PROXLQ_NOINLINE void recall() const {
+    if (is_plain()) return;
     if (fits()) {
       transfer(Stash<Scalar>::Direction::load);
     } else {
@@ -101,11 +65,12 @@ class GeneralLink {
     }
   }
 
-  View<const Scalar> curvature() const { return V(); }
+  View<const Scalar> curvature() const { return is_plain() ? task_.next_P : V(); }
 
   /// v
   template <class Block>
   PROXLQ_NOINLINE Const<Block> gradient(const LinearTerms<Block>& terms) const {
+    if (is_plain() && terms.f.data == nullptr) return terms.next_p;
     const Block v = task_.work.like(terms.next_p, Line::first, size_);
     const Block other = task_.work.like(terms.next_p, Line::second, size_);
     if (!implicit_) {
@@ -144,6 +109,7 @@ class GeneralLink {
   }
 
  private:
+  bool is_plain() const { return mu_ == 0 && !implicit_; }
   View<Scalar> square(Sheet sheet) const { return task_.work.matrix(sheet, size_, size_); }
   View<Scalar> V() const { return square(Sheet::curvature); }
   View<Scalar> Ft() const { return square(Sheet::transition); }

@@ -26,6 +26,13 @@ struct Penalties {
   /// The mu of constraint row i.
   Scalar row(const StageShape& stage, Index i) const { return relaxed(asked(stage, i), stage.multiplier() + i); }
 
+  /// Whether a constraint row of this stage has no mu at all.
+  bool has_exact_row(const StageShape& stage) const {
+    bool any = false;
+    for (Index i = 0; i < stage.nc; ++i) any = any || row(stage, i) == 0;
+    return any;
+  }
+
   /// `mu`, relaxed for the row at `position` of a long vector.
   Scalar relaxed(Scalar mu, Index position) const {
     if (relaxation == 0) return mu;

@@ -14,12 +14,10 @@
 
 namespace proxlq::detail {
 
-template <class Algebra, class Link>
+template <class Scalar>
 class SparseStage {
  public:
-  using Scalar = typename Algebra::Scalar;
-
-  PROXLQ_INLINE SparseStage(const Algebra& algebra, const StageTask<Scalar>& task)
+  PROXLQ_INLINE SparseStage(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
       : algebra_(algebra),
         task_(task),
         link_(algebra, task),
@@ -28,7 +26,7 @@ class SparseStage {
         nc_(task.shape.nc) {}
 
   /// False if the stage needs pivoting, or is not convex: the dense factorization tells which.
-  PROXLQ_INLINE bool factor() const {
+  PROXLQ_NOINLINE bool factor() const {
     if (!link_.factor()) return false;
     const Stage<Scalar>& data = task_.data;
     const StageFactors<Scalar>& factors = task_.factors;
@@ -48,7 +46,7 @@ class SparseStage {
 
     // Y = [Sh; Rh; D] chol(Rh)^-T
     if (nc_ > 0) algebra_.copy(Y.block(nx_ + nu_, 0, nc_, nu_), view(data.D));
-    if (!algebra_.cholesky(Y, factors.inverse_diagonal, nx_, 1, kPivotTolerance)) return false;
+    if (!algebra_.cholesky(Y, factors.inverse_diagonal, nx_, 1, kPivotTolerance<Scalar>)) return false;
 
     // P = Q + A'V A - Y Y' + Z Z'
     const auto A_V_A = plus(left.top(nx_), transposed(right.top(nx_)));
@@ -73,7 +71,7 @@ class SparseStage {
   PROXLQ_INLINE void recall() const { link_.recall(); }
 
   template <class Block>
-  PROXLQ_INLINE Reduced<Block> backward(const LinearTerms<Block>& terms, const Affine<Block>& out) const {
+  PROXLQ_NOINLINE Reduced<Block> backward(const LinearTerms<Block>& terms, const Affine<Block>& out) const {
     const Const<Block> v = link_.gradient(terms);
 
     // g = [r + B'v; h]
@@ -114,8 +112,6 @@ class SparseStage {
   }
 
  private:
-  static constexpr Scalar kPivotTolerance = 32 * kEpsilon<Scalar>;
-
   /// With V = L L', both factors are G L. V need not be definite, though: then they are G V and G.
   PROXLQ_INLINE View<const Scalar> weigh(View<Scalar> G) const {
     View<const Scalar> V = link_.curvature();
@@ -138,12 +134,13 @@ class SparseStage {
     algebra_.transpose(Z, view(task_.data.C));
     for (Index i = 0; i < nc_; ++i) Z(nx_ + nu_ + i, i) = -task_.mu.row(task_.shape, i);
     algebra_.product(Z, Z, minus(Y, transposed(Y.block(nx_ + nu_, 0, nc_, nu_))));
-    return algebra_.cholesky(Z, task_.factors.inverse_diagonal.segment(nu_, nc_), nx_ + nu_, -1, kPivotTolerance);
+    const Scalar tolerance = task_.mu.has_exact_row(task_.shape) ? kExactRowPivot<Scalar> : kPivotTolerance<Scalar>;
+    return algebra_.cholesky(Z, task_.factors.inverse_diagonal.segment(nu_, nc_), nx_ + nu_, -1, tolerance);
   }
 
   /// E^-1 can blow V up, and where R has no weight of its own, Rh can be nothing but rounding.
   PROXLQ_INLINE bool may_cancel() const {
-    bool suspect = !Link::kPlain && task_.shape.implicit;
+    bool suspect = task_.shape.implicit;
     for (Index j = 0; j < nu_; ++j) suspect |= !(task_.data.R(j, j) > 0);
     return suspect;
   }
@@ -151,7 +148,7 @@ class SparseStage {
   /// Whether a pivot of Rh, or after E^-1 a diagonal entry of P, is what is left of much larger terms.
   PROXLQ_NOINLINE static bool cancelled(StageTask<Scalar> task, View<const Scalar> V) {
     const StageShape& shape = task.shape;
-    const Scalar tolerance = shape.implicit ? epsilon_power<Scalar>(3) : kPivotTolerance;
+    const Scalar tolerance = shape.implicit ? epsilon_power<Scalar>(3) : kPivotTolerance<Scalar>;
     for (Index j = 0; j < shape.nu; ++j) {
       Scalar terms = std::abs(task.data.R(j, j));
       for (Index k = 0; k < shape.next; ++k) terms += task.data.B(k, j) * task.data.B(k, j) * std::abs(V(k, k));
@@ -166,9 +163,9 @@ class SparseStage {
     return false;
   }
 
-  const Algebra& algebra_;
+  const Algebra<Scalar>& algebra_;
   const StageTask<Scalar>& task_;
-  Link link_;
+  Link<Scalar> link_;
   Index nx_;
   Index nu_;
   Index nc_;

@@ -14,6 +14,15 @@ namespace proxlq::detail {
 /// saves a fifth of a stage's operations. Smaller ones are stored whole.
 constexpr Index kTriangularSize = 32;
 
+/// A pivot below this share of the entry that it came from is rounding.
+template <class Scalar>
+constexpr Scalar kPivotTolerance = 32 * kEpsilon<Scalar>;
+
+/// Rows without a mu may be dependent, and after a few small pivots the zero that shows it can be far above epsilon.
+/// Their multipliers would be huge, and would hide any error. So such rows must keep their pivots above this share.
+template <class Scalar>
+constexpr Scalar kExactRowPivot = epsilon_power<Scalar>(3);
+
 template <class Scalar>
 struct StageFactors {
   View<Scalar> P;
@@ -65,21 +74,21 @@ struct Reduced {
 };
 
 /// sigma += M x, or the lower triangle of Sigma += M X'.
-template <class Algebra, class Scalar>
-PROXLQ_INLINE void add_coupling(const Algebra& algebra, Span<Scalar> sigma, View<const Scalar> M,
+template <class Scalar>
+PROXLQ_INLINE void add_coupling(const Algebra<Scalar>& algebra, Span<Scalar> sigma, View<const Scalar> M,
                                 Span<const Scalar> x) {
   algebra.multiply(sigma, sigma, M, x);
 }
 
-template <class Algebra, class Scalar>
-PROXLQ_INLINE void add_coupling(const Algebra& algebra, View<Scalar> Sigma, View<const Scalar> M,
+template <class Scalar>
+PROXLQ_INLINE void add_coupling(const Algebra<Scalar>& algebra, View<Scalar> Sigma, View<const Scalar> M,
                                 View<const Scalar> X) {
   if (X.data != nullptr) algebra.symmetric_update(Sigma, Sigma, plus(X, transposed(M)));
 }
 
 /// out = start + P x, for a cost-to-go matrix.
-template <class Algebra, class Block, class Scalar>
-PROXLQ_INLINE void multiply_cost_to_go(const Algebra& algebra, Block out, Const<Block> start, View<Scalar> P,
+template <class Block, class Scalar>
+PROXLQ_INLINE void multiply_cost_to_go(const Algebra<Scalar>& algebra, Block out, Const<Block> start, View<Scalar> P,
                                        Const<Block> x) {
   if (P.rows < kTriangularSize) {
     algebra.multiply(out, start, P, x);

@@ -13,8 +13,8 @@ namespace proxlq::detail {
 enum class Sheet { jacobian, weighted, root, curvature, transition, damping, system, count };
 
 /// Scratch for a vector or for a panel. Each has room for the unknowns of a dense stage if it is `wide`, for a stage's
-/// controls and multipliers if it is `reduced` or `gain`, and else for a state.
-enum class Line { first, second, end, reduced, gain, wide, count };
+/// controls and multipliers if it is `reduced`, and else for a state.
+enum class Line { first, second, end, reduced, wide, count };
 
 template <class Scalar>
 class alignas(kCacheLine) Workspace {
@@ -36,7 +36,7 @@ class alignas(kCacheLine) Workspace {
     sheets_[index(Sheet::system)] = cursor.take(Ldlt<Scalar>::room(padding, dense));
     for (const Line line : {Line::first, Line::second, Line::end})
       panels_[index(line)] = cursor.take(padding.room(lanes, nx));
-    for (const Line line : {Line::reduced, Line::gain}) panels_[index(line)] = cursor.take(padding.room(lanes, gains));
+    panels_[index(Line::reduced)] = cursor.take(padding.room(lanes, gains));
     panels_[index(Line::wide)] = cursor.take(padding.room(std::max(lanes, nx), dense));
     memory_.reserve(cursor.end);
   }

@@ -14,6 +14,7 @@ constexpr InstructionSet kInstructionSet = InstructionSet::avx2;
 constexpr int kTileVectors = 3;
 constexpr int kTileColumns = 4;
 constexpr int kBytes = 32;
+constexpr int kSmallStates = 24;
 
 template <class Scalar>
 struct Native;
@@ -28,6 +29,10 @@ struct Native<double> {
   }
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_pd(a, b, c); }
   PROXLQ_KERNEL_INLINE static Vec fnma(Vec a, Vec b, Vec c) { return _mm256_fnmadd_pd(a, b, c); }
+  PROXLQ_KERNEL_INLINE static Mask except(Mask all, Mask some) { return _mm256_andnot_si256(some, all); }
+  PROXLQ_KERNEL_INLINE static bool any_nan(Vec value) {
+    return _mm256_movemask_pd(_mm256_cmp_pd(value, value, _CMP_UNORD_Q)) != 0;
+  }
   PROXLQ_KERNEL_INLINE static double sqrt(double value) { return _mm_cvtsd_f64(_mm_sqrt_pd(_mm_set1_pd(value))); }
   PROXLQ_KERNEL_INLINE static Vec load_first(const double* data, Mask mask) { return _mm256_maskload_pd(data, mask); }
   PROXLQ_KERNEL_INLINE static void store_first(double* data, Vec value, Mask mask) {
@@ -45,6 +50,10 @@ struct Native<float> {
   }
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_ps(a, b, c); }
   PROXLQ_KERNEL_INLINE static Vec fnma(Vec a, Vec b, Vec c) { return _mm256_fnmadd_ps(a, b, c); }
+  PROXLQ_KERNEL_INLINE static Mask except(Mask all, Mask some) { return _mm256_andnot_si256(some, all); }
+  PROXLQ_KERNEL_INLINE static bool any_nan(Vec value) {
+    return _mm256_movemask_ps(_mm256_cmp_ps(value, value, _CMP_UNORD_Q)) != 0;
+  }
   PROXLQ_KERNEL_INLINE static float sqrt(float value) { return _mm_cvtss_f32(_mm_sqrt_ss(_mm_set1_ps(value))); }
   PROXLQ_KERNEL_INLINE static Vec load_first(const float* data, Mask mask) { return _mm256_maskload_ps(data, mask); }
   PROXLQ_KERNEL_INLINE static void store_first(float* data, Vec value, Mask mask) {

@@ -14,6 +14,7 @@ constexpr InstructionSet kInstructionSet = InstructionSet::avx512;
 constexpr int kTileVectors = 3;
 constexpr int kTileColumns = 8;
 constexpr int kBytes = 64;
+constexpr int kSmallStates = 24;
 
 template <class Scalar>
 struct Native;
@@ -26,6 +27,8 @@ struct Native<double> {
   PROXLQ_KERNEL_INLINE static Mask mask(Index count) { return static_cast<Mask>((1U << count) - 1); }
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_pd(a, b, c); }
   PROXLQ_KERNEL_INLINE static Vec fnma(Vec a, Vec b, Vec c) { return _mm512_fnmadd_pd(a, b, c); }
+  PROXLQ_KERNEL_INLINE static Mask except(Mask all, Mask some) { return static_cast<Mask>(all & ~some); }
+  PROXLQ_KERNEL_INLINE static bool any_nan(Vec value) { return _mm512_cmp_pd_mask(value, value, _CMP_UNORD_Q) != 0; }
   PROXLQ_KERNEL_INLINE static double sqrt(double value) { return _mm_cvtsd_f64(_mm_sqrt_pd(_mm_set1_pd(value))); }
   PROXLQ_KERNEL_INLINE static Vec load_first(const double* data, Mask mask) {
     return _mm512_maskz_loadu_pd(mask, data);
@@ -43,6 +46,8 @@ struct Native<float> {
   PROXLQ_KERNEL_INLINE static Mask mask(Index count) { return static_cast<Mask>((1U << count) - 1); }
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_ps(a, b, c); }
   PROXLQ_KERNEL_INLINE static Vec fnma(Vec a, Vec b, Vec c) { return _mm512_fnmadd_ps(a, b, c); }
+  PROXLQ_KERNEL_INLINE static Mask except(Mask all, Mask some) { return static_cast<Mask>(all & ~some); }
+  PROXLQ_KERNEL_INLINE static bool any_nan(Vec value) { return _mm512_cmp_ps_mask(value, value, _CMP_UNORD_Q) != 0; }
   PROXLQ_KERNEL_INLINE static float sqrt(float value) { return _mm_cvtss_f32(_mm_sqrt_ss(_mm_set1_ps(value))); }
   PROXLQ_KERNEL_INLINE static Vec load_first(const float* data, Mask mask) { return _mm512_maskz_loadu_ps(mask, data); }
   PROXLQ_KERNEL_INLINE static void store_first(float* data, Vec value, Mask mask) {

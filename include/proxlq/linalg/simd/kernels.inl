@@ -1,5 +1,6 @@
 // The one source of the vector kernels. It is included once for each instruction set, inside that set's namespace,
-// after kInstructionSet, kBytes, kTileVectors, kTileColumns, Native<Scalar> and the PROXLQ_TARGET attribute.
+// after kInstructionSet, kBytes, kTileVectors, kTileColumns, kSmallStates, Native<Scalar> and the PROXLQ_TARGET
+// attribute.
 
 // clang-format off
 #include "proxlq/linalg/simd/pack.inl"
@@ -7,6 +8,7 @@
 #include "proxlq/linalg/simd/matrix_vector.inl"
 #include "proxlq/linalg/simd/product.inl"
 #include "proxlq/linalg/simd/triangular.inl"
+#include "proxlq/linalg/simd/small.inl"
 // clang-format on
 
 template <class Scalar>
@@ -21,4 +23,5 @@ inline constexpr KernelTable<Scalar> kTable{kInstructionSet,
                                             &multiply<Scalar>,
                                             &multiply_transposed<Scalar>,
                                             &multiply_symmetric<Scalar>,
-                                            &magnitude<Scalar>};
+                                            &magnitude<Scalar>,
+                                            small_table<Scalar>(std::make_integer_sequence<int, kSmallVariants>{})};

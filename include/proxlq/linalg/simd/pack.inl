@@ -23,6 +23,14 @@ struct Pack : Native<Scalar> {
   /// The first `count` lanes, or all. `count` is not negative.
   PROXLQ_KERNEL_INLINE static Mask first(Index count) { return Base::mask(count < kWidth ? count : kWidth); }
 
+  /// Entry i of the `count` at `data` goes to lane i + shift, if there is such a lane. The other lanes are zero.
+  PROXLQ_KERNEL_INLINE static Vec load_shifted(const Scalar* data, Index count, Index shift) {
+    const std::uintptr_t origin =
+        reinterpret_cast<std::uintptr_t>(data) - static_cast<std::uintptr_t>(shift) * sizeof(Scalar);
+    const Mask mask = Base::except(first(shift + count), first(shift > 0 ? shift : 0));
+    return load(reinterpret_cast<const Scalar*>(origin), mask);  // NOLINT(performance-no-int-to-ptr)
+  }
+
   PROXLQ_KERNEL_INLINE static Vec splat(Scalar value) { return value - Vec{}; }
 
   PROXLQ_KERNEL_INLINE static Vec abs(Vec value) {
