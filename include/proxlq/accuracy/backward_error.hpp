@@ -30,6 +30,7 @@ struct BackwardError {
   RowErrors<Scalar> dual;    ///< The gradient.
   Scalar absolute = 0;
   Scalar size = 0;
+  Scalar step_scale = 0;  ///< What a step is measured against.
   Scalar energy = 0;      ///< sum |z_i| (|K| |z| + |b|)_i
   Scalar supply = 0;      ///< sum |z_i b_i|: far below the energy only if K is nearly singular.
   Index empty_row = -1;   ///< The stage of an all-zero row that is asked not to be zero.
@@ -67,7 +68,7 @@ class ResidualMeter {
   /// `terms` is scratch; all three are long vectors.
   PROXLQ_NOINLINE BackwardError<Scalar> measure(const Scalar* z, Scalar* residual, Scalar* terms) const {
     BackwardError<Scalar> error;
-    if (units_ != nullptr) error.size = size_of(z, residual);
+    if (units_ != nullptr) measure_size(error, z, residual);
     for (Index t = 0; t <= shape_.horizon(); ++t) {
       const Index begin = first_row_of(shape_, t);
       const Index end = end_row_of(shape_, t);
@@ -87,21 +88,22 @@ class ResidualMeter {
   }
 
  private:
-  static constexpr Scalar kFloor = epsilon_power<Scalar>(1);
+  static constexpr Scalar kFloor = epsilon_power<Scalar>(2);
 
   struct Interval {
     Index begin, end;
   };
 
-  /// The solution may be zero while b is not, so b counts too.
-  Scalar size_of(const Scalar* z, Scalar* b) const {
+  /// The solution may be zero, and mere noise, while b is not. So b counts too, at the level of that noise.
+  void measure_size(BackwardError<Scalar>& error, const Scalar* z, Scalar* b) const {
     Scalar largest = 0;
     for (Index t = 0; t <= shape_.horizon(); ++t) {
       read_linear_terms(system_, t, offset_, b);
       for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i)
         largest = std::max(largest, std::abs(b[i]) / units_[i]);
     }
-    return std::max(primal_size(shape_, units_, z), kFloor * largest);
+    error.size = std::max(primal_size(shape_, units_, z), epsilon_power<Scalar>(4) * largest);
+    error.step_scale = std::max(error.size, epsilon_power<Scalar>(1) * largest);
   }
 
   /// One block of K, and its magnitudes.

@@ -120,13 +120,19 @@ class Ladder {
     return exact.factored ? exact.verdict : first.verdict;
   }
 
-  /// Slow rows get a smaller mu, again and again. Rows that stand still however small it gets are infeasible.
+  /// Slow rows get a smaller mu, again and again. Rows that stand still however small it gets are infeasible. Even a
+  /// slow success is checked in this way, as its small steps may be creeping toward a distant answer.
   Verdict<Scalar> tighten(Verdict<Scalar> verdict, Scalar relaxation, Index legs) {
     for (int round = 0; round < kTightenings && budget_ > 0; ++round) {
       refinement_.tighten(system_.shape);
       const Attempt last = attempt(relaxation, legs);
       if (last.verdict.outcome) return last.verdict;
-      if (last.factored && last.verdict.error.worst() < verdict.error.worst() / 100) verdict = last.verdict;
+      if (verdict.outcome && !last.verdict.slow) {  // the check only met rounding
+        refinement_.forget_units();
+        return attempt(relaxation, legs).verdict;
+      }
+      if (verdict.outcome || (last.factored && last.verdict.error.worst() < verdict.error.worst() / 100))
+        verdict = last.verdict;
       if (!last.verdict.slow) break;
     }
     return verdict;

@@ -17,7 +17,7 @@ struct Verdict {
   Outcome outcome;
   BackwardError<Scalar> error;
   int iterations = 0;
-  bool slow = false;  ///< The constraints converged, but too slowly: their mu is too large.
+  bool slow = false;  ///< The constraints converged slowly, or not at all: their mu may be too large.
 };
 
 template <class Scalar>
@@ -28,7 +28,8 @@ class Refinement {
   /// `tolerance` is that of Options.
   explicit Refinement(double tolerance)
       : tolerance_(tolerance > 0 ? static_cast<Scalar>(tolerance) : default_tolerance()),
-        goal_(std::min(tolerance_, epsilon_power<Scalar>(7) * std::max<Scalar>(1, tolerance_ / default_tolerance()))) {}
+        goal_(std::min(tolerance_, epsilon_power<Scalar>(7) * std::max<Scalar>(1, tolerance_ / default_tolerance())) /
+              kSlack) {}
 
   void arrange(Index unknowns) {
     unknowns_ = unknowns;
@@ -58,7 +59,8 @@ class Refinement {
   /// Whether an answer from exact factors needs no refinement: it is as good as rounding allows, and not the product
   /// of a nearly singular system.
   bool is_final(const BackwardError<Scalar>& error) const {
-    return error.non_finite < 0 && error.worst() <= goal_ && error.energy * epsilon_power<Scalar>(3) <= error.supply;
+    return error.non_finite < 0 && error.worst() <= kSlack * goal_ &&
+           error.energy * epsilon_power<Scalar>(3) <= error.supply;
   }
 
   /// Refines the iterate, which `start` has just measured, for as long as some error falls to `patience` times its
@@ -81,7 +83,7 @@ class Refinement {
       const Wide before = error.primal.squares;
       error = measure(system, dispatcher, offset);
       rate = before > 0 ? std::sqrt(error.primal.squares / before) : 0;
-      const Scalar previous = std::exchange(moved, length > 0 ? length / error.size : 0);
+      const Scalar previous = std::exchange(moved, length > 0 ? length / error.step_scale : 0);
       const Scalar shrink = verdict.iterations > 1 && moved < previous ? moved / previous : 1;
       if (error.worst() <= goal_ && moved * shrink <= tolerance_) break;
       if (!progress(least, error, moved, patience)) break;
@@ -113,6 +115,9 @@ class Refinement {
  private:
   using Wide = typename RowErrors<Scalar>::Wide;
 
+  /// An answer from exact factors cannot hide a slow mode, so it may be this much above the goal.
+  static constexpr Scalar kSlack = 4;
+
   struct Least {
     Wide primal;
     Wide dual;
@@ -140,16 +145,20 @@ class Refinement {
     const Scalar step_tolerance = std::max(tolerance_, epsilon_power<Scalar>(4));
     if (error.non_finite >= 0) {
       verdict.outcome = {verdict.iterations == 0 ? Status::not_finite : Status::inaccurate, error.non_finite};
-    } else if (error.empty_row >= 0) {
-      verdict.outcome = {Status::infeasible, error.empty_row};
-    } else if (!(error.worst() <= tolerance_ && moved <= step_tolerance)) {
-      verdict.slow = system.mu.relaxation > 0 && error.primal.relative > goal_ && rate >= patience &&
-                     rate < Wide(1.02) && error.dual.relative <= std::sqrt(tolerance_);
-      // The multipliers grow by equal steps while the residual stands: the sign of rows that cannot all hold.
-      const bool stands = verdict.slow && rate > Wide(0.98) && error.primal.relative > tolerance_;
-      verdict.outcome =
-          stands ? Outcome{Status::infeasible, error.primal.stage} : Outcome{Status::inaccurate, error.worst_stage()};
+      return;
     }
+    if (error.empty_row >= 0) {
+      verdict.outcome = {Status::infeasible, error.empty_row};
+      return;
+    }
+    verdict.slow = system.mu.relaxation > 0 && error.primal.relative > goal_ && rate >= patience && rate < Wide(1.02) &&
+                   error.dual.relative <= std::sqrt(tolerance_);
+    const bool regular = error.energy * 32 * kEpsilon<Scalar> <= error.supply;
+    if (error.worst() <= tolerance_ && moved <= step_tolerance && regular) return;
+    // The multipliers grow by equal steps while the residual stands: the sign of rows that cannot all hold.
+    const bool stands = verdict.slow && rate > Wide(0.98) && error.primal.relative > tolerance_;
+    verdict.outcome =
+        stands ? Outcome{Status::infeasible, error.primal.stage} : Outcome{Status::inaccurate, error.worst_stage()};
   }
 
   Buffer<Scalar> memory_;

@@ -13,7 +13,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "proxlq/riccati/recursion.hpp"
+#include "proxlq/accuracy/long_vector.hpp"
 
 namespace proxlq::detail {
 
@@ -30,7 +30,9 @@ class UnitEstimate {
     for (const Vec vector : {full_, own_, near_}) std::fill_n(vector.data, vector.size, Scalar(0));
     for (Index t = shape_.horizon(); t >= 0; --t) weigh(t);
     if (any_unweighted()) {
-      for (Index t = 0; t <= shape_.horizon(); ++t) fill_from_rows(t);
+      const bool costless = std::none_of(full_.data, full_.data + full_.size, [](Scalar s) { return s > 0; });
+      for (Index t = 0; t <= shape_.horizon(); ++t) fill_from_rows(t, costless);
+      for (Index t = shape_.horizon(); t >= 0; --t) fill_states_from_rows(t, costless);
       fill_the_rest();
     }
     for (Index t = 0; t <= shape_.horizon(); ++t) spread_rows(t);
@@ -112,12 +114,32 @@ class UnitEstimate {
     add_variance(link(into, t), data(t).B, u(full_, t));
   }
 
-  void fill_from_rows(Index t) const {
-    const Stage<Scalar>& stage = data(t);
-    const Vec weights = own_.segment(shape_[t].multiplier(), shape_[t].nc + shape_[t].next);
-    std::fill_n(weights.data, weights.size, Scalar(0));
+  /// Leaves in own_ the inverse variances of stage t's rows. Without any cost, their constants set the scale.
+  void weigh_rows(Index t, bool with_next_state, bool costless) const {
+    const Index begin = first_row_of(shape_, t);
+    const Vec weights = own_.segment(begin, end_row_of(shape_, t) - begin);
+    read_linear_terms<Scalar>(system_, t, nullptr, own_.data);
+    for (Index i = 0; i < weights.size; ++i) weights[i] *= costless ? weights[i] : 0;
+    if (t == 0) add_variance(own_.segment(0, shape_[0].costates), system_.problem.G0, x(full_, 0));
     add_stage_variances(own_, t);
+    if (with_next_state) add_next_state(link(own_, t), next_x(full_, t), t);
     invert(weights);
+  }
+
+  void fill_states_from_rows(Index t, bool costless) const {
+    weigh_rows(t, true, costless);
+    for (Index j = 0; j < shape_[t].nx; ++j) {
+      Scalar& s = x(full_, t)[j];
+      if (!(s > 0) && shape_[t].next == shape_[t].nx) s = next_x(full_, t)[j];
+      if (s > 0) continue;
+      s = gather(data(t).C, j, rows(own_, t)) + gather(data(t).A, j, link(own_, t));
+      if (t == 0) s += gather(system_.problem.G0, j, own_.segment(0, shape_[0].costates));
+    }
+  }
+
+  void fill_from_rows(Index t, bool costless) const {
+    const Stage<Scalar>& stage = data(t);
+    weigh_rows(t, false, costless);
     for (Index j = 0; j < shape_[t].nu; ++j) {
       Scalar& s = u(full_, t)[j];
       if (!(s > 0)) s = gather(stage.D, j, rows(own_, t)) + gather(stage.B, j, link(own_, t));
@@ -129,7 +151,7 @@ class UnitEstimate {
     }
   }
 
-  /// What is still unweighted takes its later namesake's weight, or the geometric mean of all.
+  /// What is still unweighted takes the geometric mean of all.
   void fill_the_rest() const {
     double logarithms = 0;
     double count = 0;
@@ -144,7 +166,7 @@ class UnitEstimate {
     for (Index t = shape_.horizon(); t >= 0; --t) {
       for (Index j = 0; j < shape_[t].nx + shape_[t].nu; ++j) {
         Scalar& s = full_[shape_[t].x() + j];
-        if (!(s > 0)) s = j < shape_[t].nx && shape_[t].next == shape_[t].nx ? next_x(full_, t)[j] : mean;
+        if (!(s > 0)) s = mean;
       }
     }
   }

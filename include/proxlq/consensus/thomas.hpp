@@ -50,29 +50,28 @@ class Thomas {
     return whole.segment(at(i).start, at(i).size);
   }
 
-  /// The lower triangle of target -= [B 0] D_i^-1 [B 0]', for a factored D_i and a B no larger than the largest B_i.
-  PROXLQ_NOINLINE void subtract_complement(const Ops& algebra, Index i, View<const Scalar> B, View<Scalar> target) {
-    const Index size = at(i).size;
-    if (B.rows == 0) return;
-    const View<Scalar> scratch = padding_.matrix(memory_.data() + cursor_.end, B.rows, 2 * size + B.rows);
-    const View<Scalar> half = scratch.segment(0, size);
-    const View<Scalar> scaled = scratch.segment(size, size);
-    const View<Scalar> result = scratch.segment(2 * size, B.rows);
-    algebra.fill(half, 0);
-    algebra.copy(half.segment(0, B.cols), B);
+  /// Turns A_{i-1} into D_{i-1}, once D_i is factored.
+  PROXLQ_NOINLINE void eliminate(const Ops& algebra, Index i) {
+    const Index rows = at(i).rows;
+    if (rows == 0) return;
+    const Index corner = at(i - 1).size - rows;
+    const View<Scalar> target = pivot(algebra, i - 1).matrix().block(corner, corner, rows, rows);
+    const View<Scalar> half = widened_coupling(algebra, i);
+    const View<Scalar> scaled = half.segment(half.cols, half.cols);
+    const View<Scalar> result = half.segment(2 * half.cols, rows);
     pivot(algebra, i).solve_lower(half);
     algebra.copy(scaled, half);
     pivot(algebra, i).solve_diagonal(scaled);
-    algebra.copy(result, target);
-    algebra.symmetric_update(result, result, minus(half, transposed(scaled)));
+    algebra.symmetric_update(result, target, minus(half, transposed(scaled)));
     algebra.copy(target, result);
   }
 
-  /// Turns A_{i-1} into D_{i-1}, once D_i is factored.
-  void eliminate(const Ops& algebra, Index i) {
-    const Index rows = at(i).rows;
-    const Index corner = at(i - 1).size - rows;
-    subtract_complement(algebra, i, coupling(i), pivot(algebra, i - 1).matrix().block(corner, corner, rows, rows));
+  /// Row k is the change of the unknowns of block i that B_i ties, for a unit change of the k-th one that it ties in
+  /// block i - 1. It lies in scratch memory.
+  View<const Scalar> response(const Ops& algebra, Index i) {
+    const View<Scalar> panel = widened_coupling(algebra, i);
+    pivot(algebra, i).solve(panel, -1);
+    return panel.segment(0, at(i).cols);
   }
 
   /// x = -M^-1 x. With `first` = 1, block 0 of x is taken as solved, and D_0 is not used. `scratch` is as long as x.
@@ -99,6 +98,14 @@ class Thomas {
   };
 
   const Entry& at(Index i) const { return blocks_[static_cast<std::size_t>(i)]; }
+
+  /// [B_i 0], at the start of the scratch memory.
+  View<Scalar> widened_coupling(const Ops& algebra, Index i) {
+    const View<Scalar> panel = padding_.matrix(memory_.data() + cursor_.end, at(i).rows, at(i).size);
+    algebra.fill(panel, 0);
+    algebra.copy(panel.segment(0, at(i).cols), coupling(i));
+    return panel;
+  }
 
   /// The unknowns of block i - 1 that B_i ties.
   template <class Block>

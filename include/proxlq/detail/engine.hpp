@@ -149,11 +149,10 @@ class Engine {
 
   /// Lays everything out for `shape_`.
   PROXLQ_NOINLINE void arrange() {
-    const Padding padding{kernels_->width};
     legs_ = options_.legs > 0 ? std::min<Index>(options_.legs, std::max<Index>(shape_.horizon(), 1))
                               : choose_legs(shape_, options_.threads);
-    dispatcher_.arrange(padding, shape_, legs_, options_.threads, room_);
-    gains_.arrange(padding, shape_, legs_);
+    dispatcher_.arrange(*kernels_, shape_, legs_, options_.threads, room_);
+    gains_.arrange(*kernels_, shape_, legs_);
     refinement_.arrange(shape_.unknowns());
     mu_.arrange(shape_);
   }
@@ -163,7 +162,7 @@ class Engine {
     return std::any_of(problem.stages.begin(), problem.stages.end(), [&](const Stage<Scalar>& stage) {
       const Index size = stage.E.rows();
       return stage.E.size() != 0 &&
-             !GeneralLink<Scalar>::invert(algebra(), work, view(stage.E), work.matrix(Sheet::transition, size, size));
+             !Link<Scalar>::invert(algebra(), work, view(stage.E), work.matrix(Sheet::transition, size, size));
     });
   }
 

@@ -77,7 +77,8 @@ class ConsensusSystem {
     const Index rows = system.shape[0].costates;
     for (Index i = 0; i < thomas_.size(0); ++i)
       start.units()[i] = i < rows ? 0 : std::sqrt(std::abs(start.matrix()(i, i)));
-    const Status status = judge(start.factor(), rows);
+    const Status status =
+        judge<Scalar>(start.factor(), rows, rows > 0 && system.mu.dynamics == 0 && system.mu.relaxation == 0);
     return {status, status == Status::success ? -1 : 0};
   }
 
@@ -100,10 +101,8 @@ class ConsensusSystem {
     algebra.multiply(costate, costate, thomas_.coupling(1), dual(x, 1, shape[legs.begin(1)].nx));
   }
 
-  /// Turns the first leg's own P_t into the whole horizon's, given its Lambda_t.
-  void add_later_legs(const Ops& algebra, View<const Scalar> Lambda, View<Scalar> P) {
-    thomas_.subtract_complement(algebra, 1, Lambda, P);
-  }
+  /// (dtheta_1 / dx_0)', in scratch memory.
+  View<const Scalar> first_theta_by_start(const Ops& algebra) { return thomas_.response(algebra, 1); }
 
  private:
   void assemble_start(const Ops& algebra, const System<Scalar>& system, Legs<Scalar>& legs) {
@@ -128,7 +127,7 @@ class ConsensusSystem {
       M(nx + i, i) = -1;
       M(nx + i, nx + i) -= W(i, i);
     }
-    legs.copy_Lambda(algebra, j - 1, legs.begin(j - 1), thomas_.coupling(j));
+    legs.copy_Lambda(algebra, j - 1, thomas_.coupling(j));
   }
 
   Status factor_cut(const Ops& algebra, Legs<Scalar>& legs, Index j) {
@@ -149,7 +148,7 @@ class ConsensusSystem {
       pair.units()[i] = 1 / unit;
       pair.units()[nx + i] = unit;
     }
-    return judge(pair.factor(), nx);
+    return judge<Scalar>(pair.factor(), nx, false);
   }
 
   /// The unit of a state in which its P and its Sigma are equally large. While their product is small, the pivots are

@@ -23,8 +23,9 @@ class Dispatcher {
 
   /// Lays out `shape` for up to `legs` legs, with panels of up to `lanes` vectors. Allocates only for more room than
   /// ever before.
-  PROXLQ_NOINLINE void arrange(Padding padding, const Shape& shape, Index legs, int threads, StashRoom room,
-                               Index lanes = 0) {
+  PROXLQ_NOINLINE void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, Index legs, int threads,
+                               StashRoom room, Index lanes = 0) {
+    const Padding padding{kernels.width};
     StageDims largest = shape.largest();
     largest.nc = std::max(largest.nc, shape[0].costates - largest.nx);  // G0 may have more rows than states
     const auto team = static_cast<int>(std::min<Index>(threads, legs));
@@ -32,8 +33,8 @@ class Dispatcher {
     for (int thread = 0; thread < team; ++thread) {
       workspace(thread).reserve(padding, largest, std::max(lanes, legs > 1 ? largest.nx : 0));
     }
-    legs_.reserve(padding, legs, largest.nx);
-    legs_.store.arrange(padding, shape, room);
+    legs_.reserve(padding, legs, largest);
+    legs_.store.arrange(kernels, shape, room);
     consensus_.reserve(padding, legs, largest.nx, std::max(shape[0].costates, largest.nx));
     if (team != team_) warm_up_team(team);
     team_ = team;

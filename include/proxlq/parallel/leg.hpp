@@ -11,11 +11,11 @@ class alignas(kCacheLine) Leg {
   Parameter<Scalar> parameter;
   Outcome outcome;
 
-  /// Makes room for states of up to `size`.
-  void reserve(Padding padding, Index size) {
+  /// Makes room for stages of up to `dims`.
+  void reserve(Padding padding, const StageDims& dims) {
     padding_ = padding;
-    room_ = padding.room(size, size);
-    parameter.reserve(padding, size);
+    room_ = padding.room(dims.nx, dims.nx);
+    parameter.reserve(padding, dims);
     memory_.reserve(2 * room_ + 1);
   }
 

@@ -14,9 +14,9 @@ class Legs {
   FactorStore<Scalar> store;
 
   /// Makes room for up to `count` legs.
-  void reserve(Padding padding, Index count, Index nx) {
+  void reserve(Padding padding, Index count, const StageDims& largest) {
     if (static_cast<std::size_t>(count) > legs_.size()) legs_.resize(static_cast<std::size_t>(count));
-    for (Index j = 0; j + 1 < count; ++j) (*this)[j].reserve(padding, nx);
+    for (Index j = 0; j + 1 < count; ++j) (*this)[j].reserve(padding, largest);
     starts_.reserve(legs_.size() + 1);
     starts_.clear();
   }
@@ -40,11 +40,11 @@ class Legs {
     return {system, {begin(j), end(j), end_P}, store, work};
   }
 
-  /// out = Lambda_t of leg j, for its first or second stage.
-  void copy_Lambda(const Algebra<Scalar>& algebra, Index j, Index t, View<Scalar> out) {
+  /// out = the Lambda at the start of leg j.
+  void copy_Lambda(const Algebra<Scalar>& algebra, Index j, View<Scalar> out) {
     Parameter<Scalar>& parameter = (*this)[j].parameter;
-    if (parameter.vanished(t)) return algebra.fill(out, 0);
-    algebra.transpose(out, parameter.Lambda(t, out.rows));
+    if (parameter.vanished(begin(j))) return algebra.fill(out, 0);
+    algebra.transpose(out, parameter.Lambda(begin(j), out.rows));
   }
 
   /// The first failure, counted from the end of the horizon.

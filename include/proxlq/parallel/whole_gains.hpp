@@ -11,8 +11,8 @@ namespace proxlq::detail {
 template <class Scalar>
 class WholeGains {
  public:
-  void arrange(Padding padding, const Shape& shape, Index legs) {
-    if (legs > 1) store_.arrange(padding, shape, {});
+  void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, Index legs) {
+    if (legs > 1) store_.arrange(kernels, shape, {});
   }
 
   /// To be called after each factorization.
@@ -34,22 +34,20 @@ class WholeGains {
   }
 
  private:
-  /// Stage 0 alone: the consensus system gives the true P_1 from the first leg's P_1 and Lambda_1.
+  /// Stage 0 alone. theta follows x_0, so K_0 = K + K_theta dtheta/dx_0 and P_0 = P + Lambda dtheta/dx_0.
   void factor_first(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher) {
-    Legs<Scalar>& legs = dispatcher.legs();
-    Workspace<Scalar>& work = dispatcher.workspace(0);
-    const Algebra<Scalar> algebra(system.kernels, work.lookahead());
-    const Index nx = system.shape[1].nx;
-    const View<Scalar> P = work.panel(Line::end, nx, nx);
-    if (legs.end(0) == 1) {
-      algebra.copy(P, legs[0].whole_P(nx));
-    } else {
-      const View<Scalar> Lambda = work.panel(Line::first, nx, system.shape[legs.end(0)].nx);
-      legs.copy_Lambda(algebra, 0, 1, Lambda);
-      algebra.copy(P, legs.store.P(1, system.shape[1]));
-      dispatcher.consensus().add_later_legs(algebra, Lambda, P);
+    const Algebra<Scalar> algebra(system.kernels, dispatcher.workspace(0).lookahead());
+    const StageShape& at = system.shape[0];
+    const StageFactors<Scalar> own = dispatcher.legs().store.factors(0, at);
+    const StageFactors<Scalar> whole = store_.factors(0, at);
+    Parameter<Scalar>& parameter = dispatcher.legs()[0].parameter;
+    algebra.copy(whole.P, own.P);
+    algebra.copy(whole.gain_transposed(), own.gain_transposed());
+    if (!parameter.vanished(0)) {
+      const View<const Scalar> theta = dispatcher.consensus().first_theta_by_start(algebra);
+      algebra.product(whole.gain_transposed(), whole.gain_transposed(), plus(theta, parameter.gain(at.nu + at.nc)));
+      algebra.symmetric_update(whole.P, whole.P, plus(theta, parameter.Lambda(0, at.nx)));
     }
-    factor_range(system, {0, 1, P}, work);
     has_first_ = true;
   }
 
