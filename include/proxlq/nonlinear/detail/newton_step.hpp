@@ -1,0 +1,102 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+
+#include "proxlq/nonlinear/detail/horizon.hpp"
+#include "proxlq/nonlinear/detail/newton_system.hpp"
+
+namespace proxlq::detail::ocp {
+
+/// Finds the Newton step, changing the Hessian until the LQ solver accepts it.
+///
+/// On `not_convex` it first halves the share of the constraints' curvature, down to a Gauss-Newton step. If the cost
+/// itself is at fault, the curvature comes back and a growing multiple of the identity is added.
+template <class Scalar>
+class NewtonStep {
+ public:
+  NewtonStep() = default;
+  /// `scale` is that of the cost's Hessian.
+  explicit NewtonStep(Scalar scale) : scale_(scale) {}
+
+  /// Goes back to the exact Hessian at once.
+  void reset() { *this = NewtonStep(scale_); }
+
+  /// Moves back towards the exact Hessian, at a new iterate.
+  void relax() {
+    share_ = std::clamp(2 * share_, Scalar(0.25), Scalar(1));
+    if (damping_ > 0) last_damping_ = damping_;
+    damping_ = 0;
+    dynamics_mu_ = 0;
+  }
+
+  /// Asks for a shorter and safer step, after a failed line search. False if there is none.
+  bool shorten() {
+    share_ = 0;
+    damping_ = std::max(100 * damping_, scale_ / 100);
+    return damping_ < scale_ * Scalar(1e12);
+  }
+
+  /// Leaves the step in the horizon. False if no regularisation helps.
+  bool compute(Horizon<Scalar>& horizon, const Penalty<Scalar>& penalty) {
+    const Scalar wanted_share = share_;
+    bool may_drop_curvature = damping_ == 0 && has_curvature(horizon);
+    assemble_all(horizon, penalty);
+    for (proxlq::Result result = sweep(horizon); !result; result = sweep(horizon)) {
+      const bool rank_deficient = result.status != Status::not_convex && result.status != Status::not_finite;
+      if (rank_deficient && dynamics_mu_ == 0 && has_implicit_dynamics(horizon)) {
+        dynamics_mu_ = penalty.mu / 100;
+      } else if (may_drop_curvature) {
+        may_drop_curvature = share_ > 0;
+        share_ = share_ == 0 ? wanted_share : share_ > Scalar(0.2) ? share_ / 2 : 0;
+        if (!may_drop_curvature) raise_damping();
+        assemble_all(horizon, penalty);
+      } else if (!raise_damping()) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  Scalar damping() const { return damping_; }
+  /// Zero, unless the linearised dynamics have no solution.
+  Scalar dynamics_mu() const { return dynamics_mu_; }
+  int sweeps() const { return sweeps_; }
+
+ private:
+  static bool has_curvature(Horizon<Scalar>& horizon) {
+    return horizon.any_of([](const Node<Scalar>& node) { return node.curvature.source != CurvatureSource::none; });
+  }
+
+  static bool has_implicit_dynamics(Horizon<Scalar>& horizon) {
+    return horizon.any_of([](const Node<Scalar>& node) { return node.implicit(); });
+  }
+
+  void assemble_all(Horizon<Scalar>& horizon, const Penalty<Scalar>& penalty) const {
+    horizon.for_each([&](std::size_t t) {
+      assemble(horizon[t], penalty, share_, horizon.lq(t), horizon.row_mu(t));
+      return true;
+    });
+  }
+
+  proxlq::Result sweep(Horizon<Scalar>& horizon) {
+    ++sweeps_;
+    return horizon.sweep(dynamics_mu_, damping_);
+  }
+
+  bool raise_damping() {
+    const Scalar first =
+        std::max(last_damping_ > 0 ? last_damping_ / 3 : scale_ * Scalar(1e-4), scale_ * Scalar(1e-12));
+    damping_ = std::max(first, 8 * damping_);
+    return damping_ < scale_ * Scalar(1e20);
+  }
+
+  Scalar scale_ = 1;
+  Scalar share_ = 1;
+  Scalar damping_ = 0;
+  Scalar last_damping_ = 0;
+  Scalar dynamics_mu_ = 0;
+  int sweeps_ = 0;
+};
+
+}  // namespace proxlq::detail::ocp

@@ -1,0 +1,119 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <limits>
+
+#include "proxlq/nonlinear/detail/residuals.hpp"
+
+namespace proxlq::detail::ocp {
+
+/// The typical size of the cost's Hessian, or of its gradient if the cost is nearly linear. Every threshold of the
+/// method but the tolerance is relative to it, so the units of the cost do not matter.
+template <class Scalar>
+Scalar cost_scale(Horizon<Scalar>& horizon) {
+  Scalar hessian = 0;
+  Scalar gradient = 0;
+  for (std::size_t t = 0; t < horizon.size(); ++t) {
+    const nonlinear::Derivatives<Scalar>& d = horizon[t].derivatives;
+    hessian += largest_entry(horizon[t].diagonal);
+    gradient += std::max(largest_entry(d.q), largest_entry(d.r));
+  }
+  const Scalar scale = std::max(hessian, gradient / 10) / static_cast<Scalar>(horizon.size());
+  return scale > 0 ? scale : 1;
+}
+
+/// Penalises a row with Jacobian entries above 10 as if it had been scaled down to that.
+template <class Scalar>
+void soften_steep_rows(Horizon<Scalar>& horizon) {
+  for (std::size_t t = 0; t < horizon.size(); ++t) {
+    Node<Scalar>& node = horizon[t];
+    for (Row<Scalar>& row : node.rows) {
+      if (row.index >= node.first_bound()) break;
+      const bool equality = row.index < node.shape.equalities;
+      const Index i = equality ? row.index : row.index - node.shape.equalities;
+      const Matrix<Scalar>& in_x = equality ? horizon.lq(t).C : node.derivatives.Gx;
+      const Matrix<Scalar>& in_u = equality ? horizon.lq(t).D : node.derivatives.Gu;
+      const Scalar excess = std::max({largest_entry(in_x.row(i)) / 10, largest_entry(in_u.row(i)) / 10, Scalar(1)});
+      row.softness = excess * excess;
+    }
+  }
+}
+
+/// The outer loop of the augmented Lagrangian method. A round ends when the Newton steps have little left to gain
+/// beside what the next round will change. The estimates then move to the multipliers, the smoothing falls, and so
+/// does mu unless the violation fell tenfold.
+template <class Scalar>
+class PenaltySchedule {
+ public:
+  PenaltySchedule(Horizon<Scalar>& horizon, Penalty<Scalar>& penalty, Scalar scale, Scalar first_mu, Scalar tolerance)
+      : horizon_(horizon), penalty_(penalty), natural_mu_(1 / scale), tolerance_(tolerance) {
+    penalty_ = {first_mu > 0 ? first_mu : natural_mu_, 0};
+    const Scalar range = std::pow(std::numeric_limits<Scalar>::epsilon(), Scalar(0.75));
+    least_mu_ = std::min(penalty_.mu, natural_mu_ * range);
+    horizon_.for_each_row([&](const Row<Scalar>& row) { inequalities_ += row.equality ? 0 : 1; });
+  }
+
+  /// Semi-smooth steps crawl when many rows change sides, for each stops at the first few corners. So when corners cut
+  /// a step by half, they are rounded off, by as much as the step stood to gain. Returns whether that happened.
+  bool smooth_if_blocked(Scalar length, Scalar curvature) {
+    if (penalty_.smoothing > 0 || length >= Scalar(0.5)) return false;
+    penalty_.smoothing = std::min(most_smoothing_, std::abs(curvature) / inequalities_);
+    last_smoothing_ = penalty_.smoothing * Scalar(1e-6);
+    return penalty_.smoothing > 0;
+  }
+
+  /// After a step. `remaining` is what further steps could gain; `stationary` says that the gradient is negligible.
+  void update(Scalar remaining, bool full_step, bool stationary) {
+    Scalar next_gain = 0;
+    Scalar violation = 0;
+    horizon_.for_each_row([&](const Row<Scalar>& row) {
+      const Scalar move = std::abs(row.admissible_multiplier() - row.estimate);
+      next_gain += row.own_mu(penalty_) * move * move;
+      violation = std::max(violation, row.own_mu(penalty_) * move);
+    });
+    const Scalar gap = inequalities_ * penalty_.smoothing;
+    if (remaining > next_gain / 10 + gap && !stationary) return;
+    horizon_.for_each_row([](Row<Scalar>& row) { row.estimate = row.admissible_multiplier(); });
+    if (violation > last_violation_ / 10 && violation > tolerance_ / 10) {
+      penalty_.mu = std::max(penalty_.mu / 10, least_mu_);
+    }
+    stuck_rounds_ = violation > Scalar(0.9) * last_violation_ && violation > tolerance_ ? stuck_rounds_ + 1 : 0;
+    last_violation_ = violation;
+    reduce_smoothing(full_step && remaining < gap / 100 ? Scalar(0.02) : Scalar(0.2));
+  }
+
+  /// Whether the violation has stopped falling under a heavy penalty.
+  bool stuck() const { return stuck_rounds_ >= 3 && penalty_.mu <= std::max(least_mu_, natural_mu_ * Scalar(1e-5)); }
+
+  /// Forgets the multipliers, and goes on with a moderate penalty.
+  void restart() {
+    horizon_.for_each_row([](Row<Scalar>& row) { row.estimate = row.multiplier = 0; });
+    penalty_ = {std::max(natural_mu_ / 1000, least_mu_), 0};
+    most_smoothing_ = last_violation_ = std::numeric_limits<Scalar>::infinity();
+    stuck_rounds_ = 0;
+  }
+
+ private:
+  void reduce_smoothing(Scalar factor) {
+    if (penalty_.smoothing == 0) return;
+    penalty_.smoothing *= factor;
+    if (penalty_.smoothing >= last_smoothing_) return;
+    most_smoothing_ = 10 * penalty_.smoothing;
+    penalty_.smoothing = 0;
+  }
+
+  Horizon<Scalar>& horizon_;
+  Penalty<Scalar>& penalty_;
+  Scalar natural_mu_;
+  Scalar tolerance_;
+  Scalar least_mu_ = 0;
+  Scalar inequalities_ = 0;
+  Scalar last_violation_ = std::numeric_limits<Scalar>::infinity();
+  Scalar most_smoothing_ = std::numeric_limits<Scalar>::infinity();
+  Scalar last_smoothing_ = 0;  // Below this, smoothing ends.
+  int stuck_rounds_ = 0;
+};
+
+}  // namespace proxlq::detail::ocp

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstddef>
+#include <stdexcept>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "proxlq/nonlinear/stage_model.hpp"
+
+namespace proxlq::nonlinear {
+
+/// Minimise the sum of the stages' costs, from the state x0, subject to their dynamics, constraints and bounds.
+template <class Scalar>
+struct Problem {
+  Problem() = default;
+
+  /// `horizon` stages of one model, and a terminal one.
+  Problem(Vector<Scalar> initial_state, Index horizon, const ModelPtr<Scalar>& running, ModelPtr<Scalar> terminal)
+      : x0(std::move(initial_state)) {
+    if (horizon < 1) throw std::invalid_argument("proxlq: the horizon must be at least 1");
+    stages.assign(static_cast<std::size_t>(horizon), running);
+    stages.push_back(std::move(terminal));
+  }
+
+  Index horizon() const { return static_cast<Index>(stages.size()) - 1; }
+
+  Vector<Scalar> x0;
+  /// N + 1 models. The last has no dynamics and no controls.
+  std::vector<ModelPtr<Scalar>> stages;
+};
+
+}  // namespace proxlq::nonlinear
+
+namespace proxlq::detail::ocp {
+
+[[noreturn]] inline void reject(std::size_t stage, const std::string& why) {
+  throw std::invalid_argument("proxlq: stage " + std::to_string(stage) + ": " + why);
+}
+
+inline void check_size(std::size_t stage, const char* name, Index size, Index expected) {
+  if (size == expected) return;
+  reject(stage, std::string(name) + " has size " + std::to_string(size) + ", expected " + std::to_string(expected));
+}
+
+/// Throws unless `model` can stand at `stage`, just before `next`.
+template <class Scalar>
+void check_link(std::size_t stage, const nonlinear::StageModel<Scalar>& model,
+                const nonlinear::StageModel<Scalar>& next) {
+  const nonlinear::Shape<Scalar>& shape = model.shape();
+  if (shape.dynamics == nonlinear::Dynamics::none) reject(stage, "only the terminal stage may have no dynamics");
+  check_size(stage, "the next state", shape.next_space->size(), next.shape().space->size());
+  check_size(stage, "the next tangent space", shape.next_nx(), next.shape().nx());
+}
+
+template <class Scalar>
+const nonlinear::Problem<Scalar>& checked(const nonlinear::Problem<Scalar>& problem) {
+  const auto& stages = problem.stages;
+  if (stages.size() < 2) throw std::invalid_argument("proxlq: a problem needs a running stage and a terminal one");
+  for (std::size_t t = 0; t < stages.size(); ++t) {
+    if (!stages[t]) reject(t, "the model is null");
+    if (t > 0) check_link(t - 1, *stages[t - 1], *stages[t]);
+  }
+  const nonlinear::Shape<Scalar>& last = stages.back()->shape();
+  if (last.dynamics != nonlinear::Dynamics::none || last.nu != 0) {
+    reject(stages.size() - 1, "the terminal stage must have no dynamics and no controls");
+  }
+  check_size(0, "x0", problem.x0.size(), stages[0]->shape().space->size());
+  return problem;
+}
+
+}  // namespace proxlq::detail::ocp

@@ -1,0 +1,151 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <stdexcept>
+#include <string>
+#include <utility>
+
+#include "proxlq/nonlinear/detail/method.hpp"
+#include "proxlq/nonlinear/detail/shift.hpp"
+#include "proxlq/nonlinear/options.hpp"
+#include "proxlq/nonlinear/trajectory.hpp"
+
+namespace proxlq::nonlinear {
+
+/// A proximal augmented Lagrangian method for trajectory optimisation, by multiple shooting.
+///
+/// The constructor, reserve() and set_options() allocate. The other calls do only when they meet a model that has no
+/// room reserved, or another horizon. Misuse throws std::invalid_argument before anything is written.
+template <class Scalar>
+class Solver {
+ public:
+  /// Shares ownership of the problem's models, and keeps no reference to the problem.
+  explicit Solver(const Problem<Scalar>& problem, Options options = {});
+  Solver(Solver&& other) noexcept;
+  Solver& operator=(Solver&& other) noexcept;
+  ~Solver();
+
+  /// Improves the trajectory in place. If the solve ends at a limit, stalls or meets a NaN, it leaves the iterate with
+  /// the least KKT residual; with Options::real_time, a limit leaves the latest. An exception from a model, on any
+  /// thread, is rethrown here, and the trajectory is then the latest iterate.
+  [[nodiscard]] Result solve(const Problem<Scalar>& problem, Trajectory<Scalar>& trajectory);
+
+  /// Drops stage 0 of the problem and of the trajectory. `last`, or else the model before it, becomes stage N - 1, and
+  /// the terminal stage stays. x0 becomes the state that was predicted, until you set it.
+  void shift(Problem<Scalar>& problem, Trajectory<Scalar>& trajectory, ModelPtr<Scalar> last = nullptr);
+
+  /// Makes room for `count` stages of this model to be on the horizon at once.
+  void reserve(const ModelPtr<Scalar>& model, Index count);
+
+  /// The gain K of the policy u = u[t] + K (x (-) x[t]), at the last point that the last solve differentiated.
+  /// Valid until the next call to this solver. Throws std::logic_error if that solve left none, or after a shift.
+  MatrixView<Scalar> feedback(Index t = 0);
+
+  const Options& options() const { return options_; }
+  void set_options(Options options);
+
+ private:
+  using State = typename detail::ocp::LastSystem<Scalar>::State;
+
+  static Options checked(Options options);
+
+  Options options_;
+  std::unique_ptr<detail::ocp::Horizon<Scalar>> horizon_;
+  detail::ocp::LastSystem<Scalar> system_;
+  detail::ocp::TrajectoryShifter<Scalar> shifter_;
+};
+
+template <class Scalar>
+Solver<Scalar>::Solver(const Problem<Scalar>& problem, Options options)
+    : options_(checked(std::move(options))),
+      horizon_(std::make_unique<detail::ocp::Horizon<Scalar>>(problem, options_.lq)) {}
+
+template <class Scalar>
+Solver<Scalar>::Solver(Solver&& other) noexcept = default;
+
+template <class Scalar>
+Solver<Scalar>& Solver<Scalar>::operator=(Solver&& other) noexcept = default;
+
+template <class Scalar>
+Solver<Scalar>::~Solver() = default;
+
+template <class Scalar>
+Result Solver<Scalar>::solve(const Problem<Scalar>& problem, Trajectory<Scalar>& trajectory) {
+  detail::ocp::check_fit(detail::ocp::checked(problem), trajectory);
+  system_.state = State::none;
+  if (!problem.x0.allFinite()) {
+    Result result;
+    result.status = Status::not_finite, result.stage = 0;
+    return result;
+  }
+  horizon_->bind(problem);
+  trajectory.x[0] = problem.x0;
+  return detail::ocp::Method<Scalar>(*horizon_, system_, options_, trajectory).run();
+}
+
+template <class Scalar>
+void Solver<Scalar>::shift(Problem<Scalar>& problem, Trajectory<Scalar>& trajectory, ModelPtr<Scalar> last) {
+  detail::ocp::check_fit(detail::ocp::checked(problem), trajectory);
+  const std::size_t n = problem.stages.size() - 1;
+  const ModelPtr<Scalar> before = problem.stages[n - 1];
+  if (!last) last = before;
+  detail::ocp::check_link(n - 1, *before, *last);
+  detail::ocp::check_link(n - 1, *last, *problem.stages[n]);
+  system_.state = State::none;
+  horizon_->rotate();
+  shifter_.shift(trajectory, before->shape(), last->shape());
+  shifter_.assign(trajectory.x[0], problem.x0);
+  std::rotate(problem.stages.begin(), problem.stages.begin() + 1, problem.stages.end() - 1);
+  problem.stages[n - 1] = std::move(last);
+}
+
+template <class Scalar>
+void Solver<Scalar>::reserve(const ModelPtr<Scalar>& model, Index count) {
+  if (!model || count < 0)
+    throw std::invalid_argument("proxlq: reserve needs a model and a count that is not negative");
+  system_.state = std::min(system_.state, State::linearized);
+  horizon_->reserve(model, count);
+  shifter_.reserve(model->shape(), count);
+}
+
+template <class Scalar>
+MatrixView<Scalar> Solver<Scalar>::feedback(Index t) {
+  if (t < 0 || t + 1 >= static_cast<Index>(horizon_->size())) {
+    throw std::invalid_argument("proxlq: stage " + std::to_string(t) + " has no feedback gain");
+  }
+  if (system_.state == State::linearized) {
+    system_.newton.reset();
+    if (system_.newton.compute(*horizon_, system_.penalty)) system_.state = State::factored;
+  }
+  if (system_.state != State::factored) throw std::logic_error("proxlq: feedback needs a usable solve just before it");
+  return horizon_->feedback(t);
+}
+
+template <class Scalar>
+void Solver<Scalar>::set_options(Options options) {
+  Options accepted = checked(std::move(options));
+  horizon_->set_options(accepted.lq);
+  system_.state = std::min(system_.state, State::linearized);
+  options_ = std::move(accepted);
+}
+
+template <class Scalar>
+Options Solver<Scalar>::checked(Options options) {
+  const auto require = [](bool holds, const char* what) {
+    if (!holds) throw std::invalid_argument(std::string("proxlq: ") + what);
+  };
+  require(options.tolerance >= 0, "the tolerance must not be negative");
+  require(options.max_iterations >= 0, "max_iterations must not be negative");
+  require(options.time_limit >= 0, "the time limit must not be negative");
+  require(options.mu >= 0 && std::isfinite(options.mu), "mu must be finite and not negative");
+  return options;
+}
+
+// To compile the solver once, define this everywhere and put `template class Solver<double>;` in one file.
+#ifdef PROXLQ_EXTERN_NONLINEAR_SOLVER
+extern template class Solver<double>;
+#endif
+
+}  // namespace proxlq::nonlinear
