@@ -58,7 +58,8 @@ class Ladder {
 
   bool has_rows() const {
     return system_.shape.rows() > 0 || system_.shape.any_implicit() ||
-           (system_.shape[0].costates > 0 && !has_fixed_start(system_.problem));
+           (system_.shape[0].costates > 0 &&
+            !has_fixed_start<Scalar>({system_.kernels, dispatcher_.workspace(0).lookahead()}, system_.problem));
   }
 
   /// False if some stage is sure to be singular without a relaxation.

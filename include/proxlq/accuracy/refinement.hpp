@@ -79,7 +79,7 @@ class Refinement {
       const Outcome outcome = dispatcher.solve(system, pass, dispatcher.consensus().vectors());
       if (!outcome) return {{Status::inaccurate, outcome.stage}, error, verdict.iterations};
       const Scalar length = primal_size(system.shape, units().data, step().data);
-      Algebra<Scalar>::add_scaled(iterate(), iterate(), 1, step());
+      Algebra<Scalar>(system.kernels, dispatcher.workspace(0).lookahead()).add_scaled(iterate(), iterate(), 1, step());
       const Wide before = error.primal.squares;
       error = measure(system, dispatcher, offset);
       rate = before > 0 ? std::sqrt(error.primal.squares / before) : 0;

@@ -28,7 +28,7 @@ class BlockTridiagonal {
       thomas_.append(sizes[i], i == 0 ? 0 : sizes[i - 1], i == 0 ? 0 : sizes[i]);
     }
     thomas_.commit();
-    vectors_.reserve(2 * thomas_.unknowns());
+    vectors_.reserve(3 * thomas_.unknowns());
   }
 
   /// Reads the lower triangles of the A_i. The stage of a failure, `singular` or `not_finite`, is its block.
@@ -44,7 +44,7 @@ class BlockTridiagonal {
     }
     for (Index i = count - 1; i >= 0; --i) {
       const detail::Ldlt<Scalar> pivot = thomas_.pivot(algebra, i);
-      algebra.fill(detail::as_column(pivot.units()), 0);
+      algebra.clear(detail::as_column(pivot.units()));
       const detail::Inertia inertia = pivot.factor();
       if (!inertia.finite) return failure(Status::not_finite, i, "a block holds a NaN or Inf, or overflowed.");
       if (inertia.zero > 0)
@@ -65,7 +65,7 @@ class BlockTridiagonal {
     for (Index i = 0; i < thomas_.count(); ++i) {
       algebra.add_scaled(thomas_.part(x, i), {}, -1, detail::span(blocks[static_cast<std::size_t>(i)]));
     }
-    thomas_.solve_negated(algebra, x, {x.data + x.size, x.size}, 0);
+    thomas_.solve_negated(algebra, x, {x.data + x.size, 2 * x.size}, 0);
     for (Index i = 0; i < thomas_.count(); ++i) {
       if (detail::is_finite(algebra.magnitude(thomas_.part(x, i)))) continue;
       return failure(Status::not_finite, i, "the right-hand side holds a NaN or Inf, or the solution overflowed.");

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "proxlq/consensus/pair_pivot.hpp"
 #include "proxlq/linalg/ldlt.hpp"
 
 namespace proxlq::detail {
@@ -22,19 +23,22 @@ class Thomas {
     padding_ = padding;
     blocks_.clear();
     cursor_ = {};
-    scratch_rows_ = scratch_cols_ = 0;
+    scratch_size_ = 0;
   }
 
-  /// A diagonal block, with a B of `rows` by `cols` that ties it to the block before.
-  PROXLQ_NOINLINE void append(Index size, Index rows, Index cols) {
+  /// A diagonal block, with a B of `rows` by `cols` that ties it to the block before. A `pair` has the form of
+  /// pair_pivot.hpp, and a B that ties its first half.
+  PROXLQ_NOINLINE void append(Index size, Index rows, Index cols, bool pair = false) {
     const Index start = unknowns();
     const Index matrix = cursor_.take(Ldlt<Scalar>::room(padding_, size));
-    blocks_.push_back({size, rows, cols, start, matrix, cursor_.take(padding_.room(rows, cols))});
-    scratch_rows_ = std::max(scratch_rows_, rows);
-    scratch_cols_ = std::max(scratch_cols_, rows > 0 ? size : 0);
+    const Index coupling = cursor_.take(padding_.room(rows, cols));
+    blocks_.push_back({size, rows, cols, start, matrix, coupling,
+                       cursor_.take(pair ? PairPivot<Scalar>::room(padding_, cols) : 0), false});
+    scratch_size_ =
+        std::max({scratch_size_, padding_.room(rows, 2 * size + rows), pair ? padding_.room(cols, size) : 0});
   }
 
-  void commit() { memory_.reserve(cursor_.end + padding_.room(scratch_rows_, 2 * scratch_cols_ + scratch_rows_) + 1); }
+  void commit() { memory_.reserve(cursor_.end + scratch_size_ + 1); }
 
   Index count() const { return static_cast<Index>(blocks_.size()); }
   Index size(Index i) const { return at(i).size; }
@@ -50,19 +54,29 @@ class Thomas {
     return whole.segment(at(i).start, at(i).size);
   }
 
+  /// Tries the quick factorization of a pair. If it declines, `pivot` must be factored.
+  bool factor_pair(const Ops& algebra, Index i) {
+    return blocks_[static_cast<std::size_t>(i)].as_pair =
+               pair(algebra, i).factor(pivot(algebra, i).matrix(), scratch(at(i).cols, at(i).size));
+  }
+
   /// Turns A_{i-1} into D_{i-1}, once D_i is factored.
   PROXLQ_NOINLINE void eliminate(const Ops& algebra, Index i) {
     const Index rows = at(i).rows;
     if (rows == 0) return;
     const Index corner = at(i - 1).size - rows;
     const View<Scalar> target = pivot(algebra, i - 1).matrix().block(corner, corner, rows, rows);
-    const View<Scalar> half = widened_coupling(algebra, i);
+    const View<Scalar> half = scratch(rows, at(i).size);
     const View<Scalar> scaled = half.segment(half.cols, half.cols);
     const View<Scalar> result = half.segment(2 * half.cols, rows);
-    pivot(algebra, i).solve_lower(half);
-    algebra.copy(scaled, half);
-    pivot(algebra, i).solve_diagonal(scaled);
-    algebra.symmetric_update(result, target, minus(half, transposed(scaled)));
+    if (at(i).as_pair) {
+      pair(algebra, i).complement(result, target, coupling(i), half);
+    } else {
+      pivot(algebra, i).solve_lower(widened_coupling(algebra, i));
+      algebra.copy(scaled, half);
+      pivot(algebra, i).solve_diagonal(scaled);
+      algebra.symmetric_update(result, target, minus(half, transposed(scaled)));
+    }
     algebra.copy(target, result);
   }
 
@@ -70,23 +84,24 @@ class Thomas {
   /// block i - 1. It lies in scratch memory.
   View<const Scalar> response(const Ops& algebra, Index i) {
     const View<Scalar> panel = widened_coupling(algebra, i);
-    pivot(algebra, i).solve(panel, -1);
+    solve_block(algebra, i, panel, panel.segment(panel.cols, panel.cols));
     return panel.segment(0, at(i).cols);
   }
 
-  /// x = -M^-1 x. With `first` = 1, block 0 of x is taken as solved, and D_0 is not used. `scratch` is as long as x.
+  /// x = -M^-1 x. With `first` = 1, block 0 of x is taken as solved, and D_0 is not used. `spare` is twice as long as
+  /// x.
   template <class Block>
-  PROXLQ_NOINLINE void solve_negated(const Ops& algebra, Block x, Block scratch, Index first) {
+  PROXLQ_NOINLINE void solve_negated(const Ops& algebra, Block x, Block spare, Index first) {
     for (Index i = count() - 1; i > first; --i) {
-      const Block z = part(scratch, i);
+      const Block z = part(spare, i);
       algebra.copy(z, part(x, i));
-      pivot(algebra, i).solve(z, -1);
+      solve_block(algebra, i, z, spare.segment(unknowns(), size(i)));
       algebra.multiply(tail(x, i), tail(x, i), coupling(i), z.segment(0, at(i).cols));
     }
     for (Index i = first; i < count(); ++i) {
       const Block head = part(x, i).segment(0, at(i).cols);
       if (i > 0) algebra.multiply(head, head, transposed(coupling(i)), tail(x, i));
-      pivot(algebra, i).solve(part(x, i), -1);
+      solve_block(algebra, i, part(x, i), part(spare, i));
     }
   }
 
@@ -94,15 +109,26 @@ class Thomas {
   struct Entry {
     Index size, rows, cols;
     Index start;  ///< In a vector.
-    Index matrix, coupling;
+    Index matrix, coupling, pair;
+    bool as_pair;  ///< How it was factored.
   };
 
   const Entry& at(Index i) const { return blocks_[static_cast<std::size_t>(i)]; }
 
+  View<Scalar> scratch(Index rows, Index cols) { return padding_.matrix(memory_.data() + cursor_.end, rows, cols); }
+  PairPivot<Scalar> pair(const Ops& algebra, Index i) { return {algebra, memory_.data() + at(i).pair, at(i).cols}; }
+
+  /// z = -D_i^-1 z
+  template <class Block>
+  void solve_block(const Ops& algebra, Index i, Block z, Block spare) {
+    if (at(i).as_pair) return pair(algebra, i).solve_negated(z, spare);
+    pivot(algebra, i).solve(z, -1);
+  }
+
   /// [B_i 0], at the start of the scratch memory.
   View<Scalar> widened_coupling(const Ops& algebra, Index i) {
-    const View<Scalar> panel = padding_.matrix(memory_.data() + cursor_.end, at(i).rows, at(i).size);
-    algebra.fill(panel, 0);
+    const View<Scalar> panel = scratch(at(i).rows, at(i).size);
+    algebra.clear(panel);
     algebra.copy(panel.segment(0, at(i).cols), coupling(i));
     return panel;
   }
@@ -116,8 +142,7 @@ class Thomas {
   Padding padding_;
   std::vector<Entry> blocks_;
   Cursor cursor_;
-  Index scratch_rows_ = 0;
-  Index scratch_cols_ = 0;
+  Index scratch_size_ = 0;
   Buffer<Scalar> memory_;
 };
 

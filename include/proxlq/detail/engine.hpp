@@ -31,18 +31,14 @@ class Engine {
   }
 
   PROXLQ_NOINLINE Result solve(const Problem<Scalar>& problem, Solution<Scalar>& solution, Scalar hessian) {
-    const Regularization<Scalar> mu{0, 0, hessian};
-    check(problem, mu, &solution);
-    check_symmetry(problem);
-    start(problem, mu);
+    start(problem, {0, 0, hessian}, &solution, true);
     return settle(problem, solution);
   }
 
   /// `factor`, or with a solution `sweep`.
   PROXLQ_NOINLINE Result factor(const Problem<Scalar>& problem, const Regularization<Scalar>& mu,
                                 Solution<Scalar>* solution) {
-    check(problem, mu, solution);
-    NonFiniteSearch search = start(problem, mu);
+    NonFiniteSearch search = start(problem, mu, solution, false);
     if (solution == nullptr) search.look_at_vectors(problem);
     if (search.found()) return search.result();
     System<Scalar> system = system_of(problem);
@@ -109,11 +105,10 @@ class Engine {
   /// Throws unless the last factorization succeeded, on a problem of these sizes.
   PROXLQ_NOINLINE void check_factors(const char* call, const Problem<Scalar>& problem,
                                      const Solution<Scalar>* solution) const {
-    check_sizes(problem);
-    if (solution != nullptr) check_sizes(problem, *solution);
+    const bool same = check_sizes_match(problem, solution);
     if (!has_factors_)
       misuse("%s needs valid factors: call factor, sweep or solve first, and see that it succeeds", call);
-    if (!matches(problem)) changed_sizes(call);
+    if (!same) changed_sizes(call);
   }
 
   System<Scalar> system_of(const Problem<Scalar>& problem) {
@@ -178,20 +173,17 @@ class Engine {
     return same;
   }
 
-  static void check(const Problem<Scalar>& problem, const Regularization<Scalar>& mu,
-                    const Solution<Scalar>* solution) {
-    check_sizes(problem);
-    if (solution != nullptr) check_sizes(problem, *solution);
+  /// Checks the arguments. Only then forgets the last factorization, and follows the problem's sizes.
+  PROXLQ_NOINLINE NonFiniteSearch start(const Problem<Scalar>& problem, const Regularization<Scalar>& mu,
+                                        const Solution<Scalar>* solution, bool symmetric) {
+    const bool same = check_sizes_match(problem, solution);
     check_regularization(problem, mu);
-  }
-
-  /// Forgets the last factorization, and follows the problem's sizes.
-  NonFiniteSearch start(const Problem<Scalar>& problem, const Regularization<Scalar>& mu) {
+    if (symmetric) check_symmetry(problem);
     has_factors_ = false;
     relaxation_ = 0;
     refinement_.forget_units();
     gains_.forget();
-    if (!matches(problem)) {
+    if (!same) {
       try {
         shape_.assign(problem);
         arrange();
@@ -201,6 +193,14 @@ class Engine {
       }
     }
     return mu_.keep(shape_, mu);
+  }
+
+  /// Throws if the sizes do not fit each other, and says whether they are the last ones.
+  bool check_sizes_match(const Problem<Scalar>& problem, const Solution<Scalar>* solution) const {
+    if (solution != nullptr && shape_.fits(problem, *solution)) return true;
+    check_sizes(problem);
+    if (solution != nullptr) check_sizes(problem, *solution);
+    return matches(problem);
   }
 
   void finish(const System<Scalar>& system, const Outcome& outcome) {

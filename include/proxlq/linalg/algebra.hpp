@@ -86,7 +86,7 @@ class Algebra {
 
   /// L L' = the lower triangle of M, if M is positive definite.
   PROXLQ_INLINE bool square_root(Out L, VectorOut inverse_diagonal, In M) const {
-    if (!kernels_->cholesky({L, M, inverse_diagonal.data, 0, 1, 0})) return false;
+    if (!kernels_->cholesky({L, M, inverse_diagonal.data, 0, 1, 0, lookahead_})) return false;
     for (Index j = 0; j < L.cols; ++j) {
       for (Index i = j - j % kZeroBand; i < j; ++i) L(i, j) = 0;
     }
@@ -95,20 +95,23 @@ class Algebra {
 
   /// In place; see Cholesky.
   PROXLQ_INLINE bool cholesky(Out X, VectorOut inverse_diagonal, Index offset, Scalar sign, Scalar tolerance) const {
-    return kernels_->cholesky({X, X, inverse_diagonal.data, offset, sign, tolerance});
+    return kernels_->cholesky({X, X, inverse_diagonal.data, offset, sign, tolerance, lookahead_});
   }
 
   /// out = in; a null `in` is zero.
   PROXLQ_INLINE void copy(Out out, In in) const {
-    if (in.data == nullptr) return fill(out, 0);
+    if (in.data == nullptr) return clear(out);
     kernels_->copy(out, in, false);
   }
   PROXLQ_INLINE void copy(VectorOut out, VectorIn in) const { copy(as_column(out), as_column(in)); }
   PROXLQ_INLINE void copy_magnitudes(Out out, In in) const { kernels_->copy(out, in, true); }
-  PROXLQ_INLINE void transpose(Out out, In in) const { kernels_->transpose(out, in); }
+  PROXLQ_INLINE void transpose(Out out, In first, In second = {}) const { kernels_->transpose(out, first, second); }
   PROXLQ_INLINE void mirror(Out out, In in) const { kernels_->mirror(out, in); }
 
   PROXLQ_INLINE Scalar magnitude(VectorIn x) const { return kernels_->magnitude(x); }
+  PROXLQ_INLINE Scalar magnitude_of_products(VectorIn x, VectorIn y) const {
+    return kernels_->magnitude_of_products(x, y.data);
+  }
   PROXLQ_INLINE Scalar magnitude(In M) const {
     if (M.stride == M.rows) return magnitude(VectorIn{M.data, M.rows * M.cols});
     Scalar sum = 0;
@@ -168,17 +171,13 @@ class Algebra {
     solve_transposed_by_blocks(x, L, scale);
   }
 
-  PROXLQ_NOINLINE static void fill(Out out, Scalar value) {
-    for (Index j = 0; j < out.cols; ++j) std::fill_n(out.column(j).data, out.rows, value);
-  }
+  PROXLQ_NOINLINE void clear(Out out) const { add_scaled(out, {}, 0, {}); }
 
   /// out = start + factor * x, entry by entry; a null `start` is zero.
-  PROXLQ_NOINLINE static void add_scaled(Out out, In start, Scalar factor, In x) {
-    for (Index j = 0; j < out.cols; ++j) {
-      for (Index i = 0; i < out.rows; ++i) out(i, j) = (start.data != nullptr ? start(i, j) : 0) + factor * x(i, j);
-    }
+  PROXLQ_INLINE void add_scaled(Out out, In start, Scalar factor, In x) const {
+    kernels_->add_scaled(out, start, factor, x);
   }
-  PROXLQ_INLINE static void add_scaled(VectorOut out, VectorIn start, Scalar factor, VectorIn x) {
+  PROXLQ_INLINE void add_scaled(VectorOut out, VectorIn start, Scalar factor, VectorIn x) const {
     add_scaled(as_column(out), as_column(start), factor, as_column(x));
   }
 

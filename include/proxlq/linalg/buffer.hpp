@@ -51,10 +51,10 @@ struct Padding {
 
   PROXLQ_INLINE Index operator()(Index size) const { return (size + width - 1) & -width; }
 
-  /// The stride of a padded matrix. Multiples of 64 would crowd its rows into a few sets of the cache.
+  /// The stride of a padded matrix. Multiples of 32 would crowd its rows into a few sets of the cache.
   PROXLQ_INLINE Index stride(Index rows) const {
     const Index padded = (*this)(rows);
-    return padded >= 64 && padded % 64 == 0 ? padded + width : padded;
+    return padded >= 64 && padded % 32 == 0 ? padded + width : padded;
   }
 
   /// The numbers that hold a padded matrix of these sizes, or any smaller one.

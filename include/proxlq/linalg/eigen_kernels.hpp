@@ -83,9 +83,20 @@ struct EigenKernels {
     }
   }
 
-  static void transpose(const Out& out, const In& in) {
+  static void add_scaled(const Out& out, const In& start, Scalar factor, const In& in) {
     for (Index j = 0; j < out.cols; ++j) {
-      for (Index i = 0; i < out.rows; ++i) out(i, j) = i < in.cols ? in(j, i) : Scalar(0);
+      for (Index i = 0; i < out.rows; ++i) {
+        out(i, j) = (start.data != nullptr ? start(i, j) : 0) + (in.data != nullptr ? factor * in(i, j) : 0);
+      }
+    }
+  }
+
+  static void transpose(const Out& out, const In& first, const In& second) {
+    for (Index j = 0; j < out.cols; ++j) {
+      for (Index i = 0; i < out.rows; ++i) {
+        out(i, j) =
+            i < first.cols ? first(j, i) : (i < first.cols + second.cols ? second(j, i - first.cols) : Scalar(0));
+      }
     }
   }
 
@@ -121,18 +132,27 @@ struct EigenKernels {
     return sum;
   }
 
+  static Scalar magnitude_of_products(Span<const Scalar> x, const Scalar* y) {
+    using std::abs;
+    Scalar sum = 0;
+    for (Index i = 0; i < x.size; ++i) sum += abs(x[i] * y[i]);
+    return sum;
+  }
+
   static constexpr KernelTable<Scalar> kTable{InstructionSet::eigen,
                                               1,
                                               &product,
                                               &cholesky,
                                               &divide,
                                               &copy,
+                                              &add_scaled,
                                               &transpose,
                                               &mirror,
                                               &multiply,
                                               &multiply_transposed,
                                               &multiply_symmetric,
-                                              &magnitude};
+                                              &magnitude,
+                                              &magnitude_of_products};
 };
 
 }  // namespace proxlq::detail

@@ -36,7 +36,7 @@ inline bool is_supported(InstructionSet set) {
   if (set == InstructionSet::avx2) return avx2;
   if (set == InstructionSet::avx512) {
     return avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-           __builtin_cpu_supports("avx512vl");
+           __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("bmi2");
   }
 #endif
 #ifdef PROXLQ_VECTOR_KERNELS

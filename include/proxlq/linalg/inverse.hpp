@@ -49,7 +49,7 @@ class Inversion {
     }
     // Each other row now is its part off the block, plus its part on the block times the eliminated rows.
     algebra_.copy(pivots, M_.segment(first, count));
-    algebra_.fill(M_.segment(first, count), 0);
+    algebra_.clear(M_.segment(first, count));
     algebra_.product(M_, M_, plus(pivots, transposed(rows)));
     algebra_.transpose(M_.block(first, 0, count, size), rows);
     return true;

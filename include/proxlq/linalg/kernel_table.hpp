@@ -50,6 +50,7 @@ struct Cholesky {
   Index offset;
   Scalar sign;
   Scalar tolerance;
+  Lookahead* lookahead;
 };
 
 template <class Scalar>
@@ -71,8 +72,11 @@ struct KernelTable {
   /// out = in, or its magnitudes.
   void (*copy)(const Out& out, const In& in, bool magnitudes);
 
-  /// out = in'. Rows of `out` beyond the columns of `in` become zero.
-  void (*transpose)(const Out& out, const In& in);
+  /// out = start + factor * in. Either may be null or `out`.
+  void (*add_scaled)(const Out& out, const In& start, Scalar factor, const In& in);
+
+  /// out = [first second]'. Any further rows of `out` become zero.
+  void (*transpose)(const Out& out, const In& first, const In& second);
 
   /// out = the symmetric matrix of the lower triangle of `in`. Both are padded, and they may be the same.
   void (*mirror)(const Out& out, const In& in);
@@ -84,6 +88,9 @@ struct KernelTable {
 
   /// The sum of the magnitudes: finite only if every entry is.
   Scalar (*magnitude)(VectorIn x);
+
+  /// sum |x_i y_i|
+  Scalar (*magnitude_of_products)(VectorIn x, const Scalar* y);
 
   std::array<SmallKernels<Scalar>, kSmallVariants> small{};
 

@@ -19,10 +19,25 @@ class Lookahead {
     ranges_[count_++] = {begin, begin + static_cast<std::uintptr_t>(size) * sizeof(Scalar)};
   }
 
+  /// Fetches a few lines at once.
+  template <class Scalar>
+  PROXLQ_INLINE static void fetch(const Scalar* data, Index size) {
+    const auto end = reinterpret_cast<std::uintptr_t>(data + size);
+    for (auto line = reinterpret_cast<std::uintptr_t>(data); line < end;) line = fetch_line(line);
+  }
+
+  /// Returns the next line.
+  PROXLQ_INLINE static std::uintptr_t fetch_line(std::uintptr_t address) {
+#if defined(__GNUC__)
+    __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);  // NOLINT(performance-no-int-to-ptr)
+#endif
+    return address + kCacheLine;
+  }
+
   /// The address of the next `lines` cache lines, or `otherwise` when nothing is left. They may overrun their range,
-  /// so they are only fit to be prefetched.
-  PROXLQ_INLINE std::uintptr_t take(Index lines, std::uintptr_t otherwise) {
-    if (next_ == count_) return otherwise;
+  /// so they are only fit for fetch_line.
+  PROXLQ_INLINE std::uintptr_t take(Index lines, const void* otherwise) {
+    if (next_ == count_) return reinterpret_cast<std::uintptr_t>(otherwise);
     Range& range = ranges_[next_];
     const std::uintptr_t address = range.begin;
     range.begin += static_cast<std::uintptr_t>(lines) * kCacheLine;

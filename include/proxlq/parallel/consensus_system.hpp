@@ -16,13 +16,16 @@ namespace proxlq::detail {
 
 /// Whether G0 = -I.
 template <class Scalar>
-bool has_fixed_start(const Problem<Scalar>& problem) {
+bool has_fixed_start(const Algebra<Scalar>& algebra, const Problem<Scalar>& problem) {
   const Matrix<Scalar>& G0 = problem.G0;
-  bool fixed = G0.rows() == G0.cols() && G0.cols() == problem.stages[0].q.size();
-  for (Index j = 0; j < G0.cols() && fixed; ++j) {
-    for (Index i = 0; i < G0.rows(); ++i) fixed &= G0(i, j) == (i == j ? -1 : 0);
+  if (G0.rows() != G0.cols() || G0.cols() != problem.stages[0].q.size()) return false;
+  const Span<const Scalar> entries{G0.data(), G0.size()};
+  for (Index i = 0; i < entries.size; i += G0.rows() + 1) {
+    // Between two diagonal entries lie as many zeros as G0 has rows.
+    if (entries[i] != -1 || algebra.magnitude(entries.segment(i + 1, std::min(G0.rows(), entries.size - i - 1))) != 0)
+      return false;
   }
-  return fixed;
+  return true;
 }
 
 template <class Scalar>
@@ -33,9 +36,9 @@ class ConsensusSystem {
   PROXLQ_NOINLINE void reserve(Padding padding, Index legs, Index nx, Index start_rows) {
     thomas_.clear(padding);
     thomas_.append(start_rows + nx, 0, 0);
-    for (Index j = 1; j < legs; ++j) thomas_.append(2 * nx, nx, nx);
+    for (Index j = 1; j < legs; ++j) thomas_.append(2 * nx, nx, nx, true);
     thomas_.commit();
-    vectors_.reserve(2 * thomas_.unknowns() + 1);
+    vectors_.reserve(room() + 1);
   }
 
   PROXLQ_NOINLINE void arrange(Padding padding, const Shape& shape, const Legs<Scalar>& legs) {
@@ -43,13 +46,14 @@ class ConsensusSystem {
     thomas_.append(shape[0].costates + shape[0].nx, 0, 0);
     for (Index j = 1; j < legs.count(); ++j) {
       const Index nx = shape[legs.begin(j)].nx;
-      thomas_.append(2 * nx, shape[legs.begin(j - 1)].nx, nx);
+      thomas_.append(2 * nx, shape[legs.begin(j - 1)].nx, nx, true);
     }
     thomas_.commit();
   }
 
-  /// Room for a vector of its unknowns and as much scratch, in one.
-  Span<Scalar> vectors() { return {vectors_.data(), 2 * thomas_.unknowns()}; }
+  /// The length of a vector or panel that it can solve: its unknowns, and scratch behind them.
+  Index room() const { return 3 * thomas_.unknowns(); }
+  Span<Scalar> vectors() { return {vectors_.data(), room()}; }
   Index unknowns() const { return thomas_.unknowns(); }
 
   /// The parts of such a vector or panel: theta_j or costate_0, and x_j.
@@ -64,7 +68,7 @@ class ConsensusSystem {
 
   /// `inaccurate` says that the legs would lose more digits than the serial recursion.
   PROXLQ_NOINLINE Outcome factor(const Ops& algebra, const System<Scalar>& system, Legs<Scalar>& legs) {
-    known_start_ = system.mu.dynamics == 0 && has_fixed_start(system.problem);
+    known_start_ = system.mu.dynamics == 0 && has_fixed_start(algebra, system.problem);
     if (!known_start_) assemble_start(algebra, system, legs);
     for (Index j = 1; j < legs.count(); ++j) assemble_cut(algebra, system, legs, j);
     for (Index j = legs.count() - 1; j > 0; --j) {
@@ -85,7 +89,7 @@ class ConsensusSystem {
   /// `x` comes with g0, and with each leg's p and sigma in the places of its x and theta. It leaves with the unknowns.
   template <class Block>
   PROXLQ_NOINLINE void solve(const Ops& algebra, const Shape& shape, Legs<Scalar>& legs, Block x) {
-    const Block scratch = x.segment(unknowns(), unknowns());
+    const Block scratch = x.segment(unknowns(), 2 * unknowns());
     if (!known_start_) return thomas_.solve_negated(algebra, x, scratch, 0);
 
     // x_0 = g0, and costate_0 = p_0 + P_0 x_0 + Lambda_0 theta_1
@@ -108,9 +112,9 @@ class ConsensusSystem {
   void assemble_start(const Ops& algebra, const System<Scalar>& system, Legs<Scalar>& legs) {
     const StageShape& start = system.shape[0];
     const Index rows = start.costates;
-    const bool fixed = has_fixed_start(system.problem);
+    const bool fixed = has_fixed_start(algebra, system.problem);
     const View<Scalar> M = thomas_.pivot(algebra, 0).matrix();
-    algebra.fill(M.block(0, 0, rows, rows), 0);
+    algebra.clear(M.block(0, 0, rows, rows));
     for (Index i = 0; i < rows; ++i) M(i, i) = fixed ? -system.mu.dynamics : -system.mu.relaxed(system.mu.dynamics, i);
     algebra.transpose(M.block(rows, 0, start.nx, rows), view(system.problem.G0));
     algebra.copy(M.block(rows, rows, start.nx, start.nx), legs.store.P(0, start));
@@ -121,7 +125,7 @@ class ConsensusSystem {
     const View<Scalar> M = thomas_.pivot(algebra, j).matrix();
     const View<const Scalar> W = legs[j - 1].W(nx);
     algebra.copy(M.block(0, 0, nx, nx), legs[j - 1].parameter.Sigma());
-    algebra.fill(M.block(nx, 0, nx, nx), 0);
+    algebra.clear(M.block(nx, 0, nx, nx));
     algebra.copy(M.block(nx, nx, nx, nx), legs.store.P(legs.begin(j), system.shape[legs.begin(j)]));
     for (Index i = 0; i < nx; ++i) {
       M(nx + i, i) = -1;
@@ -148,7 +152,7 @@ class ConsensusSystem {
       pair.units()[i] = 1 / unit;
       pair.units()[nx + i] = unit;
     }
-    return judge<Scalar>(pair.factor(), nx, false);
+    return thomas_.factor_pair(algebra, j) ? Status::success : judge<Scalar>(pair.factor(), nx, false);
   }
 
   /// The unit of a state in which its P and its Sigma are equally large. While their product is small, the pivots are

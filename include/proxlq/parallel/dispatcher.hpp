@@ -57,7 +57,7 @@ class Dispatcher {
     }
   }
 
-  /// Solves for a vector or a panel on the last factors. `cuts` has room for twice the consensus system's unknowns.
+  /// Solves for a vector or a panel on the last factors. `cuts` is as long as the consensus system's room.
   template <class AnyPass>
   PROXLQ_NOINLINE Outcome solve(const System<Scalar>& system, const AnyPass& pass, typename AnyPass::Block cuts) {
     Outcome joined;
@@ -90,7 +90,7 @@ class Dispatcher {
     Leg<Scalar>& leg = legs_[j];
     if (!legs_.is_last(j)) {
       const Index nx = system.shape[legs_.end(j)].nx;
-      algebra.fill(leg.W(nx), 0);
+      algebra.clear(leg.W(nx));
       choose_cut_weight(system, legs_.end(j), leg.W(nx));
       leg.parameter.start(algebra, legs_.end(j), nx);
       riders.parameter = &leg.parameter;

@@ -43,7 +43,7 @@ class Legs {
   /// out = the Lambda at the start of leg j.
   void copy_Lambda(const Algebra<Scalar>& algebra, Index j, View<Scalar> out) {
     Parameter<Scalar>& parameter = (*this)[j].parameter;
-    if (parameter.vanished(begin(j))) return algebra.fill(out, 0);
+    if (parameter.vanished(begin(j))) return algebra.clear(out);
     algebra.transpose(out, parameter.Lambda(begin(j), out.rows));
   }
 

@@ -25,8 +25,8 @@ inline StageCost stage_cost(const StageShape& stage, bool damped) {
   const double cube = n * n * n;
   const double entries = (n + m) * (n + m);
   const double plain = kOverhead + kPerEntry * entries + n * (n + nu) * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m) +
-                       (damped ? 2.0 * cube : 0) + (stage.implicit ? 4.0 * cube : 0);
-  const double parameter = 0.6 * kOverhead + 0.3 * kPerEntry * entries + n * n * (n + nu) + m * n * (1.5 * n + m) +
+                       (damped ? 2.0 * cube : 0) + (stage.implicit ? 6.0 * cube : 0);
+  const double parameter = 1.5 * kOverhead + 0.3 * kPerEntry * entries + n * n * (n + nu) + m * n * (1.5 * n + m) +
                            (damped ? 2.0 * cube : 0) + (stage.implicit ? cube : 0);
   return {plain, plain + parameter};
 }
@@ -35,7 +35,7 @@ inline StageCost stage_cost(const StageShape& stage, bool damped) {
 /// so that the number does not change as contacts come and go.
 inline Index choose_legs(const Shape& shape, int threads) {
   constexpr double kRegion = 60000;  // starting and joining threads
-  constexpr double kStagesPerCut = 5;
+  constexpr double kStagesPerCut = 2.5;
   StageShape typical;
   typical.nx = typical.next = shape.largest().nx;
   const StageCost cost = stage_cost(typical, false);

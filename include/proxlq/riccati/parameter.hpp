@@ -28,8 +28,8 @@ class Parameter {
     size_ = size;
     growth_ = 0;
     vanished_ = -1;
-    algebra.fill(Sigma(), 0);
-    algebra.fill(Lambda(t, size), 0);
+    algebra.clear(Sigma());
+    algebra.clear(Lambda(t, size));
     algebra.add_to_diagonal(Lambda(t, size), 1);
   }
 

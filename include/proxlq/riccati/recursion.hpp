@@ -234,11 +234,16 @@ class Recursion {
     ahead.clear();
     if (t < range_.begin) return;
     const Stage<Scalar>& data = data_of(t);
-    for (const Matrix<Scalar>* block : {&data.E, &data.A, &data.B, &data.S, &data.R, &data.Q, &data.C, &data.D}) {
+    const StageFactors<Scalar> factors = store_.factors(t, system_.shape[t]);
+    for (const Matrix<Scalar>* block : {&data.E, &data.A, &data.B, &data.S, &data.R, &data.D, &data.C}) {
       ahead.add(block->data(), block->size());
     }
-    const StageFactors<Scalar> factors = store_.factors(t, system_.shape[t]);
-    ahead.add(factors.P.data, factors.inverse_diagonal.data - factors.P.data);
+    ahead.add(factors.columns.data,
+              factors.inverse_diagonal.data + factors.inverse_diagonal.size - factors.columns.data);
+    ahead.add(data.Q.data(), data.Q.size());
+    ahead.add(factors.P.data, factors.columns.data - factors.P.data);
+    if (system_.mu.dynamics > 0 || system_.shape[t].implicit) ahead.add(factors.stash.data, factors.stash.size);
+    for (const Vector<Scalar>* vector : {&data.f, &data.q, &data.r}) Lookahead::fetch(vector->data(), vector->size());
   }
 
   const System<Scalar>& system_;

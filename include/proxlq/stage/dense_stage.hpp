@@ -54,7 +54,7 @@ class DenseStage {
 
     // X = -G'M^-1
     const View<Scalar> X = task_.work.panel(Line::wide, P.rows, size_);
-    algebra_.fill(state(X), 0);
+    algebra_.clear(state(X));
     algebra_.transpose(costate(X), view(data.A));
     algebra_.copy(control(X), view(data.S));
     algebra_.transpose(multiplier(X), view(data.C));
@@ -145,8 +145,8 @@ class DenseStage {
     const Penalties<Scalar>& mu = task_.mu;
     const View<Scalar> M = ldlt_.matrix();
     const Index u = 2 * next_;
-    algebra_.fill(M, 0);
-    algebra_.fill(as_column(ldlt_.units()), 0);
+    algebra_.clear(M);
+    algebra_.clear(as_column(ldlt_.units()));
     algebra_.copy(M.block(0, 0, next_, next_), task_.next_P);
     if (shape.implicit) algebra_.copy(M.block(next_, 0, next_, next_), view(data.E));
     for (Index i = 0; i < next_; ++i) {
@@ -166,7 +166,7 @@ class DenseStage {
 
   void transfer(typename Stash<Scalar>::Direction direction) const {
     Stash<Scalar> stash(algebra_, task_.factors.stash.data, direction);
-    stash.transfer_strictly_lower(ldlt_.matrix());
+    stash.transfer_lower(ldlt_.matrix());
     stash.transfer(ldlt_.kept_notes());
   }
 

@@ -20,7 +20,7 @@ template <class Scalar>
 class Link {
  public:
   static Index stash_size(Index size, bool implicit, bool damped) {
-    return (implicit ? size * size : 0) + (damped ? Stash<Scalar>::triangle_size(size) : 0);
+    return (implicit ? size * size : 0) + (damped ? Stash<Scalar>::triangle_size(size) + size : 0);
   }
 
   /// Ft = F'. False if E is too near a singular matrix, by a measure that ignores the units of its rows and columns.
@@ -29,13 +29,10 @@ class Link {
     if (!Inversion<Scalar>(algebra, Ft, work.matrix(Sheet::root, E.rows, Inversion<Scalar>::kScratchColumns)).run())
       return false;
     for (Index j = 0; j < E.cols; ++j) {
-      Scalar growth = 0;  // a diagonal entry of |E^-1| |E|
-      for (Index i = 0; i < E.rows; ++i) {
-        growth += std::abs(Ft(i, j) * E(i, j));
-        Ft(i, j) = -Ft(i, j);
-      }
-      if (!(growth * epsilon_power<Scalar>(2) < 1)) return false;
+      // Each sum is a diagonal entry of |E^-1| |E|.
+      if (!(algebra.magnitude_of_products(Ft.column(j), E.column(j)) * epsilon_power<Scalar>(2) < 1)) return false;
     }
+    algebra.add_scaled(Ft, {}, -1, Ft);
     return true;
   }
 
@@ -46,11 +43,7 @@ class Link {
   PROXLQ_NOINLINE bool factor() const {
     if (is_plain()) return true;
     if (!prepare()) return false;
-    if (mu_ > 0) {
-      algebra_.solve(V(), damping());
-      algebra_.solve_transposed(V(), damping());
-      algebra_.mirror(V(), V());
-    }
+    if (mu_ > 0) damp_curvature();
     if (fits()) transfer(Stash<Scalar>::Direction::save);
     return true;
   }
@@ -134,6 +127,22 @@ class Link {
     return algebra_.cholesky(U, inverse_diagonal(), 0, 1, epsilon_power<Scalar>(6));
   }
 
+  /// V = U^-1 Pc. With U = L L' and X = Pc L^-T, that is Pc - mu X X', which is quicker but cancels once mu Pc is
+  /// large.
+  void damp_curvature() const {
+    Scalar largest = 0;
+    for (Index i = 0; i < size_; ++i) largest = std::max(largest, std::abs(V()(i, i)));
+    if (mu_ * largest > 1) {
+      damp(V());
+    } else {
+      const View<Scalar> X = square(Sheet::root);
+      algebra_.add_scaled(X, {}, std::sqrt(mu_), V());
+      algebra_.solve(X, damping());
+      algebra_.symmetric_update(V(), V(), minus(X, transposed(X)));
+    }
+    algebra_.mirror(V(), V());
+  }
+
   /// x = U^-1 x
   template <class Block>
   void damp(Block x) const {
@@ -146,7 +155,7 @@ class Link {
     Stash<Scalar> stash(algebra_, task_.factors.stash.data, direction);
     if (implicit_) stash.transfer(Ft());
     if (mu_ == 0) return;
-    stash.transfer_strictly_lower(square(Sheet::damping));
+    stash.transfer_lower(square(Sheet::damping));
     stash.transfer(as_column(inverse_diagonal()));
   }
 

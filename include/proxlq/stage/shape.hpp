@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "proxlq/linalg/view.hpp"
-#include "proxlq/problem.hpp"
+#include "proxlq/solution.hpp"
 
 namespace proxlq::detail {
 
@@ -65,6 +65,33 @@ class Shape {
   }
 
   void clear() { stages_.clear(); }
+
+  /// Whether every block has exactly the size that it should have. This is the check of the hot path, so it does not
+  /// branch on each size. If it fails, the problem may still be sound.
+  template <class Scalar>
+  PROXLQ_NOINLINE bool fits(const Problem<Scalar>& problem, const Solution<Scalar>& solution) const {
+    const std::size_t count = stages_.size();
+    if (count == 0 || problem.stages.size() != count || solution.x.size() != count || solution.u.size() + 1 != count ||
+        solution.costate.size() != count || solution.multiplier.size() != count) {
+      return false;
+    }
+    const auto off = [](const auto& block, Index rows, Index cols) {
+      return (block.rows() ^ rows) | (block.cols() ^ cols);
+    };
+    Index wrong = off(problem.G0, stages_[0].costates, stages_[0].nx) | off(problem.g0, stages_[0].costates, 1);
+    for (std::size_t t = 0; t < count; ++t) {
+      const Stage<Scalar>& s = problem.stages[t];
+      const StageShape& at = stages_[t];
+      const Index link = at.implicit ? at.next : 0;
+      wrong |= off(s.Q, at.nx, at.nx) | off(s.S, at.nx, at.nu) | off(s.R, at.nu, at.nu) | off(s.A, at.next, at.nx) |
+               off(s.B, at.next, at.nu) | off(s.E, link, link) | off(s.C, at.nc, at.nx) | off(s.D, at.nc, at.nu) |
+               off(s.q, at.nx, 1) | off(s.r, at.nu, 1) | off(s.f, at.next, 1) | off(s.h, at.nc, 1) |
+               off(solution.x[t], at.nx, 1) | off(solution.costate[t], at.costates, 1) |
+               off(solution.multiplier[t], at.nc, 1);
+      if (t + 1 < count) wrong |= off(solution.u[t], at.nu, 1);
+    }
+    return wrong == 0;
+  }
 
   PROXLQ_INLINE const StageShape& operator[](Index t) const { return stages_[static_cast<std::size_t>(t)]; }
   Index horizon() const { return static_cast<Index>(stages_.size()) - 1; }

@@ -33,8 +33,7 @@ class SparseStage {
 
     // G = [A B]', and left right' = G V G'
     const View<Scalar> right = task_.work.matrix(Sheet::jacobian, nx_ + nu_, task_.shape.next);
-    algebra_.transpose(right.top(nx_), view(data.A));
-    algebra_.transpose(right.block(nx_, 0, algebra_.padding()(nx_ + nu_) - nx_, right.cols), view(data.B));
+    algebra_.transpose(right.top(algebra_.padding()(right.rows)), view(data.A), view(data.B));
     const View<const Scalar> left = weigh(right);
 
     // [Sh; Rh] = [S; R] + G V B
@@ -59,7 +58,7 @@ class SparseStage {
       algebra_.symmetric_update(factors.P, view(data.Q), A_V_A, Y_Y, plus(Z.top(nx_), transposed(Z.top(nx_))));
     }
     if (task_.mu.hessian != 0) algebra_.add_to_diagonal(factors.P, task_.mu.hessian);
-    if (nx_ < kTriangularSize) algebra_.mirror(factors.P, factors.P);
+    if (!is_triangular(algebra_.padding(), nx_)) algebra_.mirror(factors.P, factors.P);
     if (may_cancel() && cancelled(task_, link_.curvature())) return false;
 
     // K' = -[Y Z] L^-1
@@ -115,7 +114,7 @@ class SparseStage {
   /// With V = L L', both factors are G L. V need not be definite, though: then they are G V and G.
   PROXLQ_INLINE View<const Scalar> weigh(View<Scalar> G) const {
     View<const Scalar> V = link_.curvature();
-    if (G.cols >= kTriangularSize) {
+    if (is_triangular(algebra_.padding(), G.cols)) {
       const View<Scalar> root = task_.work.matrix(Sheet::root, G.cols, G.cols);
       if (algebra_.square_root(root, root.column(G.cols), V)) {
         algebra_.multiply_by_root(G, root);

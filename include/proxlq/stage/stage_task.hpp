@@ -10,9 +10,9 @@
 
 namespace proxlq::detail {
 
-/// From this size on, a cost-to-go matrix is stored as its lower triangle and used through its Cholesky factor, which
-/// saves a fifth of a stage's operations. Smaller ones are stored whole.
-constexpr Index kTriangularSize = 32;
+/// A cost-to-go matrix of many vectors is stored as its lower triangle and used through its Cholesky factor, which
+/// saves a fifth of a stage's operations. For a smaller one the pivots take longer than that, and it is stored whole.
+inline bool is_triangular(Padding padding, Index size) { return size >= 16 && 2 * size >= 11 * padding.width; }
 
 /// A pivot below this share of the entry that it came from is rounding.
 template <class Scalar>
@@ -90,7 +90,7 @@ PROXLQ_INLINE void add_coupling(const Algebra<Scalar>& algebra, View<Scalar> Sig
 template <class Block, class Scalar>
 PROXLQ_INLINE void multiply_cost_to_go(const Algebra<Scalar>& algebra, Block out, Const<Block> start, View<Scalar> P,
                                        Const<Block> x) {
-  if (P.rows < kTriangularSize) {
+  if (!is_triangular(algebra.padding(), P.rows)) {
     algebra.multiply(out, start, P, x);
   } else {
     algebra.multiply_symmetric(out, start, P, x);

@@ -12,7 +12,11 @@ class Stash {
  public:
   enum class Direction { save, load };
 
-  static Index triangle_size(Index size) { return size * (size + 1) / 2; }
+  static Index triangle_size(Index size) {
+    Index total = 0;
+    for (Index j = 0; j + 1 < size; j += kStrip) total += (size - j - 1) * std::min(kStrip, size - j - 1);
+    return total;
+  }
 
   Stash(const Algebra<Scalar>& algebra, Scalar* memory, Direction direction)
       : algebra_(algebra), next_(memory), direction_(direction) {}
@@ -27,11 +31,17 @@ class Stash {
     next_ += matrix.rows * matrix.cols;
   }
 
-  void transfer_strictly_lower(View<Scalar> matrix) {
-    for (Index j = 0; j + 1 < matrix.cols; ++j) transfer(matrix.block(j + 1, j, matrix.rows - j - 1, 1));
+  /// The part below the diagonal, in strips.
+  void transfer_lower(View<Scalar> matrix) {
+    for (Index j = 0; j + 1 < matrix.cols; j += kStrip) {
+      const Index below = matrix.rows - j - 1;
+      transfer(matrix.block(j + 1, j, below, std::min(kStrip, below)));
+    }
   }
 
  private:
+  static constexpr Index kStrip = 4;
+
   Algebra<Scalar> algebra_;
   Scalar* next_;
   Direction direction_;

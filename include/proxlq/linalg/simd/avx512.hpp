@@ -6,7 +6,7 @@
 #ifdef PROXLQ_X86_KERNELS
 #include <immintrin.h>
 
-#define PROXLQ_TARGET __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma")))
+#define PROXLQ_TARGET __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma,bmi2")))
 
 namespace proxlq::detail::avx512 {
 

@@ -29,15 +29,12 @@ struct ProductTile {
   }
 
   /// sum +-= the columns of `left` from `left` on, times the rows of `right` from `right` on.
-  template <bool Negative, bool Fetch>
+  template <bool Negative>
   PROXLQ_KERNEL_INLINE void add(const Scalar* left, Index stride, const Scalar* right, Index row_step, Index col_step,
                                 Index depth, Index last, std::uintptr_t ahead) {
     const Index last_offset = last * col_step;
     for (; depth > 0; --depth, left += stride, right += row_step) {
-      if constexpr (Fetch) {
-        __builtin_prefetch(reinterpret_cast<const void*>(ahead), 0, 2);  // NOLINT(performance-no-int-to-ptr)
-        ahead += kCacheLine;
-      }
+      ahead = Lookahead::fetch_line(ahead);
       Vec a[Height];
       PROXLQ_UNROLL
       for (int v = 0; v < Height; ++v) a[v] = P::load(left + v * P::kWidth);
@@ -76,11 +73,11 @@ PROXLQ_KERNEL void product_tile(const Product<Scalar>& task, Index row, Index co
     if (depth <= 0) continue;
     const Scalar* left = &term.left(row, skip);
     const Scalar* right = term.right + skip * term.row_step + col * term.col_step;
+    const std::uintptr_t ahead = task.lookahead->take(depth, left);
     if (term.negative) {
-      tile.template add<true, false>(left, term.left.stride, right, term.row_step, term.col_step, depth, last, 0);
+      tile.template add<true>(left, term.left.stride, right, term.row_step, term.col_step, depth, last, ahead);
     } else {
-      const std::uintptr_t ahead = task.lookahead->take(depth, reinterpret_cast<std::uintptr_t>(left));
-      tile.template add<false, true>(left, term.left.stride, right, term.row_step, term.col_step, depth, last, ahead);
+      tile.template add<false>(left, term.left.stride, right, term.row_step, term.col_step, depth, last, ahead);
     }
   }
   tile.store(task.out, row, col, last);

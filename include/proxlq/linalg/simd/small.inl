@@ -71,20 +71,23 @@ struct Small {
 
   /// G = [A B]'. The columns of G up to kShort are written, and its padding is zero.
   PROXLQ_KERNEL_INLINE static void transpose_both(const System& s, Scalar* G) {
+    const Mask tail = tail_of(s.ny);
+    const Scalar* next = s.A;
     for (Index first = 0; first < kTall; first += kWidth) {
+      Vec block[Short][kWidth] = {};
+      PROXLQ_UNROLL
+      for (int i = 0; i < kWidth; ++i, next += s.ny) {
+        if (first + i >= s.nx + s.nu) break;
+        if (first + i == s.nx) next = s.B;
+        const X column = X::load(next, tail);
+        PROXLQ_UNROLL
+        for (int v = 0; v < Short; ++v) block[v][i] = column.part[v];
+      }
       PROXLQ_UNROLL
       for (int v = 0; v < Short; ++v) {
-        const Mask mask = P::first(s.ny - v * kWidth);
-        Vec block[kWidth] = {};
+        P::transpose(block[v]);
         PROXLQ_UNROLL
-        for (int i = 0; i < kWidth; ++i) {
-          const Index j = first + i;
-          if (j >= s.nx + s.nu) break;
-          block[i] = P::load((j < s.nx ? s.A + j * s.ny : s.B + (j - s.nx) * s.ny) + v * kWidth, mask);
-        }
-        P::transpose(block);
-        PROXLQ_UNROLL
-        for (int i = 0; i < kWidth; ++i) P::store(G + (v * kWidth + i) * kTall + first, block[i]);
+        for (int i = 0; i < kWidth; ++i) P::store(G + (v * kWidth + i) * kTall + first, block[v][i]);
       }
     }
   }
@@ -140,6 +143,29 @@ struct Small {
       s.inverse_diagonal[j] = Native<Scalar>::sqrt(pivot) * inverse;
     }
     return true;
+  }
+
+  /// The lower triangle of Q + T A - L D L', from the columns of vector First on.
+  template <int First>
+  PROXLQ_KERNEL_INLINE static void update_columns(const System& s, const Scalar* Q, const Scalar* T, const Scalar* G,
+                                                  const Scalar* C, const Scalar* N, Scalar* lower, Vec& probe) {
+    constexpr Index kTop = First * kWidth;
+    for (Index j = kTop; j < smaller(s.nx, kTop + kWidth); j += kGroup) {
+      Column<Short - First> sum[kGroup] = {};
+      PROXLQ_UNROLL
+      for (int c = 0; c < kGroup; ++c) {
+        if (j + c >= s.nx) break;
+        const X whole = X::load(Q + (j + c) * s.nx, tail_of(s.nx));
+        whole.show(probe);
+        PROXLQ_UNROLL
+        for (int v = First; v < Short; ++v) sum[c].part[v - First] = whole.part[v];
+      }
+      add_product<kTall>(sum, T + kTop, G + j, s.ny);
+      add_product<kTall>(sum, C + kTop, N + j, s.nu);
+      PROXLQ_UNROLL
+      for (int c = 0; c < kGroup; ++c) sum[c].store(lower + (j + c) * kShort + kTop);
+    }
+    if constexpr (First + 1 < Short) update_columns<First + 1>(s, Q, T, G, C, N, lower, probe);
   }
 
   /// out = the symmetric matrix of the lower triangle of `in`, whose columns are kShort apart.
@@ -205,19 +231,7 @@ struct Small {
     if (!eliminate(s, R, shift, tolerance, C, N)) return false;
 
     // P = Q + T A - L D L'
-    for (Index j = 0; j < s.nx; j += kGroup) {
-      X sum[kGroup] = {};
-      PROXLQ_UNROLL
-      for (int c = 0; c < kGroup; ++c) {
-        if (j + c >= s.nx) break;
-        sum[c] = X::load(Q + (j + c) * s.nx, tail_of(s.nx));
-        sum[c].show(probe);
-      }
-      add_product<kTall>(sum, T, G + j, s.ny);
-      add_product<kTall>(sum, C, N + j, s.nu);
-      PROXLQ_UNROLL
-      for (int c = 0; c < kGroup; ++c) sum[c].store(lower + (j + c) * kShort);
-    }
+    update_columns<0>(s, Q, T, G, C, N, lower, probe);
     for (Index j = 0; j < s.nx && shift != 0; ++j) lower[j * (kShort + 1)] += shift;
     mirror_into(out, lower, s.nx);
     store_gain(s, C, N);

@@ -16,6 +16,7 @@ struct ColumnSolve {
   Index rows;
   Scalar scale;
   bool keep_padding;
+  Lookahead* lookahead;  ///< May be null.
 
   Index col;                     ///< The first column of the current block.
   Index last;                    ///< Its width less one.
@@ -44,7 +45,10 @@ PROXLQ_KERNEL void solve_tile(const ColumnSolve<Scalar>& task, Index row) {
   }
   Scalar* out = task.out + row;
   const Scalar* L = task.L;
+  std::uintptr_t ahead =
+      task.lookahead != nullptr ? task.lookahead->take(task.col, out) : reinterpret_cast<std::uintptr_t>(out);
   for (Index k = task.col; k > 0; --k, out += out_step, L += task.k_step) {
+    ahead = Lookahead::fetch_line(ahead);
     Vec solved[Height];
     PROXLQ_UNROLL
     for (int v = 0; v < Height; ++v) solved[v] = P::load(out + v * P::kWidth);
@@ -104,6 +108,7 @@ PROXLQ_KERNEL void divide(const View<Scalar>& X, const Triangle<Scalar>& L, bool
   task.rows = X.rows;
   task.scale = scale;
   task.keep_padding = true;
+  task.lookahead = nullptr;
   for (task.col = 0; task.col < size; task.col += kBlock) {
     task.last = smaller(kBlock, size - task.col) - 1;
     const Scalar* corner = task.L + task.col * (task.j_step + task.k_step);
@@ -168,6 +173,7 @@ PROXLQ_KERNEL bool cholesky(const Cholesky<Scalar>& source) {
   task.rows = source.out.rows;
   task.scale = source.sign;
   task.keep_padding = false;
+  task.lookahead = source.lookahead;
   for (task.col = 0; task.col < size; task.col += kBlock) {
     task.last = smaller(kBlock, size - task.col) - 1;
     if (!factor_block(source, task)) return false;

@@ -1,0 +1,95 @@
+// A quick factorization of the pivot block that a cut gives,
+//
+//   D = [ Sigma  -I ]     with Sigma = -F F' negative semidefinite.
+//       [ -I      P ],
+//
+// D has as many negative as positive eigenvalues exactly when I + F'P F = L L' is positive definite. With G = F L^-T,
+//
+//   D [theta; x] = [a; b]   gives   x = G G'(P a + b) - a,   theta = P x - b.
+//
+// This is all Cholesky factors and products, several times faster than pivoting. But theta loses the digits of
+// |Sigma| |P|, so it declines a stiff P.
+#pragma once
+
+#include <cmath>
+#include <limits>
+
+#include "proxlq/linalg/algebra.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class PairPivot {
+ public:
+  static Index room(Padding padding, Index half) { return padding.room(half, 2 * half + 1); }
+
+  PairPivot(const Algebra<Scalar>& algebra, Scalar* memory, Index half)
+      : algebra_(algebra), memory_(algebra.padding().matrix(memory, half, 2 * half + 1)), half_(half) {}
+
+  /// Reads the lower triangle of D. `scratch` is padded, with half of D's rows and all of its columns.
+  PROXLQ_NOINLINE bool factor(View<const Scalar> D, View<Scalar> scratch) const {
+    const Span<Scalar> inverse_diagonal = memory_.column(2 * half_);
+    const View<Scalar> F = G();
+    // A few roundings on the diagonal make a semidefinite matrix definite.
+    const Scalar lift = 1 + static_cast<Scalar>(8 + half_ / 2) * kEpsilon<Scalar>;
+    for (Index j = 0; j < half_; ++j) {
+      if (!(std::abs(D(j, j) * D(half_ + j, half_ + j)) * epsilon_power<Scalar>(2) < 1)) return false;
+      for (Index i = j + 1; i < half_; ++i) F(i, j) = -D(i, j);
+      F(j, j) = std::numeric_limits<Scalar>::min() / kEpsilon<Scalar> - lift * D(j, j);
+    }
+    if (!algebra_.square_root(F, inverse_diagonal, F)) return false;
+    for (Index j = 1; j < half_; ++j) std::fill_n(&F(0, j), j, Scalar(0));
+    algebra_.copy(P(), D.block(half_, half_, half_, half_));
+    algebra_.mirror(P(), P());
+
+    // L L' = I + F'P F
+    const View<Scalar> L = scratch.segment(0, half_);
+    const View<Scalar> Ft_P = scratch.segment(half_, half_);
+    algebra_.copy(L, P());
+    algebra_.multiply_by_root(L, F);
+    algebra_.transpose(Ft_P, L);
+    algebra_.symmetric_update(L, {}, plus(Ft_P, F));
+    algebra_.add_to_diagonal(L, 1);
+    for (Index j = 0; j < half_; ++j) {
+      if (!(L(j, j) > epsilon_power<Scalar>(2))) return false;
+    }
+    if (!algebra_.cholesky(L, inverse_diagonal, 0, 1, epsilon_power<Scalar>(2))) return false;
+    algebra_.solve(G(), {L, inverse_diagonal.data});
+    return true;
+  }
+
+  /// z = -D^-1 z, for a vector or a panel. `scratch` is as long as z.
+  template <class Block>
+  PROXLQ_NOINLINE void solve_negated(Block z, Block scratch) const {
+    const Block a = z.segment(0, half_);
+    const Block b = z.segment(half_, half_);
+    const Block x = scratch.segment(0, half_);
+    const Block y = scratch.segment(half_, half_);
+    algebra_.multiply(x, b, P(), a);
+    algebra_.multiply(y, {}, transposed(G()), x);
+    algebra_.add_scaled(y, {}, -1, y);
+    algebra_.multiply(x, a, G(), y);
+    algebra_.multiply(a, b, P(), x);
+    algebra_.copy(b, x);
+  }
+
+  /// The lower triangle of out = start - [B 0] D^-1 [B 0]' = start + B P B' - (B P G)(B P G)'.
+  /// B is padded, and so is `scratch`, which has B's rows and D's columns.
+  void complement(View<Scalar> out, View<const Scalar> start, View<const Scalar> B, View<Scalar> scratch) const {
+    const View<Scalar> B_P = scratch.segment(0, half_);
+    const View<Scalar> B_P_G = scratch.segment(half_, half_);
+    algebra_.product(B_P, {}, plus(B, P()));
+    algebra_.product(B_P_G, {}, plus(B_P, G()));
+    algebra_.symmetric_update(out, start, plus(B_P, transposed(B)), minus(B_P_G, transposed(B_P_G)));
+  }
+
+ private:
+  View<Scalar> P() const { return memory_.segment(0, half_); }
+  View<Scalar> G() const { return memory_.segment(half_, half_); }
+
+  Algebra<Scalar> algebra_;
+  View<Scalar> memory_;
+  Index half_;
+};
+
+}  // namespace proxlq::detail
