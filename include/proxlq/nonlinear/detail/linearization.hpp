@@ -113,7 +113,6 @@ void measure_curvature(Node<Scalar>& node, const Stage<Scalar>& lq, const Slice<
     differentiate_checked<Scalar>(*node.model, {node.x, node.u, node.next}, node.nearby, *node.scratch);
     stage_gradient(node.nearby, node.nearby, at, out);
   };
-  node.evaluated = false;
   Vector<Scalar>& centre = node.curvature.centre;
   Vector<Scalar>& moved = node.curvature.moved;
   if (node.next_flat || node.implicit()) {
@@ -161,6 +160,7 @@ bool linearize(Node<Scalar>& node, Stage<Scalar>& lq, const Slice<Scalar>& at) {
     const LentMatrices<Scalar> lent(node.derivatives, lq);
     differentiate_checked<Scalar>(*node.model, {node.x, node.u, node.next}, node.derivatives, *node.scratch);
   }
+  node.evaluated = false;  // The model may have spent its scratch.
   lq.f = node.defect;
   if (node.shape.dynamics == nonlinear::Dynamics::next_state && !node.next_flat) transport_to_next(node, lq);
   // Every Jacobian enters the gradient, and even a zero multiplier passes on a NaN.

@@ -122,7 +122,7 @@ class Method {
     if (feasible && result_.dual_residual <= tolerance_ && cost_settled) return Status::converged;
     if (!go_on) return Status::stopped;
     idle_steps_ = best_.offer(result_) || search_->progressed() ? 0 : idle_steps_ + 1;
-    if (!feasible && schedule_->stuck() && proves_infeasibility(horizon_, trajectory_)) {
+    if (!feasible && schedule_->stuck() && (schedule_->exhausted() || proves_infeasibility(horizon_, trajectory_))) {
       if (!stirred_) return stir();
       result_.stage = worst_stage;
       return Status::infeasible;

@@ -24,7 +24,7 @@ Scalar cost_scale(Horizon<Scalar>& horizon) {
   return scale > 0 ? scale : 1;
 }
 
-/// Penalises a row with Jacobian entries above 10 as if it had been scaled down to that.
+/// Penalises a row with Jacobian entries above 2 as if it had been scaled down to that.
 template <class Scalar>
 void soften_steep_rows(Horizon<Scalar>& horizon) {
   for (std::size_t t = 0; t < horizon.size(); ++t) {
@@ -35,7 +35,7 @@ void soften_steep_rows(Horizon<Scalar>& horizon) {
       const Index i = equality ? row.index : row.index - node.shape.equalities;
       const Matrix<Scalar>& in_x = equality ? horizon.lq(t).C : node.derivatives.Gx;
       const Matrix<Scalar>& in_u = equality ? horizon.lq(t).D : node.derivatives.Gu;
-      const Scalar excess = std::max({largest_entry(in_x.row(i)) / 10, largest_entry(in_u.row(i)) / 10, Scalar(1)});
+      const Scalar excess = std::max({largest_entry(in_x.row(i)) / 2, largest_entry(in_u.row(i)) / 2, Scalar(1)});
       row.softness = excess * excess;
     }
   }
@@ -74,7 +74,9 @@ class PenaltySchedule {
       violation = std::max(violation, row.own_mu(penalty_) * move);
     });
     const Scalar gap = inequalities_ * penalty_.smoothing;
-    if (remaining > next_gain / 10 + gap && !stationary) return;
+    if (remaining > next_gain * slack_ + gap && !stationary) return;
+    // On a plateau of the violation, a heavier penalty only narrows the valleys. Look harder for a way down first.
+    slack_ = violation > last_violation_ / 2 ? std::max(slack_ / 10, Scalar(1e-5)) : Scalar(0.1);
     horizon_.for_each_row([](Row<Scalar>& row) { row.estimate = row.admissible_multiplier(); });
     if (violation > last_violation_ / 10 && violation > tolerance_ / 10) {
       penalty_.mu = std::max(penalty_.mu / 10, least_mu_);
@@ -87,11 +89,15 @@ class PenaltySchedule {
   /// Whether the violation has stopped falling under a heavy penalty.
   bool stuck() const { return stuck_rounds_ >= 3 && penalty_.mu <= std::max(least_mu_, natural_mu_ * Scalar(1e-5)); }
 
+  /// Whether the penalty can grow no more.
+  bool exhausted() const { return penalty_.mu <= least_mu_; }
+
   /// Forgets the multipliers, and goes on with a moderate penalty.
   void restart() {
     horizon_.for_each_row([](Row<Scalar>& row) { row.estimate = row.multiplier = 0; });
     penalty_ = {std::max(natural_mu_ / 1000, least_mu_), 0};
     most_smoothing_ = last_violation_ = std::numeric_limits<Scalar>::infinity();
+    slack_ = Scalar(0.1);
     stuck_rounds_ = 0;
   }
 
@@ -110,6 +116,7 @@ class PenaltySchedule {
   Scalar tolerance_;
   Scalar least_mu_ = 0;
   Scalar inequalities_ = 0;
+  Scalar slack_ = Scalar(0.1);  // The share of the next round's gain that a round may leave.
   Scalar last_violation_ = std::numeric_limits<Scalar>::infinity();
   Scalar most_smoothing_ = std::numeric_limits<Scalar>::infinity();
   Scalar last_smoothing_ = 0;  // Below this, smoothing ends.

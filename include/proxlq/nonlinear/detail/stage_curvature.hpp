@@ -28,11 +28,18 @@ class StageCurvature {
   /// The LQ problem couples no two stages in its cost. For implicit dynamics, substitute dnext = T (dx, du), with
   /// T = -E^-1 [A B], which every step obeys up to the defect. A singular E leaves the terms in dnext out.
   void eliminate_next(const Matrix<Scalar>& A, const Matrix<Scalar>& B, const Matrix<Scalar>& E) {
-    system_ << E.transpose(), -A.transpose(), -B.transpose();
+    for (Index i = 0; i < implicit_rows_; ++i) {
+      Scalar* entry = &system_(0, i);
+      for (Index j = 0; j < E.cols(); ++j) *entry++ = E(i, j);
+      for (Index j = 0; j < A.cols(); ++j) *entry++ = -A(i, j);
+      for (Index j = 0; j < B.cols(); ++j) *entry++ = -B(i, j);
+    }
     if (!solve_system()) system_.setZero();
-    const auto transposed = system_.bottomRows(size_);
-    half_ = full_.leftCols(size_) + full_.rightCols(implicit_rows_).lazyProduct(transposed.transpose());
-    reduced_ = half_.topRows(size_) + transposed.lazyProduct(half_.bottomRows(implicit_rows_));
+    // half = W [I; T], and reduced = [I; T]' half.
+    for (Index j = 0; j < size_; ++j) {
+      for (Index i = 0; i < half_.rows(); ++i) half_(i, j) = full_(i, j) + along_next(j, &full_(size_, i));
+      for (Index i = 0; i < size_; ++i) reduced_(i, j) = half_(i, j) + along_next(i, &half_(size_, j));
+    }
   }
 
   /// The curvature in (dx, du).
@@ -42,6 +49,13 @@ class StageCurvature {
   Vector<Scalar> centre, moved;  // Gradients, for differences.
 
  private:
+  /// Column j of T, times a vector in dnext.
+  Scalar along_next(Index j, const Scalar* vector) const {
+    Scalar sum = 0;
+    for (Index k = 0; k < implicit_rows_; ++k) sum += system_(implicit_rows_ + j, k) * vector[k];
+    return sum;
+  }
+
   /// Gauss-Jordan elimination with partial pivoting. Each column is an equation.
   bool solve_system() {
     for (Index k = 0; k < implicit_rows_; ++k) {
