@@ -1,0 +1,3 @@
+#include <proxlq/nonlinear/solver.hpp>
+
+template class proxlq::nonlinear::Solver<double>;
