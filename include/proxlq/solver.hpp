@@ -51,6 +51,10 @@ class Solver {
   /// The kernels in use.
   InstructionSet instruction_set() const { return engine_.instruction_set(); }
 
+ protected:
+  /// Also makes room for `lanes` right-hand sides at once.
+  Solver(const Problem<Scalar>& problem, const Options& options, Index lanes);
+
  private:
   friend struct detail::EngineAccess;
 
@@ -66,7 +70,11 @@ struct detail::EngineAccess {
 };
 
 template <class Scalar>
-Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options) : engine_(problem, options) {}
+Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options) : Solver(problem, options, 0) {}
+
+template <class Scalar>
+Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, Index lanes)
+    : engine_(problem, options, lanes) {}
 
 template <class Scalar>
 Result Solver<Scalar>::solve(const Problem<Scalar>& problem, Solution<Scalar>& solution, Scalar hessian) {

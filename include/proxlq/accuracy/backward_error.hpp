@@ -88,7 +88,7 @@ class ResidualMeter {
   }
 
  private:
-  static constexpr Scalar kFloor = epsilon_power<Scalar>(2);
+  static constexpr Scalar kFloor = Scalar(1) / 32;
 
   struct Interval {
     Index begin, end;

@@ -127,14 +127,15 @@ class Ladder {
     for (int round = 0; round < kTightenings && budget_ > 0; ++round) {
       refinement_.tighten(system_.shape);
       const Attempt last = attempt(relaxation, legs);
-      if (last.verdict.outcome) return last.verdict;
-      if (verdict.outcome && !last.verdict.slow) {  // the check only met rounding
+      const Verdict<Scalar>& next = last.verdict;
+      if (next.outcome && !next.slow) return next;
+      if (verdict.outcome && !next.outcome && (next.settled || !next.slow)) {  // the check only met rounding
         refinement_.forget_units();
         return attempt(relaxation, legs).verdict;
       }
-      if (verdict.outcome || (last.factored && last.verdict.error.worst() < verdict.error.worst() / 100))
-        verdict = last.verdict;
-      if (!last.verdict.slow) break;
+      if (verdict.outcome || next.outcome || (last.factored && next.error.worst() < verdict.error.worst() / 100))
+        verdict = next;
+      if (!next.slow) break;
     }
     return verdict;
   }

@@ -37,13 +37,18 @@ inline Index end_row_of(const Shape& shape, Index t) { return shape[t].end() + s
 /// Writes the linear terms of stage t's rows into the long vector b, and adds `offset` unless it is null.
 template <class Scalar>
 PROXLQ_NOINLINE void read_linear_terms(const System<Scalar>& system, Index t, const Scalar* offset, Scalar* b) {
+  const Index begin = first_row_of(system.shape, t);
+  const Index end = end_row_of(system.shape, t);
+  if (system.homogeneous) {
+    std::copy(offset + begin, offset + end, b + begin);
+    return;
+  }
   const Stage<Scalar>& stage = system.problem.stages[static_cast<std::size_t>(t)];
   if (t == 0) std::copy_n(system.problem.g0.data(), system.problem.g0.size(), b);
   Scalar* next = b + system.shape[t].x();
   for (const Vector<Scalar>* part : {&stage.q, &stage.r, &stage.h, &stage.f})
     next = std::copy_n(part->data(), part->size(), next);
-  for (Index i = first_row_of(system.shape, t); offset != nullptr && i < end_row_of(system.shape, t); ++i)
-    b[i] += offset[i];
+  for (Index i = begin; offset != nullptr && i < end; ++i) b[i] += offset[i];
 }
 
 }  // namespace proxlq::detail

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
+#include <utility>
 
 #include "proxlq/accuracy/backward_error.hpp"
 #include "proxlq/accuracy/units.hpp"
@@ -17,7 +19,8 @@ struct Verdict {
   Outcome outcome;
   BackwardError<Scalar> error;
   int iterations = 0;
-  bool slow = false;  ///< The constraints converged slowly, or not at all: their mu may be too large.
+  bool settled = false;  ///< The last step was small.
+  bool slow = false;     ///< The constraints converged slowly, or not at all: their mu may be too large.
 };
 
 template <class Scalar>
@@ -35,6 +38,8 @@ class Refinement {
     unknowns_ = unknowns;
     memory_.reserve(4 * unknowns + 1);
   }
+
+  Index largest_unknowns() const { return memory_.size() / 4; }
 
   Vec iterate() { return vector(0); }
   Vec residual() { return vector(1); }
@@ -90,6 +95,11 @@ class Refinement {
     }
     if (error.absolute == 0 && verdict.iterations > 0) moved = std::min(moved, tolerance_);
     conclude(system, verdict, moved, rate, patience);
+    if (verdict.outcome && !is_determined(system, dispatcher, error)) {
+      verdict.outcome = {Status::inaccurate, error.worst_stage()};
+      verdict.slow = false;
+    }
+    if (verdict.slow) measure(system, dispatcher, offset);  // `tighten` needs the residual
     return verdict;
   }
 
@@ -126,6 +136,7 @@ class Refinement {
 
   static Scalar default_tolerance() { return std::pow(kEpsilon<Scalar>, Scalar(2) / 3); }
 
+  Scalar step_tolerance() const { return std::max(tolerance_, epsilon_power<Scalar>(4)); }
   Vec vector(Index i) { return {memory_.data() + i * unknowns_, unknowns_}; }
 
   bool progress(Least& least, const BackwardError<Scalar>& error, Scalar moved, Scalar patience) const {
@@ -138,11 +149,25 @@ class Refinement {
     return any;
   }
 
+  /// Whether the states and controls survive a rounding error in every row. Near a singular matrix they do not, and
+  /// neither the residual nor the steps need show it. The last measurement left the rows' terms in the step.
+  bool is_determined(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const BackwardError<Scalar>& error) {
+    std::uint32_t noise = 1;
+    for (Index i = 0; i < unknowns_; ++i) {
+      noise = noise * 1664525U + 1013904223U;
+      const Scalar size = Scalar(0.5) + static_cast<Scalar>((noise >> 20U) & 1023U) / 1024;  // equal ones could cancel
+      residual()[i] = (noise >> 31U != 0 ? size : -size) * kEpsilon<Scalar> * step()[i];
+    }
+    const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
+    return dispatcher.solve(system, pass, dispatcher.consensus().vectors()) &&
+           primal_size(system.shape, units().data, step().data) <= step_tolerance() * error.step_scale;
+  }
+
   /// A small residual is not enough: the last step, which estimates the error, must be small as well.
   void conclude(const System<Scalar>& system, Verdict<Scalar>& verdict, Scalar moved, Wide rate,
                 Scalar patience) const {
     const BackwardError<Scalar>& error = verdict.error;
-    const Scalar step_tolerance = std::max(tolerance_, epsilon_power<Scalar>(4));
+    verdict.settled = moved <= step_tolerance();
     if (error.non_finite >= 0) {
       verdict.outcome = {verdict.iterations == 0 ? Status::not_finite : Status::inaccurate, error.non_finite};
       return;
@@ -153,8 +178,8 @@ class Refinement {
     }
     verdict.slow = system.mu.relaxation > 0 && error.primal.relative > goal_ && rate >= patience && rate < Wide(1.02) &&
                    error.dual.relative <= std::sqrt(tolerance_);
-    const bool regular = error.energy * 32 * kEpsilon<Scalar> <= error.supply;
-    if (error.worst() <= tolerance_ && moved <= step_tolerance && regular) return;
+
+    if (error.worst() <= tolerance_ && verdict.settled) return;
     // The multipliers grow by equal steps while the residual stands: the sign of rows that cannot all hold.
     const bool stands = verdict.slow && rate > Wide(0.98) && error.primal.relative > tolerance_;
     verdict.outcome =

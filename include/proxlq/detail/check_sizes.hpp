@@ -122,8 +122,8 @@ PROXLQ_NOINLINE void check_dual_sizes(const Problem<Scalar>& problem, const Solu
 }
 
 template <class Scalar>
-PROXLQ_NOINLINE void check_sizes(const Problem<Scalar>& problem, const Solution<Scalar>& solution) {
-  const char* const owner = "the solution's ";
+PROXLQ_NOINLINE void check_sizes(const Problem<Scalar>& problem, const Solution<Scalar>& solution,
+                                 const char* owner = "the solution's ") {
   const std::size_t count = problem.stages.size();
   expect_count(owner, "x", solution.x.size(), count);
   expect_count(owner, "u", solution.u.size(), count - 1);

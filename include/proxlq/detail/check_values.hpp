@@ -109,6 +109,15 @@ class NonFiniteSearch {
     look_at_vectors(problem);
   }
 
+  template <class Scalar>
+  PROXLQ_NOINLINE void look_at_solution(const char* name, const Solution<Scalar>& solution) {
+    for (std::size_t t = 0; t < solution.x.size(); ++t) {
+      for (const auto* series : {&solution.x, &solution.u, &solution.costate, &solution.multiplier}) {
+        if (t < series->size()) look(static_cast<Index>(t), name, (*series)[t]);
+      }
+    }
+  }
+
   bool found() const { return name_ != nullptr; }
 
   /// Success if nothing was found.

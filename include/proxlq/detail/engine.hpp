@@ -12,8 +12,10 @@ namespace proxlq::detail {
 template <class Scalar>
 class Engine {
  public:
-  PROXLQ_NOINLINE Engine(const Problem<Scalar>& problem, const Options& options)
+  /// `lanes` is the most right-hand sides that will be solved for at once.
+  PROXLQ_NOINLINE Engine(const Problem<Scalar>& problem, const Options& options, Index lanes)
       : options_(checked(options)),
+        lanes_(lanes),
         kernels_(&kernel_table<Scalar>(options.instruction_set)),
         refinement_(options.tolerance) {
     check_sizes(problem);
@@ -61,29 +63,37 @@ class Engine {
   PROXLQ_NOINLINE Result backsolve(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
     check_factors("backsolve", problem, &solution);
     const System<Scalar> system = system_of(problem);
-    VectorPass<Scalar> pass = pass_of(system, solution);
-    if (is_relaxed()) pass = {&problem, pass.input, nullptr, refinement_.iterate().data};
-    const Outcome outcome = dispatcher_.solve(system, pass, dispatcher_.consensus().vectors());
-    if (!outcome || !is_relaxed()) return report(problem, outcome, legs());
-    const Verdict<Scalar> verdict = refine_iterate(system, refinement_.measure(system, dispatcher_, mu_.offset()));
-    if (verdict.outcome) write_solution(shape_, refinement_.iterate().data, solution);
-    return report(problem, verdict, legs());
+    const VectorPass<Scalar> pass = pass_of(system, solution);
+    if (!is_relaxed())
+      return report(problem, dispatcher_.solve(system, pass, dispatcher_.consensus().vectors()), legs());
+    const Result result = find_answer(system, pass.input, mu_.offset());
+    if (result) write_solution(shape_, answer().data, solution);
+    return result;
   }
+
+  /// A backsolve for the linear terms in the long vector `b`, in place of the problem's. It leaves `answer`.
+  PROXLQ_NOINLINE Result solve_for(const Problem<Scalar>& problem, const Scalar* b) {
+    System<Scalar> system = system_of(problem);
+    system.homogeneous = true;
+    return find_answer(system, b, b);
+  }
+
+  Span<Scalar> answer() { return refinement_.iterate(); }
 
   PROXLQ_NOINLINE Result refine(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
     check_factors("refine", problem, &solution);
     const System<Scalar> system = system_of(problem);
-    read_solution(shape_, solution, refinement_.iterate().data);
+    read_solution(shape_, solution, answer().data);
     const BackwardError<Scalar> before = refinement_.measure(system, dispatcher_, mu_.offset());
     if (before.non_finite >= 0) return report_non_finite(problem, solution, before.non_finite);
-    Verdict<Scalar> verdict = refine_iterate(system, before);
+    Verdict<Scalar> verdict = refine_answer(system, mu_.offset(), before);
     const BackwardError<Scalar>& after = verdict.error;
     const bool was_good = before.worst() <= refinement_.tolerance();
     const bool no_larger = after.absolute <= before.absolute;
     const bool better =
         verdict.outcome ? !was_good || no_larger : after.non_finite < 0 && no_larger && after.worst() < before.worst();
     if (better) {
-      write_solution(shape_, refinement_.iterate().data, solution);
+      write_solution(shape_, answer().data, solution);
     } else {
       verdict.error = before;
     }
@@ -93,7 +103,7 @@ class Engine {
   /// The whole horizon's factors of stage t, for t up to `last`.
   PROXLQ_NOINLINE StageFactors<Scalar> whole_factors(const char* call, const Problem<Scalar>& problem, Index t,
                                                      Index last) {
-    if (t < 0 || t > last) misuse("%s: stage %td is out of range; it must be between 0 and %td", call, t, last);
+    check_stage(call, t, last);
     if (!has_factors_ || t > shape_.horizon() || gains_.needs_problem(dispatcher_, t)) {
       check_factors(call, problem, nullptr);
     } else if (problem.horizon() != shape_.horizon() || !matches(problem, t)) {
@@ -121,6 +131,8 @@ class Engine {
   Algebra<Scalar> algebra() { return {*kernels_, dispatcher_.workspace(0).lookahead()}; }
   Dispatcher<Scalar>& dispatcher() { return dispatcher_; }
   const Shape& shape() const { return shape_; }
+  bool is_relaxed() const { return relaxation_ > 0; }
+  Index largest_unknowns() const { return refinement_.largest_unknowns(); }
   InstructionSet instruction_set() const { return kernels_->instruction_set; }
 
   /// Room for the feedforward and gradient of every stage, as a long vector.
@@ -146,7 +158,7 @@ class Engine {
   PROXLQ_NOINLINE void arrange() {
     legs_ = options_.legs > 0 ? std::min<Index>(options_.legs, std::max<Index>(shape_.horizon(), 1))
                               : choose_legs(shape_, options_.threads);
-    dispatcher_.arrange(*kernels_, shape_, legs_, options_.threads, room_);
+    dispatcher_.arrange(*kernels_, shape_, legs_, options_.threads, room_, lanes_);
     gains_.arrange(*kernels_, shape_, legs_);
     refinement_.arrange(shape_.unknowns());
     mu_.arrange(shape_);
@@ -209,7 +221,7 @@ class Engine {
   }
 
   Index legs() { return dispatcher_.legs().count(); }
-  bool is_relaxed() const { return relaxation_ > 0; }
+
   Ladder<Scalar> ladder(System<Scalar>& system) { return {system, dispatcher_, refinement_, mu_.offset()}; }
 
   /// Reads the problem's own vectors, unless a centre shifts them.
@@ -233,28 +245,34 @@ class Engine {
     System<Scalar> system = system_of(problem);
     const Verdict<Scalar> verdict = ladder(system).solve(legs_, options_.max_iterations);
     finish(system, verdict.outcome);
-    if (verdict.outcome) write_solution(shape_, refinement_.iterate().data, solution);
+    if (verdict.outcome) write_solution(shape_, answer().data, solution);
     return report(problem, verdict, legs());
   }
 
+  /// Solves for `input`, or else the problem's own linear terms, and refines if the factors are relaxed.
+  PROXLQ_NOINLINE Result find_answer(const System<Scalar>& system, const Scalar* input, const Scalar* offset) {
+    const VectorPass<Scalar> pass{&system.problem, input, nullptr, answer().data};
+    const Outcome outcome = dispatcher_.solve(system, pass, dispatcher_.consensus().vectors());
+    if (!outcome || !is_relaxed()) return report(system.problem, outcome, legs());
+    return report(system.problem, refine_answer(system, offset, refinement_.measure(system, dispatcher_, offset)),
+                  legs());
+  }
+
   /// No other factors will be tried, so slow progress is still worth having.
-  Verdict<Scalar> refine_iterate(const System<Scalar>& system, const BackwardError<Scalar>& start) {
-    return refinement_.run(system, dispatcher_, mu_.offset(), start, options_.max_iterations, Scalar(0.9));
+  Verdict<Scalar> refine_answer(const System<Scalar>& system, const Scalar* offset,
+                                const BackwardError<Scalar>& start) {
+    return refinement_.run(system, dispatcher_, offset, start, options_.max_iterations, Scalar(0.9));
   }
 
   PROXLQ_NOINLINE Result report_non_finite(const Problem<Scalar>& problem, const Solution<Scalar>& solution,
                                            Index stage) {
     NonFiniteSearch search;
-    for (Index t = 0; t <= shape_.horizon(); ++t) {
-      for (const auto* series : {&solution.x, &solution.u, &solution.costate, &solution.multiplier}) {
-        if (static_cast<std::size_t>(t) < series->size())
-          search.look(t, "the solution", (*series)[static_cast<std::size_t>(t)]);
-      }
-    }
+    search.look_at_solution("the solution", solution);
     return search.found() ? search.result() : report(problem, Outcome{Status::not_finite, stage}, legs());
   }
 
   Options options_;
+  Index lanes_;
   const KernelTable<Scalar>* kernels_;
   Shape shape_;
   StashRoom room_;

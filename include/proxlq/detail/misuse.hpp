@@ -35,6 +35,10 @@ inline void check_size(const char* name, Index size, Index limit = kMaxSize) {
   if (size < 0 || size > limit) misuse("%s is %td; it must be between 0 and %td", name, size, limit);
 }
 
+inline void check_stage(const char* call, Index t, Index last) {
+  if (t < 0 || t > last) misuse("%s: stage %td is out of range; it must be between 0 and %td", call, t, last);
+}
+
 inline void check_dims(const StageDims& dims) {
   check_size("nx", dims.nx);
   check_size("nu", dims.nu);

@@ -54,6 +54,7 @@ class ConsensusSystem {
   /// The length of a vector or panel that it can solve: its unknowns, and scratch behind them.
   Index room() const { return 3 * thomas_.unknowns(); }
   Span<Scalar> vectors() { return {vectors_.data(), room()}; }
+  Index largest_room() const { return vectors_.size(); }
   Index unknowns() const { return thomas_.unknowns(); }
 
   /// The parts of such a vector or panel: theta_j or costate_0, and x_j.

@@ -24,7 +24,7 @@ class Dispatcher {
   /// Lays out `shape` for up to `legs` legs, with panels of up to `lanes` vectors. Allocates only for more room than
   /// ever before.
   PROXLQ_NOINLINE void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, Index legs, int threads,
-                               StashRoom room, Index lanes = 0) {
+                               StashRoom room, Index lanes) {
     const Padding padding{kernels.width};
     StageDims largest = shape.largest();
     largest.nc = std::max(largest.nc, shape[0].costates - largest.nx);  // G0 may have more rows than states

@@ -2,6 +2,8 @@
 // own range.
 #pragma once
 
+#include <type_traits>
+
 #include "proxlq/riccati/parameter.hpp"
 #include "proxlq/riccati/vector_pass.hpp"
 #include "proxlq/stage/sparse_stage.hpp"
@@ -22,7 +24,8 @@ struct System {
   const Shape& shape;
   const KernelTable<Scalar>& kernels;
   Penalties<Scalar> mu;
-  bool dense = false;  ///< Factor every stage densely.
+  bool dense = false;        ///< Factor every stage densely.
+  bool homogeneous = false;  ///< Take the problem's q, r, f, h and g0 as zero, so that an offset can stand in for them.
 };
 
 /// The stages begin <= t < end, followed by a cost-to-go whose matrix is end_P.
@@ -110,9 +113,9 @@ class Recursion {
   }
 
   template <class Pass>
-  PROXLQ_INLINE LinearTerms<typename Pass::Block> terms_of(const Pass& pass, Index t,
-                                                           Const<typename Pass::Block> end_p) const {
-    LinearTerms<typename Pass::Block> terms = pass.terms(t, system_.shape[t], work_);
+  PROXLQ_INLINE LinearTerms<typename Pass::Block> terms_of(const Pass& pass, Index t, Const<typename Pass::Block> end_p,
+                                                           Needs needs = Needs::all) const {
+    LinearTerms<typename Pass::Block> terms = pass.terms(t, system_.shape[t], work_, needs);
     terms.next_p = t + 1 < range_.end ? pass.affine(t + 1, system_.shape[t + 1], store_).p : end_p;
     return terms;
   }
@@ -136,6 +139,7 @@ class Recursion {
 
   template <class Pass>
   PROXLQ_NOINLINE void backward_stage(Index t, const Pass& pass, Const<typename Pass::Block> end_p) const {
+    look_ahead_of_panel(pass, t - 1, Needs::all);
     const auto terms = terms_of(pass, t, end_p);
     visit(t, [&](const auto& stage) {
       stage.recall();
@@ -147,7 +151,8 @@ class Recursion {
   PROXLQ_NOINLINE bool forward_stage(Index t, const Pass& pass, Const<typename Pass::Block> end_p,
                                      typename Pass::Block end_x) const {
     const StageShape& at = system_.shape[t];
-    const auto terms = terms_of(pass, t, end_p);
+    look_ahead_of_panel(pass, t + 1, Needs::dynamics);
+    const auto terms = terms_of(pass, t, end_p, store_.method(t) == Method::dense ? Needs::all_but_q : Needs::dynamics);
     const auto out = unknowns_of(pass, t, end_x);
     visit(t, [&](const auto& stage) {
       stage.recall();
@@ -226,6 +231,22 @@ class Recursion {
     Scalar sum = algebra_.magnitude(at.next > 0 ? out.next_costate : out.u);
     if (at.nc > 0) sum += algebra_.magnitude(out.multiplier);
     return !is_finite(sum);
+  }
+
+  /// A pass on one vector has no products to hide the fetching behind.
+  template <class Pass>
+  PROXLQ_INLINE void look_ahead_of_panel([[maybe_unused]] const Pass& pass, [[maybe_unused]] Index t,
+                                         [[maybe_unused]] Needs needs) const {
+    if constexpr (!std::is_same_v<typename Pass::Block, Vec>) {
+      Lookahead& ahead = work_.lookahead();
+      ahead.clear();
+      if (t < range_.begin || t >= range_.end) return;
+      const StageTask<Scalar> task = task_of(t);
+      ahead.add(task.next_P.data, task.next_P.stride * task.next_P.cols);
+      for (const Matrix<Scalar>* block : {&task.data.B, &task.data.A}) ahead.add(block->data(), block->size());
+      ahead.add(task.factors.columns.data, task.factors.columns.stride * task.factors.columns.cols);
+      pass.look_ahead(t, task.shape, ahead, needs);
+    }
   }
 
   /// Has the products of this stage fetch the data of stage t.

@@ -21,7 +21,8 @@ struct VectorPass {
   VectorPass trial() const { return {problem, input, nullptr, output}; }
 
   /// All but next_p.
-  PROXLQ_INLINE LinearTerms<Block> terms(Index t, const StageShape& at, Workspace<Scalar>& /*work*/) const {
+  PROXLQ_INLINE LinearTerms<Block> terms(Index t, const StageShape& at, Workspace<Scalar>& /*work*/,
+                                         Needs /*needs*/) const {
     if (input != nullptr) {
       return {{input + at.x(), at.nx},
               {input + at.u(), at.nu},

@@ -45,7 +45,7 @@ class SparseStage {
 
     // Y = [Sh; Rh; D] chol(Rh)^-T
     if (nc_ > 0) algebra_.copy(Y.block(nx_ + nu_, 0, nc_, nu_), view(data.D));
-    if (!algebra_.cholesky(Y, factors.inverse_diagonal, nx_, 1, kPivotTolerance<Scalar>)) return false;
+    if (!algebra_.cholesky(Y, factors.inverse_diagonal, nx_, 1, control_tolerance())) return false;
 
     // P = Q + A'V A - Y Y' + Z Z'
     const auto A_V_A = plus(left.top(nx_), transposed(right.top(nx_)));
@@ -135,6 +135,12 @@ class SparseStage {
     algebra_.product(Z, Z, minus(Y, transposed(Y.block(nx_ + nu_, 0, nc_, nu_))));
     const Scalar tolerance = task_.mu.has_exact_row(task_.shape) ? kExactRowPivot<Scalar> : kPivotTolerance<Scalar>;
     return algebra_.cholesky(Z, task_.factors.inverse_diagonal.segment(nu_, nc_), nx_ + nu_, -1, tolerance);
+  }
+
+  /// Constraints can make up for a singular Rh, but dividing by it first would cost the digits that it lacks.
+  Scalar control_tolerance() const {
+    if (nc_ == 0) return kPivotTolerance<Scalar>;
+    return task_.mu.has_exact_row(task_.shape) ? kExactRowPivot<Scalar> : epsilon_power<Scalar>(5);
   }
 
   /// E^-1 can blow V up, and where R has no weight of its own, Rh can be nothing but rounding.

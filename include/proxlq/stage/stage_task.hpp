@@ -53,6 +53,9 @@ struct LinearTerms {
   Const<Block> next_p;
 };
 
+/// Which linear terms a step reads.
+enum class Needs { all, all_but_q, dynamics };
+
 /// What a backward step leaves for the forward one.
 template <class Block>
 struct Affine {

@@ -1,0 +1,72 @@
+// How a parameter theta enters a problem.
+#pragma once
+
+#include <vector>
+
+#include "proxlq/detail/check_values.hpp"
+
+namespace proxlq {
+
+/// The stage's cost gains  x'Phi theta + u'Psi theta + 1/2 theta'Gamma theta + gamma'theta,  its f gains F theta, and
+/// its h gains H theta. A block that is left empty is zero, and costs nothing.
+template <class Scalar>
+struct StageParameterTerms {
+  Matrix<Scalar> Phi, Psi, Gamma, F, H;
+  Vector<Scalar> gamma;
+};
+
+template <class Scalar>
+struct ParameterTerms {
+  std::vector<StageParameterTerms<Scalar>> stages;  ///< N + 1
+  Matrix<Scalar> g0;                                ///< The problem's g0 gains this times theta.
+
+  /// Every block is empty.
+  explicit ParameterTerms(const Problem<Scalar>& problem) : stages(problem.stages.size()) {}
+};
+
+/// The optimal cost from a state x at stage 0, without the initial condition and up to a constant:
+///   1/2 x'P x + x'Lambda theta + 1/2 theta'Sigma theta + p'x + sigma'theta.
+template <class Scalar>
+struct ValueFunction {
+  Matrix<Scalar> P, Lambda, Sigma;
+  Vector<Scalar> p, sigma;
+};
+
+namespace detail {
+
+/// Calls visit(stage, name, block, its rows, its columns) for every block that is not empty.
+template <class Scalar, class Visit>
+void for_each_term(const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms, Index parameters,
+                   const Visit& visit) {
+  if (terms.g0.size() != 0) visit(0, "the parameter's g0", terms.g0, problem.g0.size(), parameters);
+  for (Index t = 0; t <= problem.horizon(); ++t) {
+    const Stage<Scalar>& stage = problem.stages[static_cast<std::size_t>(t)];
+    const StageParameterTerms<Scalar>& s = terms.stages[static_cast<std::size_t>(t)];
+    if (s.Phi.size() != 0) visit(t, "Phi", s.Phi, stage.q.size(), parameters);
+    if (s.Psi.size() != 0) visit(t, "Psi", s.Psi, stage.r.size(), parameters);
+    if (s.F.size() != 0) visit(t, "F", s.F, stage.f.size(), parameters);
+    if (s.H.size() != 0) visit(t, "H", s.H, stage.h.size(), parameters);
+    if (s.Gamma.size() != 0) visit(t, "Gamma", s.Gamma, parameters, parameters);
+    if (s.gamma.size() != 0) visit(t, "gamma", s.gamma, parameters, Index{1});
+  }
+}
+
+template <class Scalar>
+void check_terms(const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms, Index parameters) {
+  expect_count("the parameter terms' ", "stages", terms.stages.size(), problem.stages.size());
+  for_each_term(problem, terms, parameters, [](Index t, const char* name, const auto& block, Index rows, Index cols) {
+    expect_size(t, name, block, rows, cols);
+  });
+}
+
+template <class Scalar>
+NonFiniteSearch search_terms(const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms) {
+  NonFiniteSearch search;
+  for_each_term(problem, terms, 0, [&](Index t, const char* name, const auto& block, Index /*rows*/, Index /*cols*/) {
+    search.look(t, name, block);
+  });
+  return search;
+}
+
+}  // namespace detail
+}  // namespace proxlq
