@@ -1,4 +1,4 @@
-# Sourced by run.sh and .ci/run. `require NEED...` installs what is missing with apt or Homebrew, or else names it.
+# Sourced by run.sh and by .ci/. `require NEED...` installs what is missing with apt or Homebrew, or else names it.
 
 # Prints "<Debian package> <Homebrew formula>" for a need. Other needs are commands that are named like their package.
 package_names() {
@@ -10,6 +10,9 @@ package_names() {
     Catch2) echo "catch2 catch2" ;;
     benchmark) echo "libbenchmark-dev google-benchmark" ;;
     venv) echo "python3-venv python" ;;
+    ipopt) echo "coinor-libipopt-dev ipopt" ;;
+    qemu-*) echo "qemu-user qemu" ;;
+    aarch64-linux-gnu-g++) echo "g++-aarch64-linux-gnu $1" ;;
     *) echo "$1 $1" ;;
   esac
 }
@@ -32,6 +35,7 @@ is_present() {
     compiler) has_command "${CXX:-c++}" || has_command g++ || has_command clang++ ;;
     Eigen3 | OpenMP | Catch2 | benchmark) has_cmake_package "$1" ;;
     venv) python3 -c 'import ensurepip, venv' >/dev/null 2>&1 ;;
+    ipopt) pkg-config --exists ipopt 2>/dev/null ;;
     lib*-dev) [[ $(dpkg-query -W -f '${Status}' "$1" 2>/dev/null) == *"ok installed" ]] ;;
     *) has_command "$1" ;;
   esac

@@ -76,6 +76,7 @@ run_benchmark() {
     shift
   fi
   prepare benchmark
+  if [[ $name == *nonlinear ]]; then require pkg-config ipopt; fi
   configure -DPROXLQ_BUILD_BENCHMARKS=ON
   run_program bench "bench_${name#bench_}" "$@"
 }

@@ -8,8 +8,10 @@ else()
   add_library(proxlq_catch_main STATIC support/catch_main.cpp)
   target_compile_features(proxlq_catch_main PRIVATE cxx_std_17)
   target_link_libraries(proxlq_catch_main PUBLIC Catch2::Catch2)
-  # The runner does no work worth optimising, and this way compiles three times faster.
-  target_compile_options(proxlq_catch_main PRIVATE $<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-O0>)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    # The runner is worth neither optimising nor sanitizing, and compiles several times faster without.
+    target_compile_options(proxlq_catch_main PRIVATE -O0 -fno-sanitize=all)
+  endif()
   target_link_libraries(proxlq_catch INTERFACE proxlq_catch_main)
 endif()
 
@@ -24,7 +26,8 @@ function(proxlq_add_test name)
   proxlq_add_program(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE proxlq_catch proxlq_allocations)
   add_test(NAME ${name} COMMAND ${name})
-  set_tests_properties(${name} PROPERTIES LABELS unit TIMEOUT 1200)
+  # Threads that spin while they wait make a test crawl on a busy machine.
+  set_tests_properties(${name} PROPERTIES LABELS unit ENVIRONMENT OMP_WAIT_POLICY=passive)
 endfunction()
 
 proxlq_add_subdirectories(EXCEPT package)

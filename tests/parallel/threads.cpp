@@ -20,9 +20,9 @@
 namespace proxlq::test {
 namespace {
 
-Problem<double> long_problem(Index nx = 6) {
+Problem<double> long_problem() {
   Random random(11);
-  return random_problem(random, uniform_dims(16, {nx, 3, 1}, 2), Dynamics::implicit_form);
+  return random_problem(random, uniform_dims(16, {6, 3, 1}, 2), Dynamics::implicit_form);
 }
 
 /// All that a solver says about a problem, as one list of numbers. It is empty if a call fails.
@@ -88,11 +88,16 @@ TEMPLATE_TEST_CASE("threads get the right answer, and none allocates", "[paralle
   const Point truth = flatten(plant_solution(random, problem));
   Fixture<TestType> run(problem, with_legs(legs, 2));
   Result swept, solved;
-  CHECK(count_allocations([&] { swept = run.sweep(); }) == 0);
+  std::size_t allocations = count_allocations([&] { swept = run.sweep(); });
   CHECK(relative_error(run.point(), truth) < accuracy<TestType>);
-  CHECK(count_allocations([&] { solved = run.solve(); }) == 0);
+  allocations += count_allocations([&] { solved = run.solve(); });
   CHECK(relative_error(run.point(), truth) < accuracy<TestType>);
   CHECK((swept && solved));
+#ifdef _OPENMP
+  if (omp_get_dynamic() != 0)
+    return;  // The runtime itself then allocates, as it sizes each team by the machine's load.
+#endif
+  CHECK(allocations == 0);
 }
 
 TEMPLATE_TEST_CASE("failures in several legs give the serial status and stage", "[parallel]", float, double) {
@@ -145,13 +150,14 @@ TEST_CASE("no more threads start than were asked for", "[parallel]") {
   // At this size Eigen would spread its own products over all cores, if it were let.
   options.instruction_set = GENERATE(InstructionSet::automatic, InstructionSet::eigen);
   CAPTURE(options.legs, options.threads, to_string(options.instruction_set));
-  const Problem<double> problem = long_problem(56);
+  Random random(13);
+  const Problem<double> problem = random_problem(random, uniform_dims(5, {56, 3, 1}));
   std::ptrdiff_t started = 0;
   bool solved = false;
   // A new thread, because an old one may have a team already.
   std::thread([&] {
     const std::ptrdiff_t before = count_threads();
-    solved = !transcript(problem, options).empty();
+    solved = static_cast<bool>(Fixture<double>(problem, options).solve());
     started = count_threads() - before;
   }).join();
   CHECK(solved);

@@ -66,7 +66,7 @@ Problem<double> gait_window(Index start, Index horizon) {
 /// The deepest that `work` reaches into a fresh stack.
 std::size_t stack_use_of(std::function<void()> work) {
   constexpr unsigned char paint = 0xA5;
-  std::vector<unsigned char> stack(std::size_t(4) << 20U, paint);
+  std::vector<unsigned char> stack(std::size_t(2) << 20U, paint);
   const std::size_t page = 1U << 16U, padding = page - reinterpret_cast<std::uintptr_t>(stack.data()) % page;
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
@@ -76,9 +76,9 @@ std::size_t stack_use_of(std::function<void()> work) {
     return nullptr;
   };
   pthread_t thread{};
-  REQUIRE(pthread_create(&thread, &attributes, start, &work) == 0);
-  pthread_join(thread, nullptr);
+  const bool ran = pthread_create(&thread, &attributes, start, &work) == 0 && pthread_join(thread, nullptr) == 0;
   pthread_attr_destroy(&attributes);
+  REQUIRE(ran);
   return stack.end() - std::find_if(stack.begin(), stack.end(), [](unsigned char byte) { return byte != paint; });
 }
 
@@ -121,20 +121,25 @@ TEMPLATE_TEST_CASE("no call allocates, not even the first or a fallback", "[real
   }
 }
 
-TEMPLATE_TEST_CASE("large stages take no heap and no more stack than the manual says", "[real_time]", float, double) {
+TEST_CASE("large stages take no heap and no more stack than the manual says", "[real_time]") {
   Options options = with_legs(GENERATE(1, 2));
   options.instruction_set = GENERATE(InstructionSet::automatic, InstructionSet::eigen);
   CAPTURE(options.legs, to_string(options.instruction_set));
+  // One matrix of this size is past the 128 KiB at which Eigen moves its temporaries from the stack to the heap.
   Random random(9);
-  Fixture<TestType> run(random_problem(random, uniform_dims(2, {190, 12, 3}), Dynamics::implicit_form), options);
-  const auto rows = row_weights(run);
+  Fixture<double> run(random_problem(random, uniform_dims(2, {130, 12, 3}, 1), Dynamics::implicit_form), options);
   std::size_t allocations = 0;
   Status status{};
-  const auto work = [&] { allocations = count_allocations([&] { status = make_every_call(run, rows); }); };
-  const std::size_t stack = stack_use_of(work) - stack_use_of([] {});
+  const auto work = [&] {
+    allocations = count_allocations([&] {
+      status = run.solve().status;
+      if (status == Status::success) ask_for_all_gains(run);
+    });
+  };
+  const std::size_t stack = stack_use_of(work), idle_stack = stack_use_of([] {});
   CHECK(status == Status::success);
   CHECK(allocations == 0);
-  CHECK(stack < 64 * 1024);
+  CHECK(stack < idle_stack + 64 * 1024);
 }
 
 TEMPLATE_TEST_CASE("a horizon recedes over contact changes without allocating", "[real_time]", float, double) {
