@@ -5,7 +5,14 @@
 
 #include "proxlq/types.hpp"
 
-#if defined(__GNUC__)
+// Forced inlining and unrolling only slow the compiler down in a debug or sanitized build.
+#if defined(__has_feature)
+#if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
+#define PROXLQ_SANITIZED
+#endif
+#endif
+#if defined(__GNUC__) && defined(__OPTIMIZE__) && !defined(PROXLQ_SANITIZED) && !defined(__SANITIZE_ADDRESS__)
+#define PROXLQ_TUNED
 #define PROXLQ_INLINE inline __attribute__((always_inline))
 #define PROXLQ_NOINLINE __attribute__((noinline))
 #else

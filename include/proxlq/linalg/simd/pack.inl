@@ -6,9 +6,10 @@ struct Pack : Native<Scalar> {
   using Vec = typename Base::Vec;
   using Mask = typename Base::Mask;
   using Lane = std::conditional_t<sizeof(Scalar) == 8, std::int64_t, std::int32_t>;
-  typedef Lane Lanes __attribute__((vector_size(kBytes)));  // NOLINT(modernize-use-using)
-  typedef Scalar Unaligned
-      __attribute__((vector_size(kBytes), aligned(sizeof(Scalar))));  // NOLINT(modernize-use-using)
+  // NOLINTBEGIN(modernize-use-using): GCC drops these attributes from an alias of a dependent type
+  typedef Lane Lanes __attribute__((vector_size(kBytes)));
+  typedef Scalar Unaligned __attribute__((vector_size(kBytes), aligned(sizeof(Scalar))));
+  // NOLINTEND(modernize-use-using)
 
   static constexpr int kWidth = kBytes / sizeof(Scalar);
   using Each = std::make_integer_sequence<int, kWidth>;

@@ -13,7 +13,9 @@
 #define PROXLQ_KERNEL PROXLQ_TARGET PROXLQ_NOINLINE
 #define PROXLQ_KERNEL_INLINE PROXLQ_TARGET PROXLQ_INLINE
 
-#if defined(__clang__)
+#if !defined(PROXLQ_TUNED)
+#define PROXLQ_UNROLL
+#elif defined(__clang__)
 #define PROXLQ_UNROLL _Pragma("unroll")
 #else
 #define PROXLQ_UNROLL _Pragma("GCC unroll 16")
