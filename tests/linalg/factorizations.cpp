@@ -1,0 +1,77 @@
+// The pivoted factorizations that are built on the kernels.
+
+#include "linalg/sheets.hpp"
+
+namespace proxlq::test {
+namespace {
+
+/// T' diag(signs) T with a well-conditioned T has the inertia of the signs, and a diagonal that needs 2x2 pivots.
+Dense with_inertia(Index negative, Index zero, Index size) {
+  Dense T = lower_part(random_dense(size, size)) / 8;
+  T.diagonal().setOnes();
+  for (Index i = 0; i < std::min(negative, size - negative - zero); ++i) {
+    const Dense row = T.row(i);
+    T.row(i) += T.row(size - 1 - i);
+    T.row(size - 1 - i) -= row;
+  }
+  Dense D = Dense::Identity(size, size);
+  for (Index i = 0; i < negative + zero; ++i) D(i, i) = i < negative ? -1 : 0;
+  return times(flipped(T), times(D, T));
+}
+
+}  // namespace
+
+TEST_CASE("the indefinite factorization counts the inertia and solves, in any units", "[kernels]") {
+  const InstructionSet set = GENERATE(from_range(supported_sets()));
+  const Bench<double> k(set);
+  for (Index size = 1; size <= 30; ++size) {
+    for (const Index zero : {0, 1}) {
+      const Index negative = (size - zero) * (size % 4) / 3;
+      CAPTURE(to_string(set), size, negative, zero);
+      Dense units = Dense::Zero(size, size);
+      for (Index i = 0; i < size; ++i) units(i, i) = std::ldexp(1.0, static_cast<int>(i * 7 % 41) - 20);
+      const Dense M = times(units, times(with_inertia(negative, zero, size), units));
+      std::vector<double> memory(static_cast<std::size_t>(detail::Ldlt<double>::room({k.table.width}, size)));
+      const detail::Ldlt<double> ldlt(k.algebra, memory.data(), size);
+      k.algebra.copy(ldlt.matrix(), k.exact(lower_part(M, kUnread)).view());
+      const detail::Inertia inertia = ldlt.factor();
+      if (zero > 0) {  // the rounding of earlier pivots may leave a trace of the zero, of either sign
+        REQUIRE(inertia.weakest < 1e-12);
+        REQUIRE(inertia.zero + inertia.negative - negative <= 1);
+        REQUIRE(inertia.negative >= negative);
+        continue;
+      }
+      REQUIRE(inertia.weakest > 1e-8);
+      REQUIRE(inertia.negative == negative);
+      REQUIRE(inertia.zero == 0);
+      const Dense X = random_dense(3, size);
+      const Dense inverse_units = units.diagonal().cwiseInverse().asDiagonal();
+      const Dense right = times(times(X, inverse_units), M);
+      auto panel = k.padded(right);
+      auto vector = k.exact(flipped(right.topRows(1)));
+      ldlt.solve(panel.view());
+      ldlt.solve(vector.span(), -1);
+      REQUIRE(distance(times(panel.values(), units), X) < 1e-11);
+      REQUIRE(distance(times(units, vector.values()), -flipped(X.topRows(1))) < 1e-11);
+    }
+  }
+}
+
+TEST_CASE("inversion pivots, and refuses a singular matrix", "[kernels]") {
+  const InstructionSet set = GENERATE(from_range(supported_sets()));
+  const Bench<double> k(set);
+  for (Index size = 1; size <= 35; ++size) {
+    CAPTURE(to_string(set), size);
+    Dense M = random_dense(size, size);
+    M.diagonal().setZero();
+    for (Index i = 0; i < size; ++i) M(i, (i + 1) % size) = static_cast<double>(size);
+    auto scratch = k.blank(size, detail::Inversion<double>::kScratchColumns);
+    auto inverse = k.padded(M);
+    REQUIRE(detail::Inversion<double>(k.algebra, inverse.view(), scratch.view()).run());
+    REQUIRE(distance(times(M, inverse.values()), Dense::Identity(size, size)) < 1e-13);
+    M.row(size / 2).setZero();
+    REQUIRE_FALSE(detail::Inversion<double>(k.algebra, k.padded(M).view(), scratch.view()).run());
+  }
+}
+
+}  // namespace proxlq::test
