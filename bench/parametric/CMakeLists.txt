@@ -1,0 +1,1 @@
+add_benchmark(sensitivities sensitivities.cpp)

@@ -1,0 +1,7 @@
+proxlq_add_test(test_parametric adjoint.cpp cyclic.cpp sensitivities.cpp)
+target_link_libraries(test_parametric PRIVATE proxlq_reference)
+
+# The time goes into the solver and the references, which are compiled apart.
+if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  target_compile_options(test_parametric PRIVATE -O0)
+endif()
