@@ -1,0 +1,14 @@
+find_package(PkgConfig QUIET)
+if(PKG_CONFIG_FOUND)
+  pkg_check_modules(ipopt QUIET IMPORTED_TARGET ipopt)
+endif()
+if(NOT TARGET PkgConfig::ipopt)
+  message(STATUS "proxlq: Ipopt was not found, so bench_nonlinear is left out")
+  return()
+endif()
+
+include(${PROJECT_SOURCE_DIR}/examples/nonlinear/solver_instance.cmake)
+proxlq_add_program(bench_nonlinear main.cpp)
+target_include_directories(bench_nonlinear PRIVATE .. ${PROJECT_SOURCE_DIR}/tests)
+target_compile_definitions(bench_nonlinear PRIVATE HAVE_CSTDDEF) # The headers of Ipopt 3.11 ask for it.
+target_link_libraries(bench_nonlinear PRIVATE proxlq_nonlinear_instance PkgConfig::ipopt)
