@@ -3,7 +3,7 @@
 include(CMakePackageConfigHelpers)
 
 set(package_dir ${CMAKE_INSTALL_DATADIR}/cmake/proxlq)
-write_basic_package_version_file(proxlqConfigVersion.cmake COMPATIBILITY SameMinorVersion ARCH_INDEPENDENT)
+write_basic_package_version_file(proxlqConfigVersion.cmake COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
 
 install(DIRECTORY include/proxlq DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(TARGETS proxlq EXPORT proxlqTargets)

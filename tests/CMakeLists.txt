@@ -25,6 +25,8 @@ target_link_libraries(proxlq_reference PUBLIC proxlq_instances Threads::Threads)
 function(proxlq_add_test name)
   proxlq_add_program(${name} ${ARGN})
   target_link_libraries(${name} PRIVATE proxlq_catch proxlq_allocations)
+  # The solvers are compiled apart, with the build's own flags. The cases take longer to optimise than to run.
+  target_compile_options(${name} PRIVATE $<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU,Clang,AppleClang>>:-O1>)
   add_test(NAME ${name} COMMAND ${name})
   # Threads that spin while they wait make a test crawl on a busy machine.
   set_tests_properties(${name} PROPERTIES LABELS unit ENVIRONMENT OMP_WAIT_POLICY=passive)
