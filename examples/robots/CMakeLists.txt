@@ -47,6 +47,7 @@ add_library(
   simulation/pictures.cpp
   simulation/plant.cpp
   simulation/report.cpp)
+set_target_properties(robots PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0) # Halves the time to compile it.
 target_include_directories(robots PRIVATE ..)
 target_include_directories(robots SYSTEM PRIVATE ${packages}/mujoco/include)
 target_link_libraries(

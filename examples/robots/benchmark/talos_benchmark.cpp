@@ -80,7 +80,7 @@ void compare(double single_support, int threads, int runs) {
 
 int main(int argc, char** argv) {
   int threads = 2, runs = 5;
-  const std::vector<robots::IntegerOption> options{{"threads", &threads, 1, 256, "threads, besides the rows on one"},
+  const std::vector<robots::IntegerOption> options{{"threads", &threads, 1, 256, "threads to compare with one"},
                                                    {"runs", &runs, 1, 1000, "solves to take the median of"}};
   return robots::run_program(argc, argv, options, [&] {
     std::printf("%20s | %-25s | %-25s | %s\n", "", "proxlq", "Crocoddyl's FDDP", "speed-up");

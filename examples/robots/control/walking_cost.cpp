@@ -11,35 +11,44 @@ namespace {
 constexpr Index body_residuals = 6;
 constexpr Index foot_residuals = 6 + 6 + 6 + 8;  // Pose, velocity, wrench, and the faces of its cone.
 
-/// The component, along a direction fixed in the world, of a twist or a wrench given in a foot's frame.
-class WorldComponent {
+/// A twist or a wrench that is known in a foot's frame, seen in the world's axes.
+class InWorld {
  public:
-  WorldComponent(const FootTerms& foot, const Vector6& local, const Vector6& direction) : foot_(foot), local_(local) {
-    direction_.head<3>() = foot.rotation.transpose() * direction.head<3>();
-    direction_.tail<3>() = foot.rotation.transpose() * direction.tail<3>();
+  InWorld(const FootTerms& foot, const Vector6& local) : foot_(foot), local_(local) {
+    world_.head<3>() = foot.rotation * local.head<3>();
+    world_.tail<3>() = foot.rotation * local.tail<3>();
   }
 
-  double value() const { return direction_.dot(local_); }
+  const Vector6& value() const { return world_; }
 
-  /// Adds the part of the gradient that comes from a change of the twist or wrench: its first three or all six rows.
-  void add_change(MatrixIn jacobian, VectorOut gradient) const {
+  /// Adds the gradient of direction . value() that comes from a change of the local value: of its first three rows, or
+  /// of all six.
+  void add_change(const Vector6& direction, MatrixIn jacobian, VectorOut gradient) const {
+    const Vector6 along = to_foot(direction);
     if (jacobian.rows() == 3) {
-      gradient += jacobian.topRows<3>().transpose().lazyProduct(direction_.head<3>());
+      gradient += jacobian.topRows<3>().transpose().lazyProduct(along.head<3>());
     } else {
-      gradient += jacobian.topRows<6>().transpose().lazyProduct(direction_);
+      gradient += jacobian.topRows<6>().transpose().lazyProduct(along);
     }
   }
 
-  /// Adds the part that comes from the foot's turning.
-  void add_turn(VectorOut gradient) const {
-    const Vector3 axis = local_.head<3>().cross(direction_.head<3>()) + local_.tail<3>().cross(direction_.tail<3>());
+  /// Adds the gradient that comes from the foot's turning.
+  void add_turn(const Vector6& direction, VectorOut gradient) const {
+    const Vector6 along = to_foot(direction);
+    const Vector3 axis = local_.head<3>().cross(along.head<3>()) + local_.tail<3>().cross(along.tail<3>());
     gradient.head(foot_.jacobian.cols()) += foot_.jacobian.bottomRows<3>().transpose().lazyProduct(axis);
   }
 
  private:
+  Vector6 to_foot(const Vector6& direction) const {
+    Vector6 along;
+    along.head<3>().noalias() = foot_.rotation.transpose() * direction.head<3>();
+    along.tail<3>().noalias() = foot_.rotation.transpose() * direction.tail<3>();
+    return along;
+  }
+
   const FootTerms& foot_;
-  const Vector6& local_;
-  Vector6 direction_;
+  Vector6 local_, world_;
 };
 
 /// A wrench that the ground can give has face . wrench <= 0 on every face. Faces 0 to 3 are friction's pyramid, and
@@ -70,9 +79,9 @@ void WalkingCost::add_body(LeastSquares& sum) const {
   const Vector3 tilt = rotation_log(base_rotation(x_));
   const Matrix3 tilt_jacobian = rotation_log_jacobian(tilt);
   for (Index k = 0; k < 3; ++k) {
-    sum.add(gait_.weights.state[3 + k], tilt[k], [&](VectorOut g) { g.segment<3>(3) = tilt_jacobian.row(k); });
+    sum.add(gait_.weights.state[3 + k], tilt[k], [&](VectorOut& g) { g.segment<3>(3) = tilt_jacobian.row(k); });
     sum.add(gait_.weights.centre_of_mass[k], terms.centre_of_mass[k] - target_.centre_of_mass[k],
-            [&](VectorOut g) { g.head(gait_.robot.nv) = terms.centre_of_mass_dq.row(k); });
+            [&](VectorOut& g) { g.head(gait_.robot.nv) = terms.centre_of_mass_dq.row(k); });
   }
 }
 
@@ -80,7 +89,7 @@ void WalkingCost::add_foot_pose(LeastSquares& sum, Index i) const {
   const FootTerms& foot = dynamics_.terms().feet[i];
   const FootTarget& wanted = target_.feet[i];
   const auto add = [&](double weight, double error, const Vector3& slope, Index first_row) {
-    sum.add(weight, error, [&](VectorOut g) {
+    sum.add(weight, error, [&](VectorOut& g) {
       g.head(gait_.robot.nv) = foot.jacobian.middleRows<3>(first_row).transpose().lazyProduct(slope);
     });
   };
@@ -97,13 +106,13 @@ void WalkingCost::add_foot_velocity(LeastSquares& sum, Index i) const {
   const Index nv = gait_.robot.nv;
   const FootTerms& foot = dynamics_.terms().feet[i];
   const FootTarget& wanted = target_.feet[i];
+  const InWorld velocity(foot, foot.velocity);
   for (Index k = 0; k < 6; ++k) {
-    if (wanted.velocity_weight[k] == 0) continue;
-    const WorldComponent velocity(foot, foot.velocity, Vector6::Unit(k));
-    sum.add(wanted.velocity_weight[k], velocity.value() - wanted.velocity[k], [&](VectorOut g) {
-      velocity.add_change(sensitivities_.derivatives.feet[i].velocity_dq, g.head(nv));
-      velocity.add_change(foot.jacobian, g.segment(nv, nv));
-      velocity.add_turn(g);
+    sum.add(wanted.velocity_weight[k], velocity.value()[k] - wanted.velocity[k], [&](VectorOut& g) {
+      const Vector6 direction = Vector6::Unit(k);
+      velocity.add_change(direction, sensitivities_.feet[i].velocity_dq, g.head(nv));
+      velocity.add_change(direction, foot.jacobian, g.segment(nv, nv));
+      velocity.add_turn(direction, g);
     });
   }
 }
@@ -111,20 +120,17 @@ void WalkingCost::add_foot_velocity(LeastSquares& sum, Index i) const {
 /// `row` is where the foot's wrench starts in the sensitivities.
 void WalkingCost::add_wrench(LeastSquares& sum, Index i, Index row) const {
   const Index size = gait_.robot.spec.contact_size;
-  const FootTerms& foot = dynamics_.terms().feet[i];
-  const Vector6 wrench = dynamics_.wrenches().col(i);
-  const auto add = [&](double weight, const WorldComponent& part, double wanted) {
-    sum.add(weight, part.value() - wanted, [&](VectorOut g) {
-      part.add_change(sensitivities_.sensitivity.middleRows(row, size), g);
-      part.add_turn(g);
+  const InWorld wrench(dynamics_.terms().feet[i], dynamics_.wrenches().col(i));
+  const auto add = [&](double weight, const Vector6& direction, double wanted) {
+    sum.add(weight, direction.dot(wrench.value()) - wanted, [&](VectorOut& g) {
+      wrench.add_change(direction, sensitivities_.sensitivity.middleRows(row, size), g);
+      wrench.add_turn(direction, g);
     });
   };
-  for (Index k = 0; k < size; ++k) {
-    add(gait_.weights.wrench[k], {foot, wrench, Vector6::Unit(k)}, target_.feet[i].wrench[k]);
-  }
-  for (Index face = 0; face < (size == 3 ? 4 : 8); ++face) {
-    const WorldComponent excess(foot, wrench, cone_face(gait_, face));
-    if (excess.value() > 0) add(gait_.weights.cone, excess, 0);
+  for (Index k = 0; k < size; ++k) add(gait_.weights.wrench[k], Vector6::Unit(k), target_.feet[i].wrench[k]);
+  for (Index k = 0; k < (size == 3 ? 4 : 8); ++k) {
+    const Vector6 face = cone_face(gait_, k);
+    if (face.dot(wrench.value()) > 0) add(gait_.weights.cone, face, 0);
   }
 }
 

@@ -83,7 +83,7 @@ void WalkingStage::differentiate(const nonlinear::Point<double>& at, nonlinear::
   if (kind_ == Kind::landing) {
     const FootTerms& foot = dynamics.terms().feet[target_.landing];
     out.C.topLeftCorner(1, nv) = foot.rotation.row(2).lazyProduct(foot.jacobian.topRows<3>());
-    out.C.bottomLeftCorner(6, nv) = workspace.dynamics.derivatives.feet[target_.landing].velocity_dq;
+    out.C.bottomLeftCorner(6, nv) = workspace.dynamics.feet[target_.landing].velocity_dq;
     out.C.bottomRightCorner(6, nv) = foot.jacobian;
   }
 }

@@ -27,10 +27,10 @@ void invert_definite(MatrixOut matrix) {
 
 DynamicsWorkspace::DynamicsWorkspace(const Robot& robot)
     : bodies(robot),
-      derivatives(robot),
+      feet(robot.feet.size(), FootDerivatives(robot)),
       contact_dx(6, 2 * robot.nv),
       inverse(robot.nv + max_contact_rows(robot), robot.nv + max_contact_rows(robot)),
-      residual_dx(inverse.rows(), 2 * robot.nv),
+      residual_dx(Matrix::Zero(inverse.rows(), 2 * robot.nv)),
       sensitivity(inverse.rows(), 2 * robot.nv + robot.nu) {}
 
 ContactDynamics::ContactDynamics(const Robot& robot, double damping)
@@ -91,7 +91,7 @@ void ContactDynamics::solve(VectorIn state, VectorIn torque, Stance stance, Dyna
 void ContactDynamics::contact_derivatives(Index foot_index, Index row, DynamicsWorkspace& workspace) const {
   const Index nv = acceleration_.size();
   const FootTerms& foot = terms_.feet[foot_index];
-  const FootDerivatives& derivatives = workspace.derivatives.feet[foot_index];
+  const FootDerivatives& derivatives = workspace.feet[foot_index];
 
   // The damping, and the motion of the foot's frame. A point foot adds the change of its term in stack_contacts().
   Matrix6 per_velocity = damping_ * Matrix6::Identity();
@@ -112,10 +112,8 @@ void ContactDynamics::contact_derivatives(Index foot_index, Index row, DynamicsW
 
 void ContactDynamics::differentiate(VectorIn state, DynamicsWorkspace& workspace) const {
   const Index nv = acceleration_.size(), nu = nv - 6, nc = contact_rows();
-  workspace.bodies.differentiate(state, acceleration_, stance_, wrenches_, workspace.derivatives);
-
   auto residual_dx = workspace.residual_dx.topRows(nv + nc);
-  residual_dx.topRows(nv) = workspace.derivatives.torque_dx;
+  workspace.bodies.differentiate(state, acceleration_, stance_, wrenches_, residual_dx.topRows(nv), workspace.feet);
   for (Index i = 0, row = nv; i < wrenches_.cols(); ++i) {
     if (!stance_[i]) continue;
     contact_derivatives(i, row, workspace);

@@ -18,7 +18,7 @@ struct DynamicsWorkspace {
   explicit DynamicsWorkspace(const Robot& robot);
 
   RigidBodies bodies;
-  BodyDerivatives derivatives;
+  std::vector<FootDerivatives> feet;
   Matrix6X contact_dx;  ///< The Jacobian of c for one foot, taken as flat.
   Matrix inverse;       ///< The block matrix above.
   Matrix residual_dx;   ///< Its right-hand side.
@@ -32,7 +32,7 @@ class ContactDynamics {
 
   void solve(VectorIn state, VectorIn torque, Stance stance, DynamicsWorkspace& workspace);
 
-  /// Fills the workspace's `derivatives` and `sensitivity`, at the state of the last solve.
+  /// Fills the workspace's `feet` and `sensitivity`, at the state of the last solve.
   void differentiate(VectorIn state, DynamicsWorkspace& workspace) const;
 
   const BodyTerms& terms() const { return terms_; }

@@ -158,10 +158,8 @@ BodyTerms::BodyTerms(const Robot& robot)
   for (FootTerms& foot : feet) foot.jacobian.setZero(6, robot.nv);
 }
 
-BodyDerivatives::BodyDerivatives(const Robot& robot) : torque_dx(robot.nv, 2 * robot.nv) {
-  const Matrix6X zero = Matrix6X::Zero(6, robot.nv);
-  feet.assign(robot.feet.size(), {zero, zero, zero});
-}
+FootDerivatives::FootDerivatives(const Robot& robot)
+    : velocity_dq(Matrix6X::Zero(6, robot.nv)), acceleration_dq(velocity_dq), acceleration_dv(velocity_dq) {}
 
 RigidBodies::RigidBodies(const Robot& robot)
     : model_(robot.model), data_(new Data(model_->tree), [](Data* data) { delete data; }) {}
@@ -195,7 +193,7 @@ void RigidBodies::compute(VectorIn state, BodyTerms& terms) {
 }
 
 void RigidBodies::differentiate(VectorIn state, VectorIn acceleration, Stance stance, const Matrix6X& wrenches,
-                                BodyDerivatives& derivatives) {
+                                MatrixOut torque_dx, std::vector<FootDerivatives>& feet) {
   const pinocchio::Model& tree = model_->tree;
   pinocchio::Data& data = data_->tree;
   const Eigen::Ref<const Vector> q = state.head(tree.nq), v = state.tail(tree.nv);
@@ -204,16 +202,15 @@ void RigidBodies::differentiate(VectorIn state, VectorIn acceleration, Stance st
     const pinocchio::Frame& frame = tree.frames[model_->feet[i]];
     data_->forces[frame.parentJoint] = frame.placement.act(pinocchio::Force(wrenches.col(i)));
   }
-  pinocchio::computeRNEADerivatives(tree, data, q, v, acceleration, data_->forces);
-  derivatives.torque_dx.leftCols(tree.nv) = data.dtau_dq;
-  derivatives.torque_dx.rightCols(tree.nv) = data.dtau_dv;
+  const MatrixOut torque_dq = torque_dx.leftCols(tree.nv), torque_dv = torque_dx.rightCols(tree.nv), inertia = data.M;
+  pinocchio::computeRNEADerivatives(tree, data, q, v, acceleration, data_->forces, torque_dq, torque_dv, inertia);
 
-  for (std::size_t i = 0; i < derivatives.feet.size(); ++i) {
+  for (std::size_t i = 0; i < feet.size(); ++i) {
     const FrameView view(tree, data, tree.frames[model_->feet[i]]);
-    view.express(data.dVdq, derivatives.feet[i].velocity_dq);
+    view.express(data.dVdq, feet[i].velocity_dq);
     if (!stance[i]) continue;
-    view.express(data.dAdq, derivatives.feet[i].acceleration_dq);
-    view.express(data.dAdv, derivatives.feet[i].acceleration_dv);
+    view.express(data.dAdq, feet[i].acceleration_dq);
+    view.express(data.dAdv, feet[i].acceleration_dv);
   }
 }
 

@@ -83,14 +83,9 @@ struct BodyTerms {
 /// Those of the acceleration are for a foot in stance only. They leave out the motion of the foot's own frame, which
 /// adds -velocity x d(velocity).
 struct FootDerivatives {
+  explicit FootDerivatives(const Robot& robot);
+
   Matrix6X velocity_dq, acceleration_dq, acceleration_dv;
-};
-
-struct BodyDerivatives {
-  explicit BodyDerivatives(const Robot& robot);
-
-  Matrix torque_dx;  ///< Of the inverse dynamics, at fixed acceleration and wrenches.
-  std::vector<FootDerivatives> feet;
 };
 
 /// Pinocchio's workspace: one for each thread. Nothing is carried from one call to the next.
@@ -100,9 +95,10 @@ class RigidBodies {
 
   void compute(VectorIn state, BodyTerms& terms);
 
-  /// `wrenches` has a column for each foot, in that foot's frame.
+  /// `wrenches` has a column for each foot, in that foot's frame. `torque_dx` is the Jacobian of the inverse dynamics,
+  /// at fixed acceleration and wrenches. Its entries that are always zero are not written.
   void differentiate(VectorIn state, VectorIn acceleration, Stance stance, const Matrix6X& wrenches,
-                     BodyDerivatives& derivatives);
+                     MatrixOut torque_dx, std::vector<FootDerivatives>& feet);
 
  private:
   struct Data;
