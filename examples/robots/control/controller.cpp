@@ -23,7 +23,7 @@ nonlinear::Options real_time_options(int threads) {
   options.max_iterations = 1;
   options.real_time = true;
   options.reuse_values = true;
-  options.mu = 1e-3;
+  options.mu = 1e-5;  // Plans a landing to a tenth of a millimetre.
   return options;
 }
 
