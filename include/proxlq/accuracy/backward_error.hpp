@@ -22,6 +22,7 @@ struct RowErrors {
   Scalar relative = 0;  ///< The largest.
   Index stage = 0;      ///< Where it is.
   Wide squares = 0;     ///< The sum of (r_i / unit_i)^2.
+  Wide floored = 0;     ///< The same, over the rows that are only small thanks to their floor.
 };
 
 template <class Scalar>
@@ -30,6 +31,8 @@ struct BackwardError {
   RowErrors<Scalar> dual;    ///< The gradient.
   Scalar absolute = 0;
   Scalar size = 0;
+  Scalar largest_x = 0;  ///< In the problem's own units.
+  Scalar largest_u = 0;
   Scalar step_scale = 0;  ///< What a step is measured against.
   Scalar energy = 0;      ///< sum |z_i| (|K| |z| + |b|)_i
   Scalar supply = 0;      ///< sum |z_i b_i|: far below the energy only if K is nearly singular.
@@ -99,8 +102,12 @@ class ResidualMeter {
     Scalar largest = 0;
     for (Index t = 0; t <= shape_.horizon(); ++t) {
       read_linear_terms(system_, t, offset_, b);
-      for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i)
-        largest = std::max(largest, std::abs(b[i]) / units_[i]);
+      for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i) {
+        const Scalar pull = std::abs(b[i]) / units_[i];
+        largest = std::max(largest, pull);
+        Scalar& own = i < shape_[t].u() ? error.largest_x : error.largest_u;
+        own = std::max({own, std::abs(z[i]), epsilon_power<Scalar>(4) * pull / units_[i]});
+      }
     }
     error.size = std::max(primal_size(shape_, units_, z), epsilon_power<Scalar>(4) * largest);
     error.step_scale = std::max(error.size, epsilon_power<Scalar>(1) * largest);
@@ -178,6 +185,24 @@ class ResidualMeter {
     add_diagonal(rows, -mu.dynamics, link, link, at.next);
   }
 
+  /// The terms that constraint row i would have if every state and control were as large as the largest. No rounding
+  /// is larger than epsilon times this, so it caps the floor, whatever the units say.
+  PROXLQ_NOINLINE Scalar reach(const BackwardError<Scalar>& error, Index t, Index i) const {
+    const Stage<Scalar>& data = system_.problem.stages[static_cast<std::size_t>(t)];
+    const StageShape& at = shape_[t];
+    const auto sum = [](const Matrix<Scalar>& M, Index row) {
+      Scalar total = 0;
+      for (Index j = 0; j < M.cols(); ++j) total += std::abs(M(row, j));
+      return total;
+    };
+    if (i < at.x()) return sum(system_.problem.G0, i) * error.largest_x;
+    if (i < at.end())
+      return sum(data.C, i - at.multiplier()) * error.largest_x + sum(data.D, i - at.multiplier()) * error.largest_u;
+    const Index row = i - at.end();
+    return (sum(data.A, row) + (at.implicit ? sum(data.E, row) : 1)) * error.largest_x +
+           sum(data.B, row) * error.largest_u;
+  }
+
   void judge_rows(BackwardError<Scalar>& error, RowErrors<Scalar>& kind, Index t, Interval interval, const Scalar* z,
                   const Scalar* residual, const Scalar* terms) const {
     using Wide = typename RowErrors<Scalar>::Wide;
@@ -189,11 +214,19 @@ class ResidualMeter {
       const Scalar r = std::abs(residual[i]);
       Scalar scale = terms[i] + kUnderflow;
       if (units_ != nullptr) {
-        scale += floor * units_[i];
-        if (units_[i] > 0) kind.squares += (Wide{r} / units_[i]) * (Wide{r} / units_[i]);
+        Scalar lift = floor * units_[i];
+        if (&kind == &error.primal && lift > terms[i] && r > kEpsilon<Scalar> * terms[i])
+          lift = std::min(lift, kFloor * reach(error, t, i));
+        scale += lift;
+        const Wide scaled = units_[i] > 0 ? Wide{r} / units_[i] : 0;
+        kind.squares += scaled * scaled;
+        if (r > epsilon_power<Scalar>(5) * terms[i]) kind.floored += scaled * scaled;
         if (units_[i] == 0 && r > 0 && r == terms[i] && system_.mu.relaxation > 0) error.empty_row = t;
       }
-      if (r > kind.relative * scale) kind = {r / scale, t, kind.squares};
+      if (r > kind.relative * scale) {
+        kind.relative = r / scale;
+        kind.stage = t;
+      }
       energy += terms[i] * std::abs(z[i]);
       absolute = std::max(absolute, r);
     }

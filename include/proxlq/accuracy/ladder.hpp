@@ -49,7 +49,7 @@ class Ladder {
  private:
   static constexpr std::array<Scalar, 4> kRungs{epsilon_power<Scalar>(4), epsilon_power<Scalar>(6),
                                                 epsilon_power<Scalar>(3) * 4, epsilon_power<Scalar>(1)};
-  static constexpr int kTightenings = 4;
+  static constexpr int kTightenings = 8;
 
   struct Attempt {
     Verdict<Scalar> verdict;
@@ -124,19 +124,22 @@ class Ladder {
   /// Slow rows get a smaller mu, again and again. Rows that stand still however small it gets are infeasible. Even a
   /// slow success is checked in this way, as its small steps may be creeping toward a distant answer.
   Verdict<Scalar> tighten(Verdict<Scalar> verdict, Scalar relaxation, Index legs) {
+    bool harmless = static_cast<bool>(verdict.outcome);  // what is left of the residual may be the data's own rounding
     for (int round = 0; round < kTightenings && budget_ > 0; ++round) {
       refinement_.tighten(system_.shape);
       const Attempt last = attempt(relaxation, legs);
       const Verdict<Scalar>& next = last.verdict;
       if (next.outcome && !next.slow) return next;
-      if (verdict.outcome && !next.outcome && (next.settled || !next.slow)) {  // the check only met rounding
-        refinement_.forget_units();
-        return attempt(relaxation, legs).verdict;
-      }
-      if (verdict.outcome || next.outcome || (last.factored && next.error.worst() < verdict.error.worst() / 100))
+      if (last.factored && !next.outcome && (verdict.outcome || next.error.worst() < verdict.error.worst() / 100))
         verdict = next;
       if (!next.slow) break;
+      harmless = harmless && next.settled;
     }
+    if (harmless) {
+      refinement_.forget_units();
+      return attempt(relaxation, legs).verdict;
+    }
+    if (verdict.outcome) verdict.outcome = {Status::inaccurate, verdict.error.primal.stage};
     return verdict;
   }
 

@@ -78,20 +78,21 @@ class Refinement {
     BackwardError<Scalar>& error = verdict.error;
     Least least{start.primal.squares, start.dual.squares};
     Scalar moved = error.absolute == 0 ? 0 : 1;  // the last step, relative to the iterate
-    Wide rate = 0;                               // of the constraints' residual
+    Wide rate = 0;                               // of the constraints' residual, where that is still too large
+    const Scalar step_goal = system.mu.relaxation > 0 ? goal_ : tolerance_;
     while (verdict.iterations < budget && error.absolute != 0 && error.non_finite < 0 && error.empty_row < 0) {
       ++verdict.iterations;
       const Outcome outcome = dispatcher.solve(system, pass, dispatcher.consensus().vectors());
       if (!outcome) return {{Status::inaccurate, outcome.stage}, error, verdict.iterations};
       const Scalar length = primal_size(system.shape, units().data, step().data);
       Algebra<Scalar>(system.kernels, dispatcher.workspace(0).lookahead()).add_scaled(iterate(), iterate(), 1, step());
-      const Wide before = error.primal.squares;
+      const RowErrors<Scalar> before = error.primal;
       error = measure(system, dispatcher, offset);
-      rate = before > 0 ? std::sqrt(error.primal.squares / before) : 0;
+      rate = rate_of(before, error);
       const Scalar previous = std::exchange(moved, length > 0 ? length / error.step_scale : 0);
       const Scalar shrink = verdict.iterations > 1 && moved < previous ? moved / previous : 1;
-      if (error.worst() <= goal_ && moved * shrink <= tolerance_) break;
-      if (!progress(least, error, moved, patience)) break;
+      if (error.worst() <= goal_ && moved * shrink <= step_goal) break;
+      if (!progress(least, error, moved > step_goal ? moved : least.moved, patience)) break;
     }
     if (error.absolute == 0 && verdict.iterations > 0) moved = std::min(moved, tolerance_);
     conclude(system, verdict, moved, rate, patience);
@@ -139,11 +140,20 @@ class Refinement {
   Scalar step_tolerance() const { return std::max(tolerance_, epsilon_power<Scalar>(4)); }
   Vec vector(Index i) { return {memory_.data() + i * unknowns_, unknowns_}; }
 
+  /// How much of the constraints' residual a step has left; zero if it is small enough. A floor is only as good as its
+  /// units, so the rows that need theirs must fall far below it.
+  Wide rate_of(const RowErrors<Scalar>& before, const BackwardError<Scalar>& error) const {
+    const RowErrors<Scalar>& after = error.primal;
+    if (after.relative > goal_) return before.squares > 0 ? std::sqrt(after.squares / before.squares) : 0;
+    const bool is_noise = std::sqrt(after.floored) <= epsilon_power<Scalar>(12) * Wide{error.size};
+    return is_noise || before.floored == 0 ? 0 : std::sqrt(after.floored / before.floored);
+  }
+
   bool progress(Least& least, const BackwardError<Scalar>& error, Scalar moved, Scalar patience) const {
     const Wide squared = Wide{patience} * patience;
     const bool any = (error.primal.relative > goal_ && error.primal.squares < squared * least.primal) ||
                      (error.dual.relative > goal_ && error.dual.squares < squared * least.dual) ||
-                     (moved > tolerance_ && moved < patience * least.moved);
+                     moved < patience * least.moved;
     least = {std::min(least.primal, error.primal.squares), std::min(least.dual, error.dual.squares),
              std::min(least.moved, moved)};
     return any;
@@ -176,7 +186,7 @@ class Refinement {
       verdict.outcome = {Status::infeasible, error.empty_row};
       return;
     }
-    verdict.slow = system.mu.relaxation > 0 && error.primal.relative > goal_ && rate >= patience && rate < Wide(1.02) &&
+    verdict.slow = system.mu.relaxation > 0 && rate >= patience && rate < Wide(1.02) &&
                    error.dual.relative <= std::sqrt(tolerance_);
 
     if (error.worst() <= tolerance_ && verdict.settled) return;

@@ -31,7 +31,7 @@ class PairPivot {
     const Span<Scalar> inverse_diagonal = memory_.column(2 * half_);
     const View<Scalar> F = G();
     // A few roundings on the diagonal make a semidefinite matrix definite.
-    const Scalar lift = 1 + static_cast<Scalar>(8 + half_ / 2) * kEpsilon<Scalar>;
+    const Scalar lift = 1 + (8 + static_cast<Scalar>(half_) / 2) * kEpsilon<Scalar>;
     for (Index j = 0; j < half_; ++j) {
       if (!(std::abs(D(j, j) * D(half_ + j, half_ + j)) * epsilon_power<Scalar>(2) < 1)) return false;
       for (Index i = j + 1; i < half_; ++i) F(i, j) = -D(i, j);
