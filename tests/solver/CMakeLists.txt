@@ -2,6 +2,7 @@ proxlq_add_test(
   test_solver
   accuracy.cpp
   degenerate.cpp
+  hard_scales.cpp
   inputs.cpp
   misuse.cpp
   property.cpp

@@ -1,0 +1,72 @@
+// Problems whose weights say little about the true size of their unknowns.
+
+#include "support/checks.hpp"
+
+namespace proxlq::test {
+namespace {
+
+/// A chain of integrators that must come to rest at zero, with a weight on its position alone.
+Problem<double> integrators(Index order, Index horizon, double step, double weight) {
+  Problem<double> problem(uniform_dims(horizon, {order, 1, 0}, order));
+  for (Index t = 0; t < horizon; ++t) {
+    Stage<double>& s = problem.stages[t];
+    s.A.setIdentity();
+    for (Index i = 0; i + 1 < order; ++i) s.A(i, i + 1) = step;
+    s.B(order - 1, 0) = step;
+    s.R(0, 0) = 1;
+    s.Q(0, 0) = weight;
+  }
+  problem.stages.back().C.setIdentity();
+  problem.set_initial_state(Vector<double>::Ones(order));
+  return problem;
+}
+
+}  // namespace
+
+TEST_CASE("a tiny weight does not hide a missed terminal state", "[accuracy]") {
+  const Index order = GENERATE(2, 3, 4);
+  const double step = GENERATE(0.1, 1e-3);
+  const double weight = GENERATE(0.0, 1e-10, 1.0);
+  CAPTURE(order, step, weight);
+  Fixture<double> run(integrators(order, 10, step, weight), with_legs(GENERATE(1, 3)));
+  const Result result = run.solve();
+  if (step == 0.1 || weight == 0) REQUIRE(result);  // the others need controls of up to 1e12
+  if (!result) return;
+  Real size = 0;
+  for (const Vector<double>& x : run.solution.x) size = std::max(size, largest(widen(x)));
+  CHECK(largest(widen(run.solution.x.back())) < 1e-12 * size);
+}
+
+TEST_CASE("a trajectory that costs nothing is a success", "[accuracy]") {
+  Problem<double> problem(20, 2, 1);
+  for (Stage<double>& s : problem.stages) {
+    s.Q << 1, -1, -1, 1;
+    s.A.setIdentity();
+    s.B.setIdentity();
+    s.R.setIdentity();
+  }
+  problem.set_initial_state(Vector<double>::Ones(2));
+  Fixture<double> run(problem, with_legs(GENERATE(1, 4)));
+  REQUIRE(run.solve());
+  CHECK(largest(widen(run.solution.x.back() - problem.g0)) < 1e-13);
+}
+
+TEST_CASE("a state that the cost hardly sees stays right across the cuts", "[accuracy]") {
+  Random random(4);
+  Problem<double> problem = random_problem(random, uniform_dims(12, {4, 2, 0}, 2));
+  for (Stage<double>& s : problem.stages) {
+    s.Q.row(3).setZero();
+    s.Q.col(3).setZero();
+    s.S.row(3).setZero();
+    s.q[3] = 0;
+    s.Q(3, 3) = 1e-40;
+    s.C.col(3).setZero();
+    if (s.A.rows() > 0) s.A.col(3) << 0, 0, 0, 0.5;
+  }
+  const Regularization<double> mu{0, 1e-6};  // stiff enough for the last cuts to need pivoting
+  Fixture<double> run(problem, with_legs(GENERATE(2, 6, 12)));
+  REQUIRE(run.sweep(mu));
+  CHECK(relative_error(run.point().primal, dense_solve(assemble(problem, mu)).primal) < 1e-7);
+}
+
+}  // namespace proxlq::test
