@@ -114,7 +114,7 @@ int main() {
 
   const plot::Series time = plot::sample(kHorizon + 1, [](Index t) { return static_cast<double>(t) * kStep; });
   plot::Figure figure(2);
-  figure.panel("Position of the first mass", "time (s)")
+  figure.panel("First mass", "time (s)")
       .line(time, first_position(demonstration), "demonstration", {"", 5, 0.35})
       .line(time, guess, "first guess")
       .line(time, first_position(imitation.solve(weights)), "fitted", {"#222", 1.4, 1, true});
