@@ -69,8 +69,9 @@ void add_stage_residual(Residual<Scalar>& residual, const Problem<Scalar>& probl
   const bool is_explicit = t > 0 && E.size() == 0;
   for (Index i = 0; i < costate.size(); ++i) {
     Scalar row = is_explicit ? -x[i] : row_times(E, i, x);
-    if (t > 0)
+    if (t > 0) {
       row += row_times(problem.stages[t - 1].A, i, z.x[t - 1]) + row_times(problem.stages[t - 1].B, i, z.u[t - 1]);
+    }
     row += t > 0 ? problem.stages[t - 1].f[i] : problem.g0[i];
     keep_largest(residual.primal,
                  row - mu.dynamics * (costate[i] - (mu.centre != nullptr ? mu.centre->costate[t][i] : 0)));
@@ -101,8 +102,9 @@ Residual<Scalar> kkt_residual(const Problem<Scalar>& problem, const Solution<Sca
   detail::check_sizes(problem, solution);
   detail::check_regularization(problem, mu);
   Residual<Scalar> residual;
-  for (std::size_t t = 0; t < problem.stages.size(); ++t)
+  for (std::size_t t = 0; t < problem.stages.size(); ++t) {
     detail::add_stage_residual(residual, problem, solution, mu, t);
+  }
   return residual;
 }
 

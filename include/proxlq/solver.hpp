@@ -119,7 +119,7 @@ MatrixView<Scalar> Solver<Scalar>::cost_to_go(const Problem<Scalar>& problem, In
 template <class Scalar>
 VectorView<Scalar> Solver<Scalar>::feedforward(const Problem<Scalar>& problem, const Solution<Scalar>& solution,
                                                Index t) {
-  using namespace detail;  // NOLINT(google-build-using-namespace)
+  using namespace detail;
   const View<const Scalar> Kt =
       engine_.whole_factors("feedforward", problem, t, problem.horizon() - 1).gain_transposed();
   const StageShape& at = engine_.shape()[t];
@@ -136,7 +136,7 @@ VectorView<Scalar> Solver<Scalar>::feedforward(const Problem<Scalar>& problem, c
 template <class Scalar>
 VectorView<Scalar> Solver<Scalar>::cost_to_go_gradient(const Problem<Scalar>& problem, const Solution<Scalar>& solution,
                                                        Index t) {
-  using namespace detail;  // NOLINT(google-build-using-namespace)
+  using namespace detail;
   const View<const Scalar> P = engine_.whole_factors("cost_to_go_gradient", problem, t, problem.horizon()).P;
   const StageShape& at = engine_.shape()[t];
   const Vector<Scalar>& x = checked_entry(solution.x, "x", t, at.nx);

@@ -196,8 +196,9 @@ class ResidualMeter {
       return total;
     };
     if (i < at.x()) return sum(system_.problem.G0, i) * error.largest_x;
-    if (i < at.end())
+    if (i < at.end()) {
       return sum(data.C, i - at.multiplier()) * error.largest_x + sum(data.D, i - at.multiplier()) * error.largest_u;
+    }
     const Index row = i - at.end();
     return (sum(data.A, row) + (at.implicit ? sum(data.E, row) : 1)) * error.largest_x +
            sum(data.B, row) * error.largest_u;
@@ -215,8 +216,9 @@ class ResidualMeter {
       Scalar scale = terms[i] + kUnderflow;
       if (units_ != nullptr) {
         Scalar lift = floor * units_[i];
-        if (&kind == &error.primal && lift > terms[i] && r > kEpsilon<Scalar> * terms[i])
+        if (&kind == &error.primal && lift > terms[i] && r > kEpsilon<Scalar> * terms[i]) {
           lift = std::min(lift, kFloor * reach(error, t, i));
+        }
         scale += lift;
         const Wide scaled = units_[i] > 0 ? Wide{r} / units_[i] : 0;
         kind.squares += scaled * scaled;

@@ -19,8 +19,18 @@ class Ladder {
       : system_(system), dispatcher_(dispatcher), refinement_(refinement), offset_(offset) {}
 
   /// Whether relaxing could mend a factorization that failed with `status`.
-  bool may_help(Status status) const {
-    return (status == Status::singular || status == Status::not_convex) && has_rows();
+  bool may_help(Status status) {
+    if (status != Status::not_convex) return status == Status::singular && has_rows();
+    // Only the rounding behind a very small mu can make a convex problem look otherwise.
+    if (system_.shape.rows() > 0) refinement_.find_units(system_);
+    for (Index t = 0; t <= system_.shape.horizon(); ++t) {
+      const StageShape& at = system_.shape[t];
+      for (Index i = 0; i < at.nc; ++i) {
+        const Scalar unit = refinement_.units()[at.multiplier() + i];
+        if (system_.mu.asked(at, i) < kRungs[2] * unit * unit) return true;
+      }
+    }
+    return false;
   }
 
   /// Factors under the first relaxation that allows it.
@@ -83,8 +93,9 @@ class Ladder {
     relax(relaxation);
     VectorPass<Scalar> pass{&system_.problem, nullptr, nullptr, refinement_.iterate().data};
     if (offset_ != nullptr) {
-      for (Index t = 0; t <= system_.shape.horizon(); ++t)
+      for (Index t = 0; t <= system_.shape.horizon(); ++t) {
         read_linear_terms(system_, t, offset_, refinement_.residual().data);
+      }
       pass.input = refinement_.residual().data;
     }
     const Outcome outcome = dispatcher_.factor(system_, legs, &pass);
@@ -130,8 +141,9 @@ class Ladder {
       const Attempt last = attempt(relaxation, legs);
       const Verdict<Scalar>& next = last.verdict;
       if (next.outcome && !next.slow) return next;
-      if (last.factored && !next.outcome && (verdict.outcome || next.error.worst() < verdict.error.worst() / 100))
+      if (last.factored && !next.outcome && (verdict.outcome || next.error.worst() < verdict.error.worst() / 100)) {
         verdict = next;
+      }
       if (!next.slow) break;
       harmless = harmless && next.settled;
     }

@@ -47,9 +47,10 @@ class BlockTridiagonal {
       algebra.clear(detail::as_column(pivot.units()));
       const detail::Inertia inertia = pivot.factor();
       if (!inertia.finite) return failure(Status::not_finite, i, "a block holds a NaN or Inf, or overflowed.");
-      if (inertia.zero > 0)
+      if (inertia.zero > 0) {
         return failure(Status::singular, i,
                        "the matrix from this block on is singular. Merge the block with the one before it.");
+      }
       if (i > 0) thomas_.eliminate(algebra, i);
     }
     factored_ = true;
@@ -70,8 +71,9 @@ class BlockTridiagonal {
       if (detail::is_finite(algebra.magnitude(thomas_.part(x, i)))) continue;
       return failure(Status::not_finite, i, "the right-hand side holds a NaN or Inf, or the solution overflowed.");
     }
-    for (Index i = 0; i < thomas_.count(); ++i)
+    for (Index i = 0; i < thomas_.count(); ++i) {
       algebra.copy(detail::span(blocks[static_cast<std::size_t>(i)]), thomas_.part(x, i));
+    }
     return {};
   }
 

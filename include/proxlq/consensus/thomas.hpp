@@ -21,7 +21,7 @@ class Thomas {
   /// Lay out a matrix with `clear`, `append` and `commit`. They allocate only for more room than ever before.
   void clear(Padding padding) {
     padding_ = padding;
-    blocks_.clear();
+    count_ = 0;
     cursor_ = {};
     scratch_size_ = 0;
   }
@@ -32,17 +32,19 @@ class Thomas {
     const Index start = unknowns();
     const Index matrix = cursor_.take(Ldlt<Scalar>::room(padding_, size));
     const Index coupling = cursor_.take(padding_.room(rows, cols));
-    blocks_.push_back({size, rows, cols, start, matrix, coupling,
-                       cursor_.take(pair ? PairPivot<Scalar>::room(padding_, cols) : 0), false});
+    if (count_ == static_cast<Index>(blocks_.size())) blocks_.emplace_back();
+    blocks_[static_cast<std::size_t>(count_++)] = {
+        size, rows, cols, start, matrix, coupling, cursor_.take(pair ? PairPivot<Scalar>::room(padding_, cols) : 0),
+        false};
     scratch_size_ =
         std::max({scratch_size_, padding_.room(rows, 2 * size + rows), pair ? padding_.room(cols, size) : 0});
   }
 
   void commit() { memory_.reserve(cursor_.end + scratch_size_ + 1); }
 
-  Index count() const { return static_cast<Index>(blocks_.size()); }
+  Index count() const { return count_; }
   Index size(Index i) const { return at(i).size; }
-  Index unknowns() const { return blocks_.empty() ? 0 : blocks_.back().start + blocks_.back().size; }
+  Index unknowns() const { return count_ == 0 ? 0 : at(count_ - 1).start + at(count_ - 1).size; }
 
   /// Holds A_i until it is factored.
   Ldlt<Scalar> pivot(const Ops& algebra, Index i) { return {algebra, memory_.data() + at(i).matrix, at(i).size}; }
@@ -140,7 +142,8 @@ class Thomas {
   }
 
   Padding padding_;
-  std::vector<Entry> blocks_;
+  std::vector<Entry> blocks_;  ///< Never shrinks, so that a copy has the same room.
+  Index count_ = 0;
   Cursor cursor_;
   Index scratch_size_ = 0;
   Buffer<Scalar> memory_;

@@ -94,8 +94,9 @@ inline void expect_count(const char* owner, const char* name, std::size_t count,
 template <class Scalar>
 PROXLQ_INLINE void expect_length(std::size_t stage, const char* owner, const char* name, const Vector<Scalar>& vector,
                                  Index size) {
-  if (vector.size() != size)
+  if (vector.size() != size) {
     misuse("stage %zu: %s%s is %tdx1, expected %tdx1", stage, owner, name, vector.size(), size);
+  }
 }
 
 /// Entry t of one of a solution's series.

@@ -13,8 +13,9 @@ namespace proxlq::detail {
 
 template <class Scalar>
 void check_mu(const char* name, Scalar mu) {
-  if (!(mu >= 0 && is_finite(mu)))
+  if (!(mu >= 0 && is_finite(mu))) {
     misuse("%s is %g; it must be finite and not negative", name, static_cast<double>(mu));
+  }
 }
 
 template <class Scalar>
@@ -55,8 +56,9 @@ PROXLQ_NOINLINE void check_symmetry(Index stage, const char* name, const Matrix<
   const View<const Scalar> M = view(matrix);
   for (Index j = 0; j < M.cols; ++j) {
     for (Index i = j + 1; i < M.rows; ++i) {
-      if (std::abs(M(i, j) - M(j, i)) > epsilon_power<Scalar>(5) * std::abs(M(i, j)))
+      if (std::abs(M(i, j) - M(j, i)) > epsilon_power<Scalar>(5) * std::abs(M(i, j))) {
         check_pair(stage, name, matrix, i, j);
+      }
     }
   }
 }
@@ -85,8 +87,9 @@ class NonFiniteSearch {
     look(0, "g0", problem.g0);
     for (Index t = 0; t <= problem.horizon(); ++t) {
       const Stage<Scalar>& s = problem.stages[static_cast<std::size_t>(t)];
-      for (const auto& [name, block] : {std::pair{"q", &s.q}, {"r", &s.r}, {"f", &s.f}, {"h", &s.h}})
+      for (const auto& [name, block] : {std::pair{"q", &s.q}, {"r", &s.r}, {"f", &s.f}, {"h", &s.h}}) {
         look(t, name, *block);
+      }
     }
   }
 

@@ -64,8 +64,9 @@ class Engine {
     check_factors("backsolve", problem, &solution);
     const System<Scalar> system = system_of(problem);
     const VectorPass<Scalar> pass = pass_of(system, solution);
-    if (!is_relaxed())
+    if (!is_relaxed()) {
       return report(problem, dispatcher_.solve(system, pass, dispatcher_.consensus().vectors()), legs());
+    }
     const Result result = find_answer(system, pass.input, mu_.offset());
     if (result) write_solution(shape_, answer().data, solution);
     return result;
@@ -116,8 +117,9 @@ class Engine {
   PROXLQ_NOINLINE void check_factors(const char* call, const Problem<Scalar>& problem,
                                      const Solution<Scalar>* solution) const {
     const bool same = check_sizes_match(problem, solution);
-    if (!has_factors_)
+    if (!has_factors_) {
       misuse("%s needs valid factors: call factor, sweep or solve first, and see that it succeeds", call);
+    }
     if (!same) changed_sizes(call);
   }
 
@@ -142,10 +144,12 @@ class Engine {
   static const Options& checked(const Options& options) {
     if (options.threads < 1) misuse("options.threads is %d; it must be at least 1", options.threads);
     if (options.legs < 0) misuse("options.legs is %d; it must not be negative", options.legs);
-    if (options.max_iterations < 0)
+    if (options.max_iterations < 0) {
       misuse("options.max_iterations is %d; it must not be negative", options.max_iterations);
-    if (!(options.tolerance >= 0 && options.tolerance < 1))
+    }
+    if (!(options.tolerance >= 0 && options.tolerance < 1)) {
       misuse("options.tolerance is %g; it must be at least 0 and below 1", options.tolerance);
+    }
     check_dims(options.reserve);
     return options;
   }
@@ -227,8 +231,9 @@ class Engine {
   /// Reads the problem's own vectors, unless a centre shifts them.
   VectorPass<Scalar> pass_of(const System<Scalar>& system, Solution<Scalar>& solution) {
     Scalar* shifted = mu_.offset() != nullptr ? refinement_.residual().data : nullptr;
-    for (Index t = 0; t <= shape_.horizon() && shifted != nullptr; ++t)
+    for (Index t = 0; t <= shape_.horizon() && shifted != nullptr; ++t) {
       read_linear_terms(system, t, mu_.offset(), shifted);
+    }
     return {&system.problem, shifted, &solution, refinement_.step().data};
   }
 

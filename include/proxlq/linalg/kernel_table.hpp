@@ -98,8 +98,9 @@ struct KernelTable {
   const SmallKernels<Scalar>* small_kernels(Index nx, Index nu, Index ny) const {
     const Index vectors = (nx + width - 1) / width;
     const Index variant = vectors + (nx + nu + width - 1) / width - 2;
-    if (nx == 0 || nu > kSmallEliminated || nx + nu > (vectors + 1) * width || (ny + width - 1) / width != vectors)
+    if (nx == 0 || nu > kSmallEliminated || nx + nu > (vectors + 1) * width || (ny + width - 1) / width != vectors) {
       return nullptr;
+    }
     const SmallKernels<Scalar>* kernels =
         variant < kSmallVariants ? &small[static_cast<std::size_t>(variant)] : nullptr;
     return kernels != nullptr && kernels->factor != nullptr ? kernels : nullptr;

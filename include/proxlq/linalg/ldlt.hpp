@@ -173,8 +173,9 @@ class Ldlt {
 
     const Index r = below.row;
     const Largest beside = form_column(second, k, r);
-    if (own * beside.value >= kAlpha * below.value * below.value)
+    if (own * beside.value >= kAlpha * below.value * below.value) {
       return eliminate_one(first, k, k, own_vanishes, inertia);
+    }
     if (std::abs(second[r]) * scale[r] * scale[r] >= kAlpha * beside.value) {
       return eliminate_one(second, k, r, vanishes(second, k, r, r), inertia);
     }

@@ -30,7 +30,7 @@ struct Span {
 
   PROXLQ_INLINE T& operator[](Index i) const { return data[i]; }
   PROXLQ_INLINE Span segment(Index first, Index count) const { return {data + first, count}; }
-  PROXLQ_INLINE operator Span<const T>() const { return {data, size}; }  // NOLINT(google-explicit-constructor)
+  PROXLQ_INLINE operator Span<const T>() const { return {data, size}; }
 };
 
 /// A column-major matrix.
@@ -54,7 +54,7 @@ struct View {
   PROXLQ_INLINE View top(Index height) const { return {data, height, cols, stride}; }
   PROXLQ_INLINE View segment(Index first, Index count) const { return block(0, first, rows, count); }
   PROXLQ_INLINE Span<T> column(Index j) const { return {data + j * stride, rows}; }
-  PROXLQ_INLINE operator View<const T>() const { return {data, rows, cols, stride}; }  // NOLINT(google-explicit-*)
+  PROXLQ_INLINE operator View<const T>() const { return {data, rows, cols, stride}; }
 };
 
 /// The read-only twin of a Span or View.

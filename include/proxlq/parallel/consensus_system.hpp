@@ -22,8 +22,9 @@ bool has_fixed_start(const Algebra<Scalar>& algebra, const Problem<Scalar>& prob
   const Span<const Scalar> entries{G0.data(), G0.size()};
   for (Index i = 0; i < entries.size; i += G0.rows() + 1) {
     // Between two diagonal entries lie as many zeros as G0 has rows.
-    if (entries[i] != -1 || algebra.magnitude(entries.segment(i + 1, std::min(G0.rows(), entries.size - i - 1))) != 0)
+    if (entries[i] != -1 || algebra.magnitude(entries.segment(i + 1, std::min(G0.rows(), entries.size - i - 1))) != 0) {
       return false;
+    }
   }
   return true;
 }
@@ -80,8 +81,9 @@ class ConsensusSystem {
     if (known_start_) return {};
     const Ldlt<Scalar> start = thomas_.pivot(algebra, 0);
     const Index rows = system.shape[0].costates;
-    for (Index i = 0; i < thomas_.size(0); ++i)
+    for (Index i = 0; i < thomas_.size(0); ++i) {
       start.units()[i] = i < rows ? 0 : std::sqrt(std::abs(start.matrix()(i, i)));
+    }
     const Status status =
         judge<Scalar>(start.factor(), rows, rows > 0 && system.mu.dynamics == 0 && system.mu.relaxation == 0);
     return {status, status == Status::success ? -1 : 0};

@@ -17,19 +17,19 @@ class Legs {
   void reserve(Padding padding, Index count, const StageDims& largest) {
     if (static_cast<std::size_t>(count) > legs_.size()) legs_.resize(static_cast<std::size_t>(count));
     for (Index j = 0; j + 1 < count; ++j) (*this)[j].reserve(padding, largest);
-    starts_.reserve(legs_.size() + 1);
-    starts_.clear();
+    starts_.resize(legs_.size() + 1);
+    count_ = 0;
   }
 
   /// Cuts the horizon, unless it is already cut for the same number and costs.
   void cut(const Shape& shape, Index number, bool damped) {
     if (number == count() && damped == damped_) return;
     damped_ = damped;
-    starts_.resize(static_cast<std::size_t>(number) + 1);
-    partition(shape, damped, starts_);
+    count_ = number;
+    partition(shape, damped, {starts_.data(), number + 1});
   }
 
-  Index count() const { return static_cast<Index>(starts_.size()) - 1; }
+  Index count() const { return count_; }
   Index begin(Index j) const { return starts_[static_cast<std::size_t>(j)]; }
   Index end(Index j) const { return begin(j + 1); }
   bool is_last(Index j) const { return j + 1 == count(); }
@@ -58,6 +58,7 @@ class Legs {
  private:
   std::vector<Leg<Scalar>> legs_;
   std::vector<Index> starts_;
+  Index count_ = 0;
   bool damped_ = false;
 };
 

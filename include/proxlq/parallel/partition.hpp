@@ -5,7 +5,6 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "proxlq/stage/shape.hpp"
 
@@ -55,10 +54,10 @@ inline Index choose_legs(const Shape& shape, int threads) {
 }
 
 /// Leg j gets the stages starts[j] <= t < starts[j + 1]. Each gets at least one running stage, if there is any.
-inline void partition(const Shape& shape, bool damped, std::vector<Index>& starts) {
-  const auto cuts = static_cast<Index>(starts.size()) - 2;
-  starts.front() = 0;
-  starts.back() = shape.horizon() + 1;
+inline void partition(const Shape& shape, bool damped, Span<Index> starts) {
+  const Index cuts = starts.size - 2;
+  starts[0] = 0;
+  starts[cuts + 1] = shape.horizon() + 1;
   if (cuts == 0) return;
   double tail = 0;
   for (Index t = 0; t <= shape.horizon(); ++t) tail += stage_cost(shape[t], damped).plain;
@@ -80,9 +79,9 @@ inline void partition(const Shape& shape, bool damped, std::vector<Index>& start
     do {
       done += stage_cost(shape[t++], damped).parametric;
     } while (t < last - (cuts - leg) && done + 0.5 * stage_cost(shape[t], damped).parametric < goal);
-    starts[static_cast<std::size_t>(leg)] = t;
+    starts[leg] = t;
   }
-  starts[static_cast<std::size_t>(cuts)] = last;
+  starts[cuts] = last;
 }
 
 }  // namespace proxlq::detail

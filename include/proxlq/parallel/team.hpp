@@ -40,9 +40,10 @@ void run_team([[maybe_unused]] int threads, Index tasks, const First& first, con
 /// Has the OpenMP runtime start its threads and make its allocations now.
 inline void warm_up_team(int threads) {
   const auto idle = [](Index /*task*/, int /*thread*/) {};
-  for (int round = 0; round < 2; ++round)
+  for (int round = 0; round < 2; ++round) {
     run_team(
         threads, threads, idle, [] { return true; }, idle);
+  }
 }
 
 }  // namespace proxlq::detail

@@ -69,8 +69,9 @@ class WholeGains {
     const Outcome outcome = Recursion<Scalar>(system, range, store_, work).factor({});
     for (Index t = range.begin; t <= outcome.stage; ++t) {
       const StageFactors<Scalar> factors = store_.factors(t, system.shape[t]);
-      for (const View<Scalar> matrix : {factors.P, factors.columns})
+      for (const View<Scalar> matrix : {factors.P, factors.columns}) {
         algebra.add_scaled(matrix, {}, std::numeric_limits<Scalar>::quiet_NaN(), matrix);
+      }
     }
   }
 

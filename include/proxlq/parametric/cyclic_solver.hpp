@@ -40,9 +40,10 @@ class CyclicSolver {
     detail::check_sizes(problem);
     const Index nx = problem.stages[0].q.size();
     const Index last = problem.stages.back().q.size();
-    if (last != nx)
+    if (last != nx) {
       detail::misuse("a cyclic problem must end with the nx of stage 0, %td, but stage %td has %td", nx,
                      problem.horizon(), last);
+    }
     if (problem.g0.size() != 0 && problem.g0.size() != nx) {
       detail::misuse("stage 0: a cyclic problem has no initial condition, so g0 must have %td rows or none, not %td",
                      nx, problem.g0.size());

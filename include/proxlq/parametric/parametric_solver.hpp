@@ -59,8 +59,9 @@ class ParametricSolver : public Solver<Scalar> {
     engine().check_factors("find_value", problem, &solution);
     check_shape(shape, solution);
     detail::check_terms(problem, terms, sensitivities_.parameters());
-    for (Index t = 0; t <= problem.horizon(); ++t)
+    for (Index t = 0; t <= problem.horizon(); ++t) {
       detail::check_symmetry(t, "Gamma", terms.stages[static_cast<std::size_t>(t)].Gamma);
+    }
     detail::NonFiniteSearch search = detail::search_terms(problem, terms);
     search.look_at_solution("the solution", solution);
     if (search.found()) return search.result();

@@ -197,8 +197,9 @@ class Recursion {
   template <class Factored>
   PROXLQ_INLINE void carry(const Factored& stage, Index t, const Riders& riders) const {
     Reduced<Vec> reduced;
-    if (riders.pass != nullptr)
+    if (riders.pass != nullptr) {
       reduced = stage.backward(terms_of(*riders.pass, t, riders.end_p), store_.affine(t, system_.shape[t]));
+    }
     if (riders.parameter != nullptr) carry_parameter(stage, t, riders, reduced);
   }
 
@@ -213,8 +214,9 @@ class Recursion {
     const Affine<View<Scalar>> affine{parameter.Lambda(t, at.nx), parameter.gain(at.nu + at.nc)};
     const Reduced<View<Scalar>> of_theta = stage.backward(terms, affine);
     stage.couple(parameter.Sigma(), of_theta, terms, affine, of_theta);
-    if (riders.pass != nullptr)
+    if (riders.pass != nullptr) {
       stage.couple(riders.sigma, of_theta, terms_of(*riders.pass, t, riders.end_p), store_.affine(t, at), reduced);
+    }
     parameter.inspect(t, affine.p);
   }
 

@@ -26,8 +26,9 @@ class Link {
   /// Ft = F'. False if E is too near a singular matrix, by a measure that ignores the units of its rows and columns.
   static bool invert(const Algebra<Scalar>& algebra, Workspace<Scalar>& work, View<const Scalar> E, View<Scalar> Ft) {
     algebra.transpose(Ft, E);
-    if (!Inversion<Scalar>(algebra, Ft, work.matrix(Sheet::root, E.rows, Inversion<Scalar>::kScratchColumns)).run())
+    if (!Inversion<Scalar>(algebra, Ft, work.matrix(Sheet::root, E.rows, Inversion<Scalar>::kScratchColumns)).run()) {
       return false;
+    }
     for (Index j = 0; j < E.cols; ++j) {
       // Each sum is a diagonal entry of |E^-1| |E|.
       if (!(algebra.magnitude_of_products(Ft.column(j), E.column(j)) * epsilon_power<Scalar>(2) < 1)) return false;

@@ -34,8 +34,9 @@ class alignas(kCacheLine) Workspace {
       sheets_[index(sheet)] = cursor.take(padding.room(tall ? nx + dims.nu : nx, cols));
     }
     sheets_[index(Sheet::system)] = cursor.take(Ldlt<Scalar>::room(padding, dense));
-    for (const Line line : {Line::first, Line::second, Line::end})
+    for (const Line line : {Line::first, Line::second, Line::end}) {
       panels_[index(line)] = cursor.take(padding.room(lanes, nx));
+    }
     panels_[index(Line::reduced)] = cursor.take(padding.room(lanes, gains));
     panels_[index(Line::wide)] = cursor.take(padding.room(std::max(lanes, nx), dense));
     memory_.reserve(cursor.end);

@@ -100,8 +100,9 @@ PROXLQ_KERNEL void mirror(const View<Scalar>& target, const View<const Scalar>& 
       typename P::Vec lower[P::kWidth];
       typename P::Vec upper[P::kWidth];
       PROXLQ_UNROLL
-      for (int i = 0; i < P::kWidth; ++i)
+      for (int i = 0; i < P::kWidth; ++i) {
         upper[i] = lower[i] = i < width ? P::load(&in(row, col + i)) : typename P::Vec{};
+      }
       P::transpose(upper);
       if (row == col) {
         PROXLQ_UNROLL

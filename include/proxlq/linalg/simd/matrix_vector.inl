@@ -96,13 +96,15 @@ PROXLQ_KERNEL void multiply_transposed(Span<Scalar> out, const Scalar* start, co
       for (Index row = 0; row < last; row += P::kWidth) {
         const Vec part = P::load(x + row);
         PROXLQ_UNROLL
-        for (int c = 0; c < Group::kSize; ++c)
+        for (int c = 0; c < Group::kSize; ++c) {
           group.dot[c] = P::fma(P::load(group.column[c] + row), part, group.dot[c]);
+        }
       }
       const Vec part = P::load(x + last, tail);
       PROXLQ_UNROLL
-      for (int c = 0; c < Group::kSize; ++c)
+      for (int c = 0; c < Group::kSize; ++c) {
         group.dot[c] = P::fma(P::load(group.column[c] + last, tail), part, group.dot[c]);
+      }
       result = P::join(result, group.totals(), lane);
     }
     const auto mask = P::first(out.size - col);

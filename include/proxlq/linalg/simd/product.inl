@@ -42,8 +42,9 @@ struct ProductTile {
       for (int c = 0; c < Width; ++c) {
         const Vec b = P::splat(right[c + 1 < Width ? c * col_step : last_offset]);
         PROXLQ_UNROLL
-        for (int v = 0; v < Height; ++v)
+        for (int v = 0; v < Height; ++v) {
           sum[c][v] = Negative ? P::fnma(a[v], b, sum[c][v]) : P::fma(a[v], b, sum[c][v]);
+        }
       }
     }
   }

@@ -27,8 +27,9 @@ struct Small {
     PROXLQ_KERNEL_INLINE static Column load(const Scalar* data, Mask tail) {
       Column column;
       PROXLQ_UNROLL
-      for (int v = 0; v < Height; ++v)
+      for (int v = 0; v < Height; ++v) {
         column.part[v] = v + 1 < Height ? P::load(data + v * kWidth) : P::load(data + v * kWidth, tail);
+      }
       return column;
     }
 
@@ -135,8 +136,9 @@ struct Small {
         column.add(XU::load(C + k * kTall), factor);
         pivot += C[k * kTall + s.nx + j] * factor;
       }
-      if (!(pivot > tolerance * entry && pivot >= std::numeric_limits<Scalar>::min() && R[j * (s.nu + 1)] > 0))
+      if (!(pivot > tolerance * entry && pivot >= std::numeric_limits<Scalar>::min() && R[j * (s.nu + 1)] > 0)) {
         return false;
+      }
       const Scalar inverse = 1 / pivot;
       column.store(C + j * kTall);
       column.times(-inverse).store(N + j * kTall);
@@ -310,8 +312,9 @@ struct Small {
     }
     X sum = X::load(q, x_tail);
     PROXLQ_UNROLL
-    for (int part = 0; part < Short; ++part)
+    for (int part = 0; part < Short; ++part) {
       sum.part[part] += dots(s.A + part * kWidth * s.ny, s.ny, y_tail, gradient, s.nx - part * kWidth);
+    }
     add_times(sum, s.columns, kTall, x_tail, g, s.nu).store(p, x_tail);
     solve(s, g, k);
   }
