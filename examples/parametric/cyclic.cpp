@@ -84,8 +84,9 @@ int main() {
       .level(swing.x[0][0]);
   plot::Panel& map = figure.panel("The plane: waypoints at stages 5 and 15", "x").equal_axes();
   map.line(entries(loop.x, 0), entries(loop.x, 1));
-  for (const Eigen::Vector2d& point : waypoints)
+  for (const Eigen::Vector2d& point : waypoints) {
     map.circle(point[0], point[1], 0.08, {plot::palette[1], 1, 1, false, true});
+  }
   map.circle(loop.x[0][0], loop.x[0][1], 0.08, {plot::palette[0], 1, 1, false, true});
   figure.save("cyclic.svg");
   std::puts("Wrote cyclic.svg");

@@ -109,8 +109,9 @@ int main() {
   const plot::Series history = fit(imitation, demonstration, weights);
 
   std::printf("After %zu steps:\n", history.size() - 1);
-  for (Index i = 0; i < 4; ++i)
+  for (Index i = 0; i < 4; ++i) {
     std::printf("  Q(%td, %td) = %.6f, demonstrated with %g\n", i, i, std::exp(weights[i]), std::exp(truth[i]));
+  }
 
   const plot::Series time = plot::sample(kHorizon + 1, [](Index t) { return static_cast<double>(t) * kStep; });
   plot::Figure figure(2);

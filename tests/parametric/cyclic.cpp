@@ -19,8 +19,9 @@ Point dense_cycle(Problem<double> problem) {
 /// x' = x + u, with a unit weight on u alone.
 Problem<double> integrator(Index horizon) {
   Problem<double> problem(horizon, 1, 1);
-  for (Index t = 0; t < horizon; ++t)
+  for (Index t = 0; t < horizon; ++t) {
     problem.stages[t].A = problem.stages[t].B = problem.stages[t].R = Matrix<double>::Ones(1, 1);
+  }
   return problem;
 }
 
