@@ -112,6 +112,19 @@ TEST_CASE("a bang-bang problem does not find its switches one at a time") {
   CHECK(solved.result.iterations < 50);
 }
 
+TEST_CASE("a linear cost, whose Hessian is singular, converges: least time") {
+  // The second control is the length of the step.
+  auto stage = from_values({2, 2, nl::Dynamics::next_state}, [](const Point& at, Values& v) {
+    const double speed = at.x[1] + at.u[1] * at.u[0];
+    v.cost = at.u[1];
+    v.dynamics << at.x[0] + at.u[1] * speed, speed;
+  });
+  stage->bound_controls(Vector2d(-1, 0.01), Vector2d(1, 0.1));
+  const Problem problem(Vector2d(3, 0), 40, stage,
+                        std::make_shared<Tracking>(flat(2), 0, Vector2d::Zero(), 0, 0, true));
+  CHECK(expect_kkt_point(problem).result.cost == Approx(2 * std::sqrt(3.0)).epsilon(0.03));
+}
+
 TEST_CASE("two equal limits fix a control") {
   Problem problem = double_integrator(1, 40);
   hook(problem, 5).bound_control(0, 0.25, 0.25);

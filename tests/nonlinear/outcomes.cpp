@@ -43,6 +43,15 @@ TEST_CASE("a parking place inside a neighbour is infeasible") {
   CHECK(Solved(problem).result.status == Status::infeasible);
 }
 
+TEST_CASE("implicit dynamics without a root are infeasible") {
+  const auto stage = from_values({1, 1, nl::Dynamics::residual}, [](const Point& at, Values& v) {
+    v.cost = at.u.squaredNorm();
+    v.dynamics[0] = at.next[0] * at.next[0] + 1;
+  });
+  const Problem problem(scalar(0), 3, stage, std::make_shared<Tracking>(flat(1), 0, scalar(0), 1, 0));
+  CHECK(Solved(problem).result.status == Status::infeasible);
+}
+
 TEST_CASE("a limit keeps the iterate with the least residual") {
   const Problem problem = cartpole::problem();
   Trajectory trajectory(problem);

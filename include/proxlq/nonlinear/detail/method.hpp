@@ -76,7 +76,7 @@ class Method {
     if (const Outcome outcome = evaluate_iterate()) return outcome;
     if (const Outcome outcome = differentiate()) return outcome;
     const Scalar scale = cost_scale(horizon_);
-    if (options_.mu == 0) soften_steep_rows(horizon_);
+    if (options_.mu == 0) scale_rows(horizon_);
     system_.newton = NewtonStep<Scalar>(scale);
     search_.emplace(horizon_, trajectory_, system_.penalty, scale);
     schedule_.emplace(horizon_, system_.penalty, scale, static_cast<Scalar>(options_.mu),
@@ -122,7 +122,8 @@ class Method {
     if (feasible && result_.dual_residual <= tolerance_ && cost_settled) return Status::converged;
     if (!go_on) return Status::stopped;
     idle_steps_ = best_.offer(result_) || search_->progressed() ? 0 : idle_steps_ + 1;
-    if (!feasible && schedule_->stuck() && (schedule_->exhausted() || proves_infeasibility(horizon_, trajectory_))) {
+    const bool exhausted = schedule_->exhausted() && system_.newton.damping() == 0;  // Damped steps prove nothing.
+    if (!feasible && schedule_->stuck() && (exhausted || proves_infeasibility(horizon_, trajectory_))) {
       if (!stirred_) return stir();
       result_.stage = worst_stage;
       return Status::infeasible;
@@ -148,6 +149,7 @@ class Method {
       if (evaluated) measure_primal();
       return report() ? limit : Status::stopped;
     }
+    if (search_->non_finite_stage() < 0) system_.newton.learn_from(search_->length());
     schedule_->update(search_->remaining(), search_->length() == 1, stationary_);
     return {};
   }
@@ -204,6 +206,8 @@ class Method {
       for (Index i = 0; i < at.u.size(); ++i) {
         at.u[i] += std::sin(static_cast<Scalar>(i + 1) * phase) * (1 + std::abs(at.u[i])) / 10;
       }
+      const nonlinear::Bounds<Scalar>& bounds = horizon_[t].model->control_bounds();
+      at.u = at.u.cwiseMax(bounds.lower).cwiseMin(bounds.upper);
       at.costate.setZero(), at.multiplier.setZero();
     }
     if (const Outcome outcome = evaluate_iterate()) return outcome;
@@ -241,7 +245,8 @@ class Method {
 
   Status give_up() {
     if (search_->non_finite_stage() >= 0) return fail(search_->non_finite_stage());
-    if (result_.primal_residual > tolerance_ && proves_infeasibility(horizon_, trajectory_)) {
+    const bool unsolvable_dynamics = system_.newton.dynamics_mu() > 0;
+    if (result_.primal_residual > tolerance_ && (unsolvable_dynamics || proves_infeasibility(horizon_, trajectory_))) {
       result_.stage = measure_primal();
       return Status::infeasible;
     }

@@ -26,8 +26,16 @@ class NewtonStep {
   void relax() {
     share_ = std::clamp(2 * share_, Scalar(0.25), Scalar(1));
     if (damping_ > 0) last_damping_ = damping_;
-    damping_ = 0;
+    damping_ = caution_;
     dynamics_mu_ = 0;
+  }
+
+  /// Where the Hessian is nearly singular, as with a linear cost, steps are far too long and the search keeps a sliver
+  /// of each. Slivers in a row make the next steps start damped; long steps undo that.
+  void learn_from(Scalar length) {
+    slivers_ = length < Scalar(0.01) ? slivers_ + 1 : 0;
+    if (slivers_ >= 2) caution_ = std::max(10 * damping_, scale_ * Scalar(1e-3));
+    if (length > Scalar(0.3)) caution_ = caution_ > scale_ * Scalar(1e-5) ? caution_ / 5 : 0;
   }
 
   /// Asks for a shorter and safer step, after a failed line search. False if there is none.
@@ -95,6 +103,8 @@ class NewtonStep {
   Scalar share_ = 1;
   Scalar damping_ = 0;
   Scalar last_damping_ = 0;
+  Scalar caution_ = 0;  // The damping that a step starts with.
+  int slivers_ = 0;
   Scalar dynamics_mu_ = 0;
   int sweeps_ = 0;
 };

@@ -24,13 +24,26 @@ Scalar cost_scale(Horizon<Scalar>& horizon) {
   return scale > 0 ? scale : 1;
 }
 
-/// Penalises a row with Jacobian entries above 2 as if it had been scaled down to that.
+/// The distance between the limits on entry i of (dx, du).
 template <class Scalar>
-void soften_steep_rows(Horizon<Scalar>& horizon) {
+Scalar bound_width(const Node<Scalar>& node, Index i) {
+  const nonlinear::Bounds<Scalar>& bounds = i < node.nx ? node.model->state_bounds() : node.model->control_bounds();
+  const Index entry = i - node.nx + (i < node.nx ? bounds.lower.size() : 0);
+  return bounds.upper[entry] - bounds.lower[entry];
+}
+
+/// Evens out the units of the rows. One with Jacobian entries above 2 is penalised as if scaled down to that, and a
+/// bound whose limits are less than 1 apart as if they were 1 apart.
+template <class Scalar>
+void scale_rows(Horizon<Scalar>& horizon) {
   for (std::size_t t = 0; t < horizon.size(); ++t) {
     Node<Scalar>& node = horizon[t];
     for (Row<Scalar>& row : node.rows) {
-      if (row.index >= node.first_bound()) break;
+      if (row.index >= node.first_bound()) {
+        const Scalar width = bound_width(node, row.index - node.first_bound());
+        if (width > 0 && width < 1) row.softness = std::max(width * width, Scalar(1e-4));
+        continue;
+      }
       const bool equality = row.index < node.shape.equalities;
       const Index i = equality ? row.index : row.index - node.shape.equalities;
       const Matrix<Scalar>& in_x = equality ? horizon.lq(t).C : node.derivatives.Gx;
@@ -49,10 +62,14 @@ class PenaltySchedule {
  public:
   PenaltySchedule(Horizon<Scalar>& horizon, Penalty<Scalar>& penalty, Scalar scale, Scalar first_mu, Scalar tolerance)
       : horizon_(horizon), penalty_(penalty), natural_mu_(1 / scale), tolerance_(tolerance) {
-    penalty_ = {first_mu > 0 ? first_mu : natural_mu_, 0};
+    bool warm = false;  // A guess that comes with multipliers needs less room to stray.
+    horizon_.for_each_row([&](const Row<Scalar>& row) {
+      warm = warm || row.multiplier != 0;
+      inequalities_ += row.equality ? 0 : 1;
+    });
+    penalty_ = {first_mu > 0 ? first_mu : natural_mu_ / (warm ? 100 : 1), 0};
     const Scalar range = std::pow(std::numeric_limits<Scalar>::epsilon(), Scalar(0.75));
     least_mu_ = std::min(penalty_.mu, natural_mu_ * range);
-    horizon_.for_each_row([&](const Row<Scalar>& row) { inequalities_ += row.equality ? 0 : 1; });
   }
 
   /// Semi-smooth steps crawl when many rows change sides, for each stops at the first few corners. So when corners cut
