@@ -91,7 +91,7 @@ Fddp::Fddp(const nonlinear::Problem<double>& problem, int threads) {
   const auto terminal = std::make_shared<FddpAction>(state, problem.stages.back());
   const auto shooting = std::make_shared<crocoddyl::ShootingProblem>(problem.x0, running, terminal);
   shooting->set_nthreads(threads);
-  omp_set_num_threads(1);  // Or the Eigen in Crocoddyl spreads each small product over all cores.
+  omp_set_num_threads(threads);  // For the Eigen in Crocoddyl, which spreads its products over this many.
   solver_ = std::make_shared<crocoddyl::SolverFDDP>(shooting);
 }
 
