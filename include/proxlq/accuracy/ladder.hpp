@@ -34,7 +34,7 @@ class Ladder {
   }
 
   /// Factors under the first relaxation that allows it.
-  PROXLQ_NOINLINE Outcome factor_relaxed(Index legs) {
+  PROXLQ_COLD Outcome factor_relaxed(Index legs) {
     Outcome first;
     for (const Scalar relaxation : kRungs) {
       relax(relaxation);
@@ -89,7 +89,7 @@ class Ladder {
     system_.mu.units = refinement_.units().data;
   }
 
-  Attempt attempt(Scalar relaxation, Index legs) {
+  PROXLQ_NOINLINE Attempt attempt(Scalar relaxation, Index legs) {
     relax(relaxation);
     VectorPass<Scalar> pass{&system_.problem, nullptr, nullptr, refinement_.iterate().data};
     if (offset_ != nullptr) {
@@ -112,7 +112,7 @@ class Ladder {
     return {verdict, true};
   }
 
-  Verdict<Scalar> climb(Index legs, int budget) {
+  PROXLQ_NOINLINE Verdict<Scalar> climb(Index legs, int budget) {
     budget_ = budget;
     Attempt exact;
     if (may_be_exact()) {
@@ -134,7 +134,7 @@ class Ladder {
 
   /// Slow rows get a smaller mu, again and again. Rows that stand still however small it gets are infeasible. Even a
   /// slow success is checked in this way, as its small steps may be creeping toward a distant answer.
-  Verdict<Scalar> tighten(Verdict<Scalar> verdict, Scalar relaxation, Index legs) {
+  PROXLQ_COLD Verdict<Scalar> tighten(Verdict<Scalar> verdict, Scalar relaxation, Index legs) {
     bool harmless = static_cast<bool>(verdict.outcome);  // what is left of the residual may be the data's own rounding
     for (int round = 0; round < kTightenings && budget_ > 0; ++round) {
       refinement_.tighten(system_.shape);

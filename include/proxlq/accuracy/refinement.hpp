@@ -105,7 +105,7 @@ class Refinement {
   }
 
   /// Shrinks the units, and with them the relaxation, of the constraint rows that hold most of the residual.
-  PROXLQ_NOINLINE void tighten(const Shape& shape) {
+  PROXLQ_COLD void tighten(const Shape& shape) {
     const Vec unit = units();
     const Vec r = residual();
     Scalar largest = 0;

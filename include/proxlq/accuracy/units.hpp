@@ -115,7 +115,7 @@ class UnitEstimate {
   }
 
   /// Leaves in own_ the inverse variances of stage t's rows. Without any cost, their constants set the scale.
-  void weigh_rows(Index t, bool with_next_state, bool costless) const {
+  PROXLQ_COLD void weigh_rows(Index t, bool with_next_state, bool costless) const {
     const Index begin = first_row_of(shape_, t);
     const Vec weights = own_.segment(begin, end_row_of(shape_, t) - begin);
     read_linear_terms<Scalar>(system_, t, nullptr, own_.data);
@@ -126,7 +126,7 @@ class UnitEstimate {
     invert(weights);
   }
 
-  void fill_states_from_rows(Index t, bool costless) const {
+  PROXLQ_COLD void fill_states_from_rows(Index t, bool costless) const {
     weigh_rows(t, true, costless);
     for (Index j = 0; j < shape_[t].nx; ++j) {
       Scalar& s = x(full_, t)[j];
@@ -137,7 +137,7 @@ class UnitEstimate {
     }
   }
 
-  void fill_from_rows(Index t, bool costless) const {
+  PROXLQ_COLD void fill_from_rows(Index t, bool costless) const {
     const Stage<Scalar>& stage = data(t);
     weigh_rows(t, false, costless);
     for (Index j = 0; j < shape_[t].nu; ++j) {
@@ -152,7 +152,7 @@ class UnitEstimate {
   }
 
   /// What is still unweighted takes the geometric mean of all.
-  void fill_the_rest() const {
+  PROXLQ_COLD void fill_the_rest() const {
     double logarithms = 0;
     double count = 0;
     for (Index t = 0; t <= shape_.horizon(); ++t) {

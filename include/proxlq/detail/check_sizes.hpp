@@ -40,7 +40,7 @@ Index agreed_nx(const Stage<Scalar>& s) {
 
 /// Throws for the first block of stage t that does not fit. It may find none, if the fault is in the next stage.
 template <class Scalar>
-PROXLQ_NOINLINE void diagnose_sizes(const Problem<Scalar>& problem, Index t) {
+PROXLQ_COLD void diagnose_sizes(const Problem<Scalar>& problem, Index t) {
   const auto at = static_cast<std::size_t>(t);
   const Stage<Scalar>& s = problem.stages[at];
   const bool terminal = t == problem.horizon();

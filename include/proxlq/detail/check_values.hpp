@@ -94,7 +94,7 @@ class NonFiniteSearch {
   }
 
   template <class Scalar>
-  PROXLQ_NOINLINE void look_at_all(const Problem<Scalar>& problem) {
+  PROXLQ_COLD void look_at_all(const Problem<Scalar>& problem) {
     look(0, "G0", problem.G0);
     for (Index t = 0; t <= problem.horizon(); ++t) {
       const Stage<Scalar>& s = problem.stages[static_cast<std::size_t>(t)];

@@ -13,7 +13,7 @@ template <class Scalar>
 class Engine {
  public:
   /// `lanes` is the most right-hand sides that will be solved for at once.
-  PROXLQ_NOINLINE Engine(const Problem<Scalar>& problem, const Options& options, Index lanes)
+  PROXLQ_COLD Engine(const Problem<Scalar>& problem, const Options& options, Index lanes)
       : options_(checked(options)),
         lanes_(lanes),
         kernels_(&kernel_table<Scalar>(options.instruction_set)),
@@ -159,7 +159,7 @@ class Engine {
   }
 
   /// Lays everything out for `shape_`.
-  PROXLQ_NOINLINE void arrange() {
+  PROXLQ_COLD void arrange() {
     legs_ = options_.legs > 0 ? std::min<Index>(options_.legs, std::max<Index>(shape_.horizon(), 1))
                               : choose_legs(shape_, options_.threads);
     dispatcher_.arrange(*kernels_, shape_, legs_, options_.threads, room_, lanes_);
@@ -269,8 +269,7 @@ class Engine {
     return refinement_.run(system, dispatcher_, offset, start, options_.max_iterations, Scalar(0.9));
   }
 
-  PROXLQ_NOINLINE Result report_non_finite(const Problem<Scalar>& problem, const Solution<Scalar>& solution,
-                                           Index stage) {
+  PROXLQ_COLD Result report_non_finite(const Problem<Scalar>& problem, const Solution<Scalar>& solution, Index stage) {
     NonFiniteSearch search;
     search.look_at_solution("the solution", solution);
     return search.found() ? search.result() : report(problem, Outcome{Status::not_finite, stage}, legs());

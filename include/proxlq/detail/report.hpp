@@ -28,7 +28,7 @@ inline const char* advice(Status status) {
 
 /// A NaN in the data can show as any failure, so every failure is first searched for one.
 template <class Scalar>
-PROXLQ_NOINLINE Result report_failure(const Problem<Scalar>& problem, const Outcome& outcome) {
+PROXLQ_COLD Result report_failure(const Problem<Scalar>& problem, const Outcome& outcome) {
   NonFiniteSearch search;
   search.look_at_all(problem);
   Result result = search.result();

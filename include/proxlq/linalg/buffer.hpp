@@ -32,7 +32,7 @@ template <class Scalar>
 class Buffer {
  public:
   /// Makes room for `count` numbers. Growing forgets the contents, and touches every page.
-  PROXLQ_NOINLINE void reserve(Index count) {
+  PROXLQ_COLD void reserve(Index count) {
     if (count > size()) values_ = Storage(static_cast<std::size_t>(count), Scalar(0));
   }
 

@@ -15,9 +15,11 @@
 #define PROXLQ_TUNED
 #define PROXLQ_INLINE inline __attribute__((always_inline))
 #define PROXLQ_NOINLINE __attribute__((noinline))
+#define PROXLQ_COLD __attribute__((noinline, cold))  // compiled for size, which is quicker
 #else
 #define PROXLQ_INLINE inline
 #define PROXLQ_NOINLINE
+#define PROXLQ_COLD
 #endif
 
 namespace proxlq::detail {

@@ -34,7 +34,7 @@ class ConsensusSystem {
  public:
   using Ops = Algebra<Scalar>;
 
-  PROXLQ_NOINLINE void reserve(Padding padding, Index legs, Index nx, Index start_rows) {
+  PROXLQ_COLD void reserve(Padding padding, Index legs, Index nx, Index start_rows) {
     thomas_.clear(padding);
     thomas_.append(start_rows + nx, 0, 0);
     for (Index j = 1; j < legs; ++j) thomas_.append(2 * nx, nx, nx, true);

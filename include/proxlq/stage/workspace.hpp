@@ -20,7 +20,7 @@ template <class Scalar>
 class alignas(kCacheLine) Workspace {
  public:
   /// Makes room for stages of up to `dims`, with panels of up to `lanes` vectors.
-  PROXLQ_NOINLINE void reserve(Padding padding, const StageDims& dims, Index lanes) {
+  PROXLQ_COLD void reserve(Padding padding, const StageDims& dims, Index lanes) {
     const Index nx = dims.nx;
     const Index gains = dims.nu + dims.nc;
     const Index dense = 2 * nx + gains;

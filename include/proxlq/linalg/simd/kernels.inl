@@ -2,6 +2,12 @@
 // after kInstructionSet, kBytes, kTileVectors, kTileColumns, kSmallStates, Native<Scalar> and the PROXLQ_TARGET
 // attribute.
 
+// Clang unrolls a triangular loop only after the loop around it, but by then has already warned that it could not.
+#if defined(__clang__)
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wpass-failed"
+#endif
+
 // clang-format off
 #include "proxlq/linalg/simd/pack.inl"
 #include "proxlq/linalg/simd/copy.inl"
@@ -10,6 +16,10 @@
 #include "proxlq/linalg/simd/triangular.inl"
 #include "proxlq/linalg/simd/small.inl"
 // clang-format on
+
+#if defined(__clang__)
+#pragma clang diagnostic pop
+#endif
 
 template <class Scalar>
 inline constexpr KernelTable<Scalar> kTable{kInstructionSet,
