@@ -35,13 +35,13 @@ TEST_CASE("the indefinite factorization counts the inertia and solves, in any un
       const detail::Ldlt<double> ldlt(k.algebra, memory.data(), size);
       k.algebra.copy(ldlt.matrix(), k.exact(lower_part(M, kUnread)).view());
       const detail::Inertia inertia = ldlt.factor();
-      if (zero > 0) {  // the rounding of earlier pivots may leave a trace of the zero, of either sign
-        REQUIRE(inertia.weakest < 1e-12);
+      if (zero > 0) {  // rounding may leave a trace of the zero, of either sign; the solver tells it by this bound
+        REQUIRE(inertia.weakest < detail::kExactRowPivot<double>);
         REQUIRE(inertia.zero + inertia.negative - negative <= 1);
         REQUIRE(inertia.negative >= negative);
         continue;
       }
-      REQUIRE(inertia.weakest > 1e-8);
+      REQUIRE(inertia.weakest > detail::kExactRowPivot<double>);
       REQUIRE(inertia.negative == negative);
       REQUIRE(inertia.zero == 0);
       const Dense X = random_dense(3, size);
