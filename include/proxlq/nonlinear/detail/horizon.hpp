@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <cstddef>
 #include <exception>
 #include <memory>
@@ -126,8 +127,14 @@ class Horizon {
 #ifdef _OPENMP
     if (options_.threads > 1 && omp_in_parallel() == 0) {
       const int team = static_cast<int>(std::min<Index>(options_.threads, count));
-#pragma omp parallel for num_threads(team) schedule(guided)
-      for (Index t = 0; t < count; ++t) work(static_cast<std::size_t>(t));
+      // Shrinking chunks, as schedule(guided) would deal them. That clause makes LLVM's runtime allocate.
+      std::atomic<Index> next{0};
+#pragma omp parallel num_threads(team)
+      for (Index begin = next.load(); begin < count;) {
+        const Index end = begin + (count - begin + team - 1) / team;
+        if (!next.compare_exchange_weak(begin, end)) continue;
+        for (; begin < end; ++begin) work(static_cast<std::size_t>(begin));
+      }
       return;
     }
 #endif
