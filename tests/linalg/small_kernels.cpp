@@ -28,7 +28,7 @@ void check_small(const Bench<Scalar>& k, const detail::SmallKernels<Scalar>& ker
   const Quadratic d(nx, nu, ny);
   const Scalar shift = Scalar(nx % 2) / 2;
   auto A = k.exact(d.A), B = k.exact(d.B), f = k.exact(d.f), v = k.exact(d.v), V = k.padded(d.V);
-  auto P = k.blank(nx, nx), columns = k.blank(nx + nu, nu);
+  auto P = k.blank(nx, nx), columns = k.blank(nx + nu, std::max<Index>(nu, 1));  // never null, as in the solver
   auto inverse = k.exact(d.r), p = k.exact(d.q), feedforward = k.exact(d.r), u = k.exact(d.r), y = k.exact(d.f),
        gradient = k.exact(d.f);
   const detail::SmallSystem<Scalar> system{nx, nu, ny, A.data(), B.data(), V.data(), columns.data(), inverse.data()};
