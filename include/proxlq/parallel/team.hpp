@@ -1,4 +1,4 @@
-// The threads of a solver. This is the only file that knows OpenMP; it changes none of its settings.
+// The threads of a solver. This is the core's only file that knows OpenMP; it changes none of its settings.
 #pragma once
 
 #include "proxlq/linalg/view.hpp"
