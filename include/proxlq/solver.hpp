@@ -112,7 +112,7 @@ MatrixView<Scalar> Solver<Scalar>::feedback(const Problem<Scalar>& problem, Inde
 template <class Scalar>
 MatrixView<Scalar> Solver<Scalar>::cost_to_go(const Problem<Scalar>& problem, Index t) {
   const detail::View<Scalar> P = engine_.whole_factors("cost_to_go", problem, t, problem.horizon()).P;
-  engine_.algebra().mirror(P, P);
+  engine_.algebra().mirror(P);
   return {P.data, P.rows, P.cols, {P.stride, 1}};
 }
 

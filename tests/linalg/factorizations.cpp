@@ -49,9 +49,9 @@ TEST_CASE("the indefinite factorization counts the inertia and solves, in any un
       const Dense right = times(times(X, inverse_units), M);
       auto panel = k.padded(right);
       auto vector = k.exact(flipped(right.topRows(1)));
-      ldlt.solve(panel.view());
-      ldlt.solve(vector.span(), -1);
-      REQUIRE(distance(times(panel.values(), units), X) < 1e-11);
+      ldlt.solve_negated(panel.view());
+      ldlt.solve_negated(vector.span());
+      REQUIRE(distance(times(panel.values(), units), -X) < 1e-11);
       REQUIRE(distance(times(units, vector.values()), -flipped(X.topRows(1))) < 1e-11);
     }
   }

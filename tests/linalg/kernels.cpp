@@ -26,16 +26,17 @@ TEST_CASE("the instruction set can be queried and forced", "[kernels]") {
 TEMPLATE_TEST_CASE("products and symmetric updates are exact", "[kernels]", float, double) {
   const InstructionSet set = GENERATE(from_range(supported_sets()));
   const Bench<TestType> k(set);
-  for (Index rows = 1; rows <= k.tallest(); ++rows) {
+  for (Index rows = 1; rows <= 3 * k.tallest(); rows += rows < k.tallest() ? 1 : k.table.width) {
     for (Index cols = 1; cols <= 18; ++cols) {
       CAPTURE(to_string(set), rows, cols);
       const Index depth = (rows + cols) % 7;
       const Dense C = random_dense(rows, cols), A = random_dense(rows, depth), B = random_dense(depth, cols);
-      const Dense F = random_dense(rows, 3), G = random_dense(cols, 3);
+      const Dense F = random_dense(rows, 3), G = random_dense(cols, 3), H = random_dense(cols, 3);
       auto out = k.blank(rows, cols);
       k.algebra.product(out.view(), k.exact(C).view(), plus(k.padded(A).view(), k.exact(B).view()),
-                        minus(k.padded(F).view(), transposed(k.exact(G).view())));
-      REQUIRE(distance(out.values(), sum(sum(C, 1, times(A, B)), -1, times(F, flipped(G)))) == 0);
+                        minus(k.padded(F).view(), transposed(k.exact(G).view())),
+                        plus(k.padded(F).view(), transposed(k.exact(H).view())));
+      REQUIRE(distance(out.values(), sum(sum(C, 1, times(A, B)), 1, times(F, flipped(sum(H, -1, G))))) == 0);
     }
     const Dense A = random_dense(rows, 5);
     auto out = k.blank(rows, rows);
@@ -63,16 +64,15 @@ TEMPLATE_TEST_CASE("copies, sums and transposes are exact", "[kernels]", float, 
       Dense both = Dense::Zero(rows, cols + B.cols() + 2);
       both.leftCols(cols) = A;
       both.middleCols(cols, B.cols()) = B;
+      for (Index j = cols + B.cols(); j < both.cols(); ++j) both.col(j) = both.col(j - 1);
       auto stacked = k.exact(random_dense(both.cols(), rows));
       k.algebra.transpose(stacked.view(), k.exact(A).view(), k.exact(B).view());
       REQUIRE(distance(stacked.values(), flipped(both)) == 0);
     }
     const Dense S = random_symmetric(rows);
     auto in = k.padded(lower_part(S, kUnread));
-    auto out = k.blank(rows, rows);
-    k.algebra.mirror(out.view(), in.view());
-    k.algebra.mirror(in.view(), in.view());
-    REQUIRE(distance(out.values(), S) + distance(in.values(), S) == 0);
+    k.algebra.mirror(in.view());
+    REQUIRE(distance(in.values(), S) == 0);
   }
 }
 
@@ -112,7 +112,7 @@ TEMPLATE_TEST_CASE("the Cholesky kernel factors a square, or a tall panel of eit
     const Dense L = lower_part(root.values());
     REQUIRE(distance(times(L, flipped(L)), H) < allowed);
     REQUIRE(distance(inverse.values(), L.diagonal().cwiseInverse()) < allowed);
-    const Dense X = random_dense(size % 11 + 1, size);
+    const Dense X = random_dense(size % 11 * k.table.width + size % 3 + 1, size);
     auto weighted = k.padded(X);
     k.algebra.multiply_by_root(weighted.view(), root.view());
     REQUIRE(distance(weighted.values(), times(X, L)) < allowed);
@@ -139,7 +139,7 @@ TEMPLATE_TEST_CASE("triangular solves undo their products, on vectors and panels
   const Bench<TestType> k(set);
   for (Index size = 1; size <= 27; ++size) {
     Dense L = lower_part(random_dense(size, size)) / 8;
-    L.diagonal().setConstant(size % 2 == 0 ? 2 : 1);
+    for (Index i = 0; i < size; ++i) L(i, i) = size % 2 == 0 ? static_cast<double>(1 << (i % 3)) : 1;
     auto stored = k.exact(lower_part(L, kUnread));
     auto inverse = k.exact(L.diagonal().cwiseInverse());
     const detail::Triangle<TestType> triangle{stored.view(), size % 2 == 0 ? inverse.data() : nullptr};
@@ -148,13 +148,18 @@ TEMPLATE_TEST_CASE("triangular solves undo their products, on vectors and panels
       const Dense X = random_dense(lanes, size);
       auto panel = k.padded(times(times(X, L), flipped(L)));
       k.algebra.solve(panel.view(), triangle);
-      k.algebra.solve_transposed(panel.view(), triangle, -1);
+      k.algebra.solve_back_negated(panel.view(), triangle);
       REQUIRE(distance(panel.values(), -X) < kRounding<TestType>);
+
+      // The padding of a panel may hold other rows.
+      auto taller = k.padded(X);
+      k.algebra.solve_back_negated(taller.view().top(lanes - 1), triangle);
+      REQUIRE(distance(taller.values().bottomRows(1), X.bottomRows(1)) == 0);
     }
     const Dense x = random_dense(size, 1);
     auto vector = k.exact(times(L, times(flipped(L), x)));
     k.algebra.solve(vector.span(), triangle);
-    k.algebra.solve_transposed(vector.span(), triangle, -1);
+    k.algebra.solve_back_negated(vector.span(), triangle);
     REQUIRE(distance(vector.values(), -x) < kRounding<TestType>);
   }
 }

@@ -103,7 +103,7 @@ struct Bench {
   Sheet<Scalar> exact(const Dense& values) const { return {values, {1}}; }
   Sheet<Scalar> blank(Index rows, Index cols) const { return padded(Dense::Constant(rows, cols, kUnread)); }
 
-  /// A size past every tile's height and tail.
+  /// A size with several vectors and every tail.
   Index tallest() const { return 4 * table.width + 5; }
 };
 

@@ -40,7 +40,7 @@ class PairPivot {
     if (!algebra_.square_root(F, inverse_diagonal, F)) return false;
     for (Index j = 1; j < half_; ++j) std::fill_n(&F(0, j), j, Scalar(0));
     algebra_.copy(P(), D.block(half_, half_, half_, half_));
-    algebra_.mirror(P(), P());
+    algebra_.mirror(P());
 
     // L L' = I + F'P F
     const View<Scalar> L = scratch.segment(0, half_);
@@ -67,7 +67,7 @@ class PairPivot {
     const Block y = scratch.segment(half_, half_);
     algebra_.multiply(x, b, P(), a);
     algebra_.multiply(y, {}, transposed(G()), x);
-    algebra_.add_scaled(y, {}, -1, y);
+    algebra_.negate(y);
     algebra_.multiply(x, a, G(), y);
     algebra_.multiply(a, b, P(), x);
     algebra_.copy(b, x);
@@ -78,7 +78,7 @@ class PairPivot {
   void complement(View<Scalar> out, View<const Scalar> start, View<const Scalar> B, View<Scalar> scratch) const {
     const View<Scalar> B_P = scratch.segment(0, half_);
     const View<Scalar> B_P_G = scratch.segment(half_, half_);
-    algebra_.product(B_P, {}, plus(B, P()));
+    algebra_.product(B_P, {}, plus(B, transposed(P())));
     algebra_.product(B_P_G, {}, plus(B_P, G()));
     algebra_.symmetric_update(out, start, plus(B_P, transposed(B)), minus(B_P_G, transposed(B_P_G)));
   }

@@ -124,7 +124,7 @@ class Thomas {
   template <class Block>
   void solve_block(const Ops& algebra, Index i, Block z, Block spare) {
     if (at(i).as_pair) return pair(algebra, i).solve_negated(z, spare);
-    pivot(algebra, i).solve(z, -1);
+    pivot(algebra, i).solve_negated(z);
   }
 
   /// [B_i 0], at the start of the scratch memory.

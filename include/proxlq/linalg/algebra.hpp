@@ -40,19 +40,17 @@ PROXLQ_INLINE Transposed<std::remove_const_t<T>> transposed(View<T> matrix) {
 
 template <class L, class R>
 PROXLQ_INLINE Term<std::remove_const_t<L>> plus(View<L> left, View<R> right) {
-  return {left, right.data, 1, right.stride, false};
+  return {left, right.data, right.stride, Form::plus};
 }
 
 template <class L, class Scalar>
 PROXLQ_INLINE Term<Scalar> plus(View<L> left, Transposed<Scalar> right) {
-  return {left, right.matrix.data, right.matrix.stride, 1, false};
+  return {left, right.matrix.data, right.matrix.stride, Form::plus_transposed};
 }
 
-template <class L, class Right>
-PROXLQ_INLINE Term<std::remove_const_t<L>> minus(View<L> left, Right right) {
-  Term<std::remove_const_t<L>> term = plus(left, right);
-  term.negative = true;
-  return term;
+template <class L, class Scalar>
+PROXLQ_INLINE Term<Scalar> minus(View<L> left, Transposed<Scalar> right) {
+  return {left, right.matrix.data, right.matrix.stride, Form::minus_transposed};
 }
 
 template <class Scalar>
@@ -86,11 +84,7 @@ class Algebra {
 
   /// L L' = the lower triangle of M, if M is positive definite.
   PROXLQ_INLINE bool square_root(Out L, VectorOut inverse_diagonal, In M) const {
-    if (!kernels_->cholesky({L, M, inverse_diagonal.data, 0, 1, 0, lookahead_})) return false;
-    for (Index j = 0; j < L.cols; ++j) {
-      for (Index i = j - j % kZeroBand; i < j; ++i) L(i, j) = 0;
-    }
-    return true;
+    return kernels_->cholesky({L, M, inverse_diagonal.data, 0, 1, 0, lookahead_});
   }
 
   /// In place; see Cholesky.
@@ -99,14 +93,11 @@ class Algebra {
   }
 
   /// out = in; a null `in` is zero.
-  PROXLQ_INLINE void copy(Out out, In in) const {
-    if (in.data == nullptr) return clear(out);
-    kernels_->copy(out, in, false);
-  }
+  PROXLQ_INLINE void copy(Out out, In in) const { kernels_->copy(out, in, false); }
   PROXLQ_INLINE void copy(VectorOut out, VectorIn in) const { copy(as_column(out), as_column(in)); }
   PROXLQ_INLINE void copy_magnitudes(Out out, In in) const { kernels_->copy(out, in, true); }
   PROXLQ_INLINE void transpose(Out out, In first, In second = {}) const { kernels_->transpose(out, first, second); }
-  PROXLQ_INLINE void mirror(Out out, In in) const { kernels_->mirror(out, in); }
+  PROXLQ_INLINE void mirror(Out M) const { kernels_->mirror(M); }
 
   PROXLQ_INLINE Scalar magnitude(VectorIn x) const { return kernels_->magnitude(x); }
   PROXLQ_INLINE Scalar magnitude_of_products(VectorIn x, VectorIn y) const {
@@ -151,27 +142,28 @@ class Algebra {
     kernels_->multiply_symmetric(out, start.data, M, x.data);
   }
   PROXLQ_INLINE void multiply_symmetric(Out out, In start, Out M, In x) const {
-    if (x.data != nullptr) mirror(M, M);
-    product(out, start, plus(x, M));
+    if (x.data != nullptr) mirror(M);
+    product(out, start, plus(x, transposed(M)));
   }
 
   /// x = L^-1 x
-  PROXLQ_INLINE void solve(Out x, const Triangle<Scalar>& L) const { kernels_->divide(x, L, true, 1); }
-  PROXLQ_INLINE void solve(VectorOut x, const Triangle<Scalar>& L) const {
-    if (x.size <= kScalarSolve) return substitute(x, L, 0, x.size);
-    solve_by_blocks(x, L);
+  PROXLQ_INLINE void solve(Out x, const Triangle<Scalar>& L) const { kernels_->divide(x, L, true, lookahead_); }
+  PROXLQ_INLINE void solve(VectorOut x, const Triangle<Scalar>& L) const { kernels_->substitute(x, L, false); }
+
+  /// x = -L^-T x
+  PROXLQ_INLINE void solve_back_negated(Out x, const Triangle<Scalar>& L) const {
+    kernels_->divide(x, L, false, lookahead_);
+  }
+  PROXLQ_INLINE void solve_back_negated(VectorOut x, const Triangle<Scalar>& L) const {
+    kernels_->substitute(x, L, true);
   }
 
-  /// x = scale * L^-T x
-  PROXLQ_INLINE void solve_transposed(Out x, const Triangle<Scalar>& L, Scalar scale = 1) const {
-    kernels_->divide(x, L, false, scale);
-  }
-  PROXLQ_INLINE void solve_transposed(VectorOut x, const Triangle<Scalar>& L, Scalar scale = 1) const {
-    if (x.size <= kScalarSolve) return substitute_back(x, L, 0, x.size, scale);
-    solve_transposed_by_blocks(x, L, scale);
+  template <class Block>
+  PROXLQ_INLINE void negate(Block x) const {
+    add_scaled(x, {}, -1, x);
   }
 
-  PROXLQ_NOINLINE void clear(Out out) const { add_scaled(out, {}, 0, {}); }
+  PROXLQ_INLINE void clear(Out out) const { copy(out, {}); }
 
   /// out = start + factor * x, entry by entry; a null `start` is zero.
   PROXLQ_INLINE void add_scaled(Out out, In start, Scalar factor, In x) const {
@@ -186,52 +178,10 @@ class Algebra {
   }
 
  private:
-  static constexpr Index kScalarSolve = 12;  ///< Up to this size, scalar substitution beats blocks.
-  static constexpr Index kSolveBlock = 8;
-
   template <class... Terms>
   PROXLQ_INLINE void run(Out out, In start, Pattern pattern, const Terms&... terms) const {
     const std::array<Term<Scalar>, sizeof...(Terms)> list{terms...};
-    kernels_->product({out, start, list.data(), static_cast<int>(list.size()), pattern, lookahead_});
-  }
-
-  PROXLQ_INLINE static void substitute(VectorOut x, const Triangle<Scalar>& L, Index begin, Index end) {
-    for (Index i = begin; i < end; ++i) {
-      Scalar sum = x[i];
-      for (Index k = begin; k < i; ++k) sum -= L.lower(i, k) * x[k];
-      x[i] = L.inverse_diagonal != nullptr ? sum * L.inverse_diagonal[i] : sum;
-    }
-  }
-
-  PROXLQ_INLINE static void substitute_back(VectorOut x, const Triangle<Scalar>& L, Index begin, Index end,
-                                            Scalar scale) {
-    for (Index i = end - 1; i >= begin; --i) {
-      Scalar sum = scale * x[i];
-      for (Index k = end - 1; k > i; --k) sum -= L.lower(k, i) * x[k];
-      x[i] = L.inverse_diagonal != nullptr ? sum * L.inverse_diagonal[i] : sum;
-    }
-  }
-
-  PROXLQ_NOINLINE void solve_by_blocks(VectorOut x, const Triangle<Scalar>& L) const {
-    std::array<Scalar, kSolveBlock> known{};
-    for (Index begin = 0; begin < x.size; begin += kSolveBlock) {
-      const Index count = std::min(kSolveBlock, x.size - begin);
-      kernels_->multiply({known.data(), count}, nullptr, L.lower.block(begin, 0, count, begin), x.data);
-      for (Index i = 0; i < count; ++i) x[begin + i] -= known[static_cast<std::size_t>(i)];
-      substitute(x, L, begin, begin + count);
-    }
-  }
-
-  PROXLQ_NOINLINE void solve_transposed_by_blocks(VectorOut x, const Triangle<Scalar>& L, Scalar scale) const {
-    std::array<Scalar, kSolveBlock> known{};
-    for (Index end = x.size; end > 0; end -= kSolveBlock) {
-      const Index count = std::min(kSolveBlock, end);
-      const Index begin = end - count;
-      kernels_->multiply_transposed({known.data(), count}, nullptr, L.lower.block(end, begin, x.size - end, count),
-                                    x.data + end);
-      for (Index i = 0; i < count; ++i) x[begin + i] = scale * x[begin + i] - known[static_cast<std::size_t>(i)];
-      substitute_back(x, L, begin, end, 1);
-    }
+    kernels_->product({out, start, list.data(), list.data() + list.size(), pattern, false, lookahead_});
   }
 
   const KernelTable<Scalar>* kernels_;

@@ -2,14 +2,30 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <new>
 #include <vector>
 
 #include "proxlq/linalg/view.hpp"
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 namespace proxlq::detail {
 
 constexpr std::size_t kCacheLine = 64;
+
+/// Asks for huge pages wherever a whole one fits, which spares a long horizon most of its address translations.
+/// It is only a hint, so a refusal is no error.
+inline void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t kHugePage = std::size_t{2} << 20U;
+  const std::size_t lead = -reinterpret_cast<std::uintptr_t>(data) % kHugePage;
+  if (bytes < lead + kHugePage) return;
+  madvise(static_cast<char*>(data) + lead, (bytes - lead) / kHugePage * kHugePage, MADV_HUGEPAGE);
+#endif
+}
 
 template <class T>
 struct CacheLineAllocator {
@@ -20,7 +36,9 @@ struct CacheLineAllocator {
   explicit CacheLineAllocator(const CacheLineAllocator<Other>& /*other*/) {}
 
   T* allocate(std::size_t count) {
-    return static_cast<T*>(::operator new(count * sizeof(T), std::align_val_t(kCacheLine)));
+    void* data = ::operator new(count * sizeof(T), std::align_val_t(kCacheLine));
+    prefer_huge_pages(data, count * sizeof(T));
+    return static_cast<T*>(data);
   }
   void deallocate(T* data, std::size_t /*count*/) { ::operator delete(data, std::align_val_t(kCacheLine)); }
   bool operator==(const CacheLineAllocator& /*other*/) const { return true; }

@@ -2,6 +2,7 @@
 // they allocate, and start threads of their own.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 
@@ -35,15 +36,16 @@ struct EigenKernels {
       const Span<Scalar> column = task.out.column(j);
       if (task.pattern == Pattern::right_lower) {  // column j is read, if at all, before it is written
         const Term<Scalar>& term = task.terms[0];
-        assign(column, term.right[j * (term.row_step + term.col_step)], &term.left(0, j));
+        assign(column, term.right[j * (term.right_stride + 1)], &term.left(0, j));
       } else {
         assign(column, 1, task.start.data != nullptr ? &task.start(0, j) : nullptr);
       }
-      for (int i = 0; i < task.count; ++i) {
-        const Term<Scalar>& term = task.terms[i];
+      for (const Term<Scalar>* next = task.terms; next != task.terms_end; ++next) {
+        const Term<Scalar>& term = *next;
         for (Index k = task.pattern == Pattern::right_lower ? j + 1 : 0; k < term.left.cols; ++k) {
-          const Scalar factor = term.right[k * term.row_step + j * term.col_step];
-          add(column, term.negative ? -factor : factor, &term.left(0, k));
+          const Scalar factor =
+              term.right[term.form == Form::plus ? k + j * term.right_stride : j + k * term.right_stride];
+          add(column, term.form == Form::minus_transposed ? -factor : factor, &term.left(0, k));
         }
       }
     }
@@ -64,11 +66,11 @@ struct EigenKernels {
     return true;
   }
 
-  static void divide(const Out& X, const Triangle<Scalar>& L, bool transposed, Scalar scale) {
+  static void divide(const Out& X, const Triangle<Scalar>& L, bool transposed, Lookahead* /*lookahead*/) {
     for (Index step = 0; step < X.cols && X.rows > 0; ++step) {
       const Index j = transposed ? step : X.cols - 1 - step;
       const Span<Scalar> column = X.column(j);
-      assign(column, scale, column.data);
+      if (!transposed) assign(column, -1, column.data);
       for (Index k = transposed ? 0 : j + 1; k < (transposed ? j : X.cols); ++k) {
         add(column, transposed ? -L.lower(j, k) : -L.lower(k, j), &X(0, k));
       }
@@ -76,8 +78,13 @@ struct EigenKernels {
     }
   }
 
+  static void substitute(Span<Scalar> x, const Triangle<Scalar>& L, bool transposed) {
+    divide(as_panel(x), L, !transposed, nullptr);
+  }
+
   static void copy(const Out& out, const In& in, bool magnitudes) {
     using std::abs;
+    if (in.data == nullptr) return add_scaled(out, in, 0, in);
     for (Index j = 0; j < out.cols; ++j) {
       for (Index i = 0; i < out.rows; ++i) out(i, j) = magnitudes ? abs(in(i, j)) : in(i, j);
     }
@@ -94,15 +101,15 @@ struct EigenKernels {
   static void transpose(const Out& out, const In& first, const In& second) {
     for (Index j = 0; j < out.cols; ++j) {
       for (Index i = 0; i < out.rows; ++i) {
-        out(i, j) =
-            i < first.cols ? first(j, i) : (i < first.cols + second.cols ? second(j, i - first.cols) : Scalar(0));
+        const Index source = std::min(i, first.cols + second.cols - 1);
+        out(i, j) = source < first.cols ? first(j, source) : second(j, source - first.cols);
       }
     }
   }
 
-  static void mirror(const Out& out, const In& in) {
-    for (Index j = 0; j < out.cols; ++j) {
-      for (Index i = j; i < out.rows; ++i) out(j, i) = out(i, j) = in(i, j);
+  static void mirror(const Out& M) {
+    for (Index j = 0; j < M.cols; ++j) {
+      for (Index i = j + 1; i < M.rows; ++i) M(j, i) = M(i, j);
     }
   }
 
@@ -144,6 +151,7 @@ struct EigenKernels {
                                               &product,
                                               &cholesky,
                                               &divide,
+                                              &substitute,
                                               &copy,
                                               &add_scaled,
                                               &transpose,

@@ -20,7 +20,7 @@ enum class InstructionSet {
   eigen,      ///< Eigen expressions: any scalar, any compiler.
   baseline,   ///< 128-bit vectors of the compilation target.
   avx2,       ///< AVX2 with FMA.
-  avx512,     ///< AVX-512 F, DQ and VL.
+  avx512,     ///< AVX-512 F, BW, DQ and VL.
   neon,       ///< The baseline of AArch64.
 };
 
@@ -36,7 +36,7 @@ inline bool is_supported(InstructionSet set) {
   if (set == InstructionSet::avx2) return avx2;
   if (set == InstructionSet::avx512) {
     return avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-           __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("bmi2");
+           __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("bmi2");
   }
 #endif
 #ifdef PROXLQ_VECTOR_KERNELS

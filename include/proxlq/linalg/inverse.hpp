@@ -55,19 +55,30 @@ class Inversion {
     return true;
   }
 
-  /// Step k, on the block's rows alone. Column i of `rows` is row k.
-  bool eliminate_row(View<Scalar> rows, Index i, Index k) const {
-    const Index size = M_.rows;
+  /// The pivot of row k, among its entries from k on, or -1. The diagonal one is taken if it holds a good share of
+  /// them.
+  Index choose_pivot(Span<const Scalar> row, Index k) const {
+    const Index rest = row.size - k;
+    const Scalar total = algebra_.magnitude_of_products(row.segment(k, rest), weights().segment(k, rest));
+    if (!(total > 0 && is_finite(total))) return -1;
     Index best = k;
-    Scalar largest = 0;
-    for (Index j = k; j < size; ++j) {
-      const Scalar value = std::abs(rows(j, i)) * weights()[j];
+    Scalar largest = std::abs(row[k]) * weights()[k];
+    if (3 * largest >= total) return k;
+    for (Index j = k + 1; j < row.size; ++j) {
+      const Scalar value = std::abs(row[j]) * weights()[j];
       if (value > largest) {
         best = j;
         largest = value;
       }
     }
-    if (!(largest > 0 && is_finite(largest))) return false;
+    return best;
+  }
+
+  /// Step k, on the block's rows alone. Column i of `rows` is row k.
+  bool eliminate_row(View<Scalar> rows, Index i, Index k) const {
+    const Index size = M_.rows;
+    const Index best = choose_pivot(rows.column(i), k);
+    if (best < 0) return false;
     swaps()[k] = static_cast<Scalar>(best);
     if (best != k) {
       std::swap_ranges(&M_(0, k), &M_(0, k) + size, &M_(0, best));
@@ -75,12 +86,12 @@ class Inversion {
       std::swap(weights()[k], weights()[best]);
     }
     const View<Scalar> step = scratch_.segment(2 * kBlock + 2, 1);
-    const View<Scalar> factors{scratch_.column(2 * kBlock + 3).data, 1, rows.cols, 1};
+    const View<Scalar> factors{scratch_.column(2 * kBlock + 3).data, rows.cols, 1, rows.cols};
     const Scalar inverse = 1 / rows(k, i);
     algebra_.add_scaled(step, {}, -inverse, rows.segment(i, 1));
     step(k, 0) = inverse;
-    for (Index c = 0; c < rows.cols; ++c) factors(0, c) = std::exchange(rows(k, c), Scalar(0));
-    algebra_.product(rows, rows, plus(step, factors));
+    for (Index c = 0; c < rows.cols; ++c) factors(c, 0) = std::exchange(rows(k, c), Scalar(0));
+    algebra_.product(rows, rows, plus(step, transposed(factors)));
     algebra_.copy(rows.segment(i, 1), step);
     return true;
   }

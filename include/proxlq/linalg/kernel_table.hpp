@@ -1,6 +1,7 @@
 // The contract of the kernels. Each instruction set fills in one table.
 #pragma once
 
+#include <algorithm>
 #include <array>
 
 #include "proxlq/linalg/instruction_set.hpp"
@@ -9,24 +10,26 @@
 
 namespace proxlq::detail {
 
-/// One term, +-left * right, of a product. `left` is padded; `right` is read one entry at a time, so it may be any
-/// matrix or its transpose.
+enum class Form {
+  plus,              ///< + left right
+  plus_transposed,   ///< + left right'
+  minus_transposed,  ///< - left right'
+};
+
+/// One term of a product. `left` is padded; `right` is read one entry at a time, so it may be any matrix.
 template <class Scalar>
 struct Term {
   View<const Scalar> left;
   const Scalar* right;
-  Index row_step;
-  Index col_step;
-  bool negative;
+  Index right_stride;
+  Form form;
 };
 
 enum class Pattern {
   full,
   lower,        ///< Only the lower triangle of the result is needed; the rest of it may be overwritten.
-  right_lower,  ///< `right` is lower triangular, with zeros above its diagonal in each diagonal block of kZeroBand.
+  right_lower,  ///< The one term is + left L, with an L from a Cholesky task that had no offset.
 };
-
-constexpr Index kZeroBand = 8;
 
 /// out = start + terms. `out` is padded. `start` may be null or `out`; under right_lower, `left` may be `out`.
 template <class Scalar>
@@ -34,8 +37,9 @@ struct Product {
   View<Scalar> out;
   View<const Scalar> start;
   const Term<Scalar>* terms;
-  int count;
+  const Term<Scalar>* terms_end;
   Pattern pattern;
+  bool keep_padding;
   Lookahead* lookahead;
 };
 
@@ -66,20 +70,23 @@ struct KernelTable {
   void (*product)(const Product<Scalar>& task);
   bool (*cholesky)(const Cholesky<Scalar>& task);
 
-  /// X = scale * X L^-T if `transposed`, else scale * X L^-1. X is padded, but its padding is kept.
-  void (*divide)(const Out& X, const Triangle<Scalar>& L, bool transposed, Scalar scale);
+  /// X = X L^-T if `transposed`, else -X L^-1. X is padded, but its padding is kept.
+  void (*divide)(const Out& X, const Triangle<Scalar>& L, bool transposed, Lookahead* lookahead);
 
-  /// out = in, or its magnitudes.
+  /// x = -L^-T x if `transposed`, else L^-1 x.
+  void (*substitute)(VectorOut x, const Triangle<Scalar>& L, bool transposed);
+
+  /// out = in, or its magnitudes. `in` may be null.
   void (*copy)(const Out& out, const In& in, bool magnitudes);
 
   /// out = start + factor * in. Either may be null or `out`.
   void (*add_scaled)(const Out& out, const In& start, Scalar factor, const In& in);
 
-  /// out = [first second]'. Any further rows of `out` become zero.
+  /// out = [first second]'. Any further rows of `out` repeat the last one.
   void (*transpose)(const Out& out, const In& first, const In& second);
 
-  /// out = the symmetric matrix of the lower triangle of `in`. Both are padded, and they may be the same.
-  void (*mirror)(const Out& out, const In& in);
+  /// Copies the lower triangle of a padded matrix onto the upper one.
+  void (*mirror)(const Out& M);
 
   /// out = start + M x, with M, M' or the symmetric matrix of M's lower triangle. `start` may be null or `out`.
   void (*multiply)(VectorOut out, const Scalar* start, const In& M, const Scalar* x);
@@ -101,8 +108,9 @@ struct KernelTable {
     if (nx == 0 || nu > kSmallEliminated || nx + nu > (vectors + 1) * width || (ny + width - 1) / width != vectors) {
       return nullptr;
     }
+    if (std::max({nx, nu, ny}) <= kTinySize && nu > 0 && small.back().factor != nullptr) return &small.back();
     const SmallKernels<Scalar>* kernels =
-        variant < kSmallVariants ? &small[static_cast<std::size_t>(variant)] : nullptr;
+        variant + 1 < kSmallVariants ? &small[static_cast<std::size_t>(variant)] : nullptr;
     return kernels != nullptr && kernels->factor != nullptr ? kernels : nullptr;
   }
 };

@@ -45,12 +45,12 @@ class Ldlt {
     return inertia;
   }
 
-  /// x = scale * M^-1 x, for a vector or a panel.
+  /// x = -M^-1 x, for a vector or a panel.
   template <class Block>
-  PROXLQ_NOINLINE void solve(Block x, Scalar scale = 1) const {
+  PROXLQ_NOINLINE void solve_negated(Block x) const {
     solve_lower(x);
     solve_diagonal(as_panel(x));
-    algebra_.solve_transposed(x, {matrix()}, scale);
+    algebra_.solve_back_negated(x, {matrix()});
     for (Index k = size_ - 1; k >= 0; --k) exchange(as_panel(x), k);
   }
 

@@ -40,7 +40,8 @@ struct SmallKernels {
 };
 
 /// Entry 2 (h - 1) serves systems whose x, y and (x, u) each take h vectors, and the next one those whose (x, u) takes
-/// one more.
-constexpr Index kSmallVariants = 5;
+/// one more. The last serves those whose x, y and u are tiny, where they fill no more than half a vector.
+constexpr Index kSmallVariants = 6;
+constexpr Index kTinySize = 4;
 
 }  // namespace proxlq::detail

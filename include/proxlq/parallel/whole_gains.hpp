@@ -65,7 +65,7 @@ class WholeGains {
   /// The problem is convex, so only rounding can make a stage fail. Its gains and the earlier ones are then NaN.
   void factor_range(const System<Scalar>& system, const Range<Scalar>& range, Workspace<Scalar>& work) {
     const Algebra<Scalar> algebra(system.kernels, work.lookahead());
-    algebra.mirror(range.end_P, range.end_P);
+    algebra.mirror(range.end_P);
     const Outcome outcome = Recursion<Scalar>(system, range, store_, work).factor({});
     for (Index t = range.begin; t <= outcome.stage; ++t) {
       const StageFactors<Scalar> factors = store_.factors(t, system.shape[t]);

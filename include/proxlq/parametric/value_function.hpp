@@ -32,12 +32,13 @@ class ValueAssembly {
     const StageShape& start = shape_[0];
     const View<const Scalar> start_by_theta = Zt_.segment(start.x(), start.nx);
     const View<Scalar> Lambda_t = Sigma_.segment(Sigma_.cols, start.nx);
-    algebra_.product(Lambda_t, {}, minus(Zt_.segment(0, start.costates), view(problem.G0)),
-                     minus(start_by_theta, view(value_.P)));
+    algebra_.product(Lambda_t, {}, plus(Zt_.segment(0, start.costates), view(problem.G0)),
+                     plus(start_by_theta, view(value_.P)));
+    algebra_.negate(Lambda_t);
     algebra_.transpose(writable(value_.Lambda), Lambda_t);
     algebra_.symmetric_update(Sigma_, {}, minus(start_by_theta, transposed(Lambda_t)));
     algebra_.multiply(span(value_.sigma), {}, Lambda_t, span(z.x[0]));
-    algebra_.add_scaled(span(value_.sigma), {}, -1, span(value_.sigma));
+    algebra_.negate(span(value_.sigma));
     for (Index t = 0; t <= shape_.horizon(); ++t) {
       const auto i = static_cast<std::size_t>(t);
       const StageParameterTerms<Scalar>& s = terms.stages[i];
@@ -49,7 +50,7 @@ class ValueAssembly {
       add(s.Psi, shape_[t].u(), z.u[i]);
       add(s.F, shape_[t].end(), z.costate[i + 1]);
     }
-    algebra_.mirror(Sigma_, Sigma_);
+    algebra_.mirror(Sigma_);
     algebra_.copy(writable(value_.Sigma), Sigma_);
   }
 

@@ -69,9 +69,8 @@ class Recursion {
     for (Index t = range_.end - 1; t >= range_.begin; --t) {
       if constexpr (std::is_same_v<typename Pass::Block, Vec>) {
         if (store_.method(t) == Method::small) {
-          const StageTask<Scalar> task = task_of(t);
-          SmallStage<Scalar>(*store_.small_kernels(t), task)
-              .backward(terms_of(pass, t, end_p), store_.affine(t, task.shape));
+          SmallStage<Scalar>(task_of(t))
+              .backward(*store_.small_kernels(t), terms_of(pass, t, end_p), store_.affine(t, system_.shape[t]));
           continue;
         }
       }
@@ -86,12 +85,8 @@ class Recursion {
     for (Index t = range_.begin; t < range_.end; ++t) {
       if constexpr (std::is_same_v<typename Pass::Block, Vec>) {
         if (store_.method(t) == Method::small) {
-          const StageTask<Scalar> task = task_of(t);
-          const SmallStage<Scalar> stage(*store_.small_kernels(t), task);
-          if (stage.forward(terms_of(pass, t, end_p), store_.affine(t, task.shape).k, pass.x(t, task.shape),
-                            unknowns_of(pass, t, end_x)))
-            continue;
-          return {Status::not_finite, t};
+          if (!forward_small(t, pass, end_p, end_x)) return {Status::not_finite, t};
+          continue;
         }
       }
       if (!forward_stage(t, pass, end_p, end_x)) return {Status::not_finite, t};
@@ -161,13 +156,23 @@ class Recursion {
     return !overflowed(at, out);
   }
 
+  PROXLQ_INLINE bool forward_small(Index t, const VectorPass<Scalar>& pass, Const<Vec> end_p, Vec end_x) const {
+    const StageShape& at = system_.shape[t];
+    return SmallStage<Scalar>(task_of(t))
+        .forward(*store_.small_kernels(t), terms_of(pass, t, end_p), store_.affine(t, at).k, pass.x(t, at),
+                 unknowns_of(pass, t, end_x));
+  }
+
   PROXLQ_INLINE bool factor_small(Index t, const Riders& riders) const {
-    if (store_.small_kernels(t) == nullptr) return false;
+    const SmallKernels<Scalar>* kernels = store_.small_kernels(t);
+    if (kernels == nullptr) return false;
     const StageTask<Scalar> task = task_of(t);
-    const SmallStage<Scalar> stage(*store_.small_kernels(t), task);
-    if (!stage.factor()) return false;
+    const SmallStage<Scalar> stage(task);
+    if (!stage.factor(*kernels, task)) return false;
     store_.method(t) = Method::small;
-    if (riders.pass != nullptr) stage.backward(terms_of(*riders.pass, t, riders.end_p), store_.affine(t, task.shape));
+    if (riders.pass != nullptr) {
+      stage.backward(*kernels, terms_of(*riders.pass, t, riders.end_p), store_.affine(t, task.shape));
+    }
     if (riders.parameter != nullptr) carry_past_small(t, riders);
     return true;
   }
@@ -178,29 +183,40 @@ class Recursion {
   }
 
   PROXLQ_NOINLINE Status factor_stage(Index t, const Riders& riders) const {
-    look_ahead(t - 1);
     const StageTask<Scalar> task = task_of(t);
-    const SparseStage<Scalar> sparse(algebra_, task);
-    if (!system_.dense && sparse.factor()) {
-      store_.method(t) = Method::sparse;
-      carry(sparse, t, riders);
-    } else {
-      store_.method(t) = Method::dense;
-      const DenseStage<Scalar> dense(algebra_, task);
-      const Status status = dense.factor();
+    look_ahead(t, task);
+    if (system_.dense || !factor_sparse(t, task, riders)) {
+      const Status status = factor_dense(t, task, riders);
       if (status != Status::success) return status;
-      carry(dense, t, riders);
     }
     return weights_are_finite(task) ? Status::success : Status::not_finite;
   }
 
-  template <class Factored>
-  PROXLQ_INLINE void carry(const Factored& stage, Index t, const Riders& riders) const {
+  PROXLQ_INLINE bool factor_sparse(Index t, const StageTask<Scalar>& task, const Riders& riders) const {
+    const SparseStage<Scalar> stage(algebra_, task);
+    const Affine<Vec> affine = store_.affine(t, task.shape);
+    if (!stage.factor_link()) return false;
+    Reduced<Vec> reduced;
+
+    if (riders.pass != nullptr) reduced = stage.project(terms_of(*riders.pass, t, riders.end_p), affine.p);
+    if (!stage.factor()) return false;
+    store_.method(t) = Method::sparse;
+    if (riders.pass != nullptr) stage.eliminate(reduced, affine);
+    if (riders.parameter != nullptr) carry_parameter(stage, t, riders, reduced);
+    return true;
+  }
+
+  PROXLQ_COLD Status factor_dense(Index t, const StageTask<Scalar>& task, const Riders& riders) const {
+    const DenseStage<Scalar> stage(algebra_, task);
+    store_.method(t) = Method::dense;
+    const Status status = stage.factor();
+    if (status != Status::success) return status;
     Reduced<Vec> reduced;
     if (riders.pass != nullptr) {
-      reduced = stage.backward(terms_of(*riders.pass, t, riders.end_p), store_.affine(t, system_.shape[t]));
+      reduced = stage.backward(terms_of(*riders.pass, t, riders.end_p), store_.affine(t, task.shape));
     }
     if (riders.parameter != nullptr) carry_parameter(stage, t, riders, reduced);
+    return status;
   }
 
   /// The backward step of Lambda, and what the stage adds to Sigma and sigma.
@@ -241,32 +257,42 @@ class Recursion {
                                          [[maybe_unused]] Needs needs) const {
     if constexpr (!std::is_same_v<typename Pass::Block, Vec>) {
       Lookahead& ahead = work_.lookahead();
-      ahead.clear();
       if (t < range_.begin || t >= range_.end) return;
+      ahead.clear();
       const StageTask<Scalar> task = task_of(t);
       ahead.add(task.next_P.data, task.next_P.stride * task.next_P.cols);
       for (const Matrix<Scalar>* block : {&task.data.B, &task.data.A}) ahead.add(block->data(), block->size());
       ahead.add(task.factors.columns.data, task.factors.columns.stride * task.factors.columns.cols);
       pass.look_ahead(t, task.shape, ahead, needs);
+      ahead.start();
     }
   }
 
-  /// Has the products of this stage fetch the data of stage t.
-  PROXLQ_INLINE void look_ahead(Index t) const {
+  /// Has the products of stage t fetch what its later steps need, and then what the next stage begins with.
+  PROXLQ_INLINE void look_ahead(Index t, const StageTask<Scalar>& task) const {
     Lookahead& ahead = work_.lookahead();
+    const auto add = [&](const auto& matrix) { ahead.add(matrix.data, matrix.stride * matrix.cols); };
+    const Stage<Scalar>& data = task.data;
     ahead.clear();
-    if (t < range_.begin) return;
-    const Stage<Scalar>& data = data_of(t);
-    const StageFactors<Scalar> factors = store_.factors(t, system_.shape[t]);
-    for (const Matrix<Scalar>* block : {&data.E, &data.A, &data.B, &data.S, &data.R, &data.D, &data.C}) {
-      ahead.add(block->data(), block->size());
+    if (system_.mu.dynamics > 0 || task.shape.implicit) add(as_column(task.factors.stash));
+    add(view(data.S));
+    add(view(data.R));
+    add(task.factors.columns);
+    if (task.shape.nc > 0) {
+      add(view(data.C));
+      add(view(data.D));
     }
-    ahead.add(factors.columns.data,
-              factors.inverse_diagonal.data + factors.inverse_diagonal.size - factors.columns.data);
-    ahead.add(data.Q.data(), data.Q.size());
-    ahead.add(factors.P.data, factors.columns.data - factors.P.data);
-    if (system_.mu.dynamics > 0 || system_.shape[t].implicit) ahead.add(factors.stash.data, factors.stash.size);
-    for (const Vector<Scalar>* vector : {&data.f, &data.q, &data.r}) Lookahead::fetch(vector->data(), vector->size());
+    add(view(data.Q));
+    add(task.factors.P);
+    if (t > range_.begin) {
+      const Stage<Scalar>& next = data_of(t - 1);
+      add(view(next.E));
+      add(view(next.A));
+      add(view(next.B));
+      for (const Vector<Scalar>* vector : {&next.f, &next.q, &next.r}) Lookahead::fetch(vector->data(), vector->size());
+    }
+
+    ahead.start();
   }
 
   const System<Scalar>& system_;

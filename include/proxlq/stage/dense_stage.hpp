@@ -58,13 +58,13 @@ class DenseStage {
     algebra_.transpose(costate(X), view(data.A));
     algebra_.copy(control(X), view(data.S));
     algebra_.transpose(multiplier(X), view(data.C));
-    ldlt_.solve(X, -1);
+    ldlt_.solve_negated(X);
 
     // P = Q + X G
     algebra_.symmetric_update(P, view(data.Q), plus(costate(X), view(data.A)),
                               plus(control(X), transposed(view(data.S))), plus(multiplier(X), view(data.C)));
     algebra_.add_to_diagonal(P, task_.mu.hessian);
-    algebra_.mirror(P, P);
+    algebra_.mirror(P);
     algebra_.copy(task_.factors.gain_transposed(), X.segment(2 * next_, nu_ + nc_));
     return status;
   }
@@ -82,7 +82,7 @@ class DenseStage {
   PROXLQ_NOINLINE Reduced<Block> backward(const LinearTerms<Block>& terms, const Affine<Block>& out) const {
     // s = -M^-1 b, and p = q + G's
     const Block s = gather(terms);
-    ldlt_.solve(s, -1);
+    ldlt_.solve_negated(s);
     algebra_.multiply(out.p, terms.q, transposed(view(task_.data.A)), costate(s), view(task_.data.S), control(s));
     algebra_.multiply(out.p, out.p, transposed(view(task_.data.C)), multiplier(s));
     algebra_.copy(out.k, s.segment(2 * next_, nu_ + nc_));
@@ -104,7 +104,7 @@ class DenseStage {
     algebra_.multiply(costate(s), costate(s), view(task_.data.A), x);
     algebra_.multiply(control(s), control(s), transposed(view(task_.data.S)), x);
     algebra_.multiply(multiplier(s), multiplier(s), view(task_.data.C), x);
-    ldlt_.solve(s, -1);
+    ldlt_.solve_negated(s);
     algebra_.copy(out.next_x, state(s));
     algebra_.copy(out.next_costate, costate(s));
     algebra_.copy(out.u, control(s));

@@ -33,7 +33,7 @@ class Link {
       // Each sum is a diagonal entry of |E^-1| |E|.
       if (!(algebra.magnitude_of_products(Ft.column(j), E.column(j)) * epsilon_power<Scalar>(2) < 1)) return false;
     }
-    algebra.add_scaled(Ft, {}, -1, Ft);
+    algebra.negate(Ft);
     return true;
   }
 
@@ -114,12 +114,17 @@ class Link {
   /// Finds F, leaves Pc in V, and factors U.
   bool prepare() const {
     if (implicit_ && !invert(algebra_, task_.work, view(task_.data.E), Ft())) return false;
-    algebra_.mirror(V(), task_.next_P);
+    View<const Scalar> P = task_.next_P;
+    if (!implicit_ || is_triangular(algebra_.padding(), size_)) {
+      algebra_.copy(V(), P);
+      P = V();
+    }
+    if (is_triangular(algebra_.padding(), size_)) algebra_.mirror(V());
     if (implicit_) {
       const View<Scalar> half = square(Sheet::root);
-      algebra_.product(half, {}, plus(Ft(), V()));
+      algebra_.product(half, {}, plus(Ft(), transposed(P)));
       algebra_.symmetric_update(V(), {}, plus(half, transposed(Ft())));
-      algebra_.mirror(V(), V());
+      algebra_.mirror(V());
     }
     if (mu_ == 0) return true;
     const View<Scalar> U = square(Sheet::damping);
@@ -141,7 +146,7 @@ class Link {
       algebra_.solve(X, damping());
       algebra_.symmetric_update(V(), V(), minus(X, transposed(X)));
     }
-    algebra_.mirror(V(), V());
+    algebra_.mirror(V());
   }
 
   /// x = U^-1 x
@@ -149,7 +154,8 @@ class Link {
   void damp(Block x) const {
     if (mu_ == 0) return;
     algebra_.solve(x, damping());
-    algebra_.solve_transposed(x, damping());
+    algebra_.solve_back_negated(x, damping());
+    algebra_.negate(x);
   }
 
   void transfer(typename Stash<Scalar>::Direction direction) const {

@@ -8,8 +8,7 @@
 // of mu + D Rh^-1 D'. So P = Qh - Y Y' + Z Z' and K' = -[Y Z] L^-1, from the rows of Y and Z that belong to x.
 #pragma once
 
-#include <cmath>
-
+#include "proxlq/stage/cancellation.hpp"
 #include "proxlq/stage/link.hpp"
 
 namespace proxlq::detail {
@@ -25,9 +24,11 @@ class SparseStage {
         nu_(task.shape.nu),
         nc_(task.shape.nc) {}
 
-  /// False if the stage needs pivoting, or is not convex: the dense factorization tells which.
+  /// The two halves of the factorization. Each is false if the stage needs pivoting, or is not convex: the dense
+  /// factorization tells which.
+  PROXLQ_INLINE bool factor_link() const { return link_.factor(); }
+
   PROXLQ_NOINLINE bool factor() const {
-    if (!link_.factor()) return false;
     const Stage<Scalar>& data = task_.data;
     const StageFactors<Scalar>& factors = task_.factors;
 
@@ -58,11 +59,11 @@ class SparseStage {
       algebra_.symmetric_update(factors.P, view(data.Q), A_V_A, Y_Y, plus(Z.top(nx_), transposed(Z.top(nx_))));
     }
     if (task_.mu.hessian != 0) algebra_.add_to_diagonal(factors.P, task_.mu.hessian);
-    if (!is_triangular(algebra_.padding(), nx_)) algebra_.mirror(factors.P, factors.P);
-    if (may_cancel() && cancelled(task_, link_.curvature())) return false;
+    if (!is_triangular(algebra_.padding(), nx_)) algebra_.mirror(factors.P);
+    if (may_cancel(task_) && has_cancelled(algebra_, task_, link_.curvature())) return false;
 
     // K' = -[Y Z] L^-1
-    algebra_.solve_transposed(factors.gain_transposed(), factors.triangle(), -1);
+    algebra_.solve_back_negated(factors.gain_transposed(), factors.triangle());
     return true;
   }
 
@@ -70,23 +71,39 @@ class SparseStage {
   PROXLQ_INLINE void recall() const { link_.recall(); }
 
   template <class Block>
-  PROXLQ_NOINLINE Reduced<Block> backward(const LinearTerms<Block>& terms, const Affine<Block>& out) const {
+  PROXLQ_INLINE Reduced<Block> backward(const LinearTerms<Block>& terms, const Affine<Block>& out) const {
+    const Reduced<Block> reduced = project(terms, out.p);
+    eliminate(reduced, out);
+    return reduced;
+  }
+
+  /// The half of `backward` that needs only the link. Before `factor`, it finds its data in the cache.
+  template <class Block>
+  PROXLQ_NOINLINE Reduced<Block> project(const LinearTerms<Block>& terms, Block p) const {
     const Const<Block> v = link_.gradient(terms);
 
+    // p = q + A'v
+    algebra_.multiply(p, terms.q, transposed(view(task_.data.A)), v);
+
     // g = [r + B'v; h]
-    const Block g = task_.work.like(out.p, Line::reduced, nu_ + nc_);
+    const Block g = task_.work.like(p, Line::reduced, nu_ + nc_);
     algebra_.multiply(g.segment(0, nu_), terms.r, transposed(view(task_.data.B)), v);
     if (nc_ > 0) algebra_.copy(g.segment(nu_, nc_), terms.h);
+    return {v, g};
+  }
 
-    // p = q + A'v + K'g
-    algebra_.multiply(out.p, terms.q, transposed(view(task_.data.A)), v, task_.factors.gain_transposed(), g);
+  template <class Block>
+  PROXLQ_NOINLINE void eliminate(const Reduced<Block>& reduced, const Affine<Block>& out) const {
+    const Const<Block> g = reduced.own;
+
+    // p += K'g
+    algebra_.multiply(out.p, out.p, task_.factors.gain_transposed(), g);
 
     // k = -L^-T J L^-1 g
     algebra_.copy(out.k, g);
     algebra_.solve(out.k, task_.factors.triangle());
-    if (nc_ > 0) algebra_.add_scaled(out.k.segment(nu_, nc_), {}, -1, out.k.segment(nu_, nc_));
-    algebra_.solve_transposed(out.k, task_.factors.triangle(), -1);
-    return {v, g};
+    if (nc_ > 0) algebra_.negate(out.k.segment(nu_, nc_));
+    algebra_.solve_back_negated(out.k, task_.factors.triangle());
   }
 
   /// value += Lambda_next' x', where x' is the next state that `terms` lead to from x = 0.
@@ -120,17 +137,19 @@ class SparseStage {
         algebra_.multiply_by_root(G, root);
         return G;
       }
-      algebra_.mirror(root, V);
+      algebra_.copy(root, V);
+      algebra_.mirror(root);
       V = root;
     }
     const View<Scalar> G_V = task_.work.matrix(Sheet::weighted, G.rows, G.cols);
-    algebra_.product(G_V, {}, plus(G, V));
+    algebra_.product(G_V, {}, plus(G, transposed(V)));
     return G_V;
   }
 
   /// Z = -([C'; .; -mu] - Y Yd') chol(mu + Yd Yd')^-T, where Yd is the part of Y that belongs to D.
   PROXLQ_INLINE bool factor_constraints(View<const Scalar> Y, View<Scalar> Z) const {
-    algebra_.transpose(Z, view(task_.data.C));
+    algebra_.transpose(Z.top(nx_), view(task_.data.C));
+    algebra_.clear(Z.block(nx_, 0, nu_ + nc_, nc_));
     for (Index i = 0; i < nc_; ++i) Z(nx_ + nu_ + i, i) = -task_.mu.row(task_.shape, i);
     algebra_.product(Z, Z, minus(Y, transposed(Y.block(nx_ + nu_, 0, nc_, nu_))));
     const Scalar tolerance = task_.mu.has_exact_row(task_.shape) ? kExactRowPivot<Scalar> : kPivotTolerance<Scalar>;
@@ -141,31 +160,6 @@ class SparseStage {
   Scalar control_tolerance() const {
     if (nc_ == 0) return kPivotTolerance<Scalar>;
     return task_.mu.has_exact_row(task_.shape) ? kExactRowPivot<Scalar> : epsilon_power<Scalar>(5);
-  }
-
-  /// E^-1 can blow V up, and where R has no weight of its own, Rh can be nothing but rounding.
-  PROXLQ_INLINE bool may_cancel() const {
-    bool suspect = task_.shape.implicit;
-    for (Index j = 0; j < nu_; ++j) suspect |= !(task_.data.R(j, j) > 0);
-    return suspect;
-  }
-
-  /// Whether a pivot of Rh, or after E^-1 a diagonal entry of P, is what is left of much larger terms.
-  PROXLQ_NOINLINE static bool cancelled(StageTask<Scalar> task, View<const Scalar> V) {
-    const StageShape& shape = task.shape;
-    const Scalar tolerance = shape.implicit ? epsilon_power<Scalar>(3) : kPivotTolerance<Scalar>;
-    for (Index j = 0; j < shape.nu; ++j) {
-      Scalar terms = std::abs(task.data.R(j, j));
-      for (Index k = 0; k < shape.next; ++k) terms += task.data.B(k, j) * task.data.B(k, j) * std::abs(V(k, k));
-      const Scalar inverse_root = task.factors.inverse_diagonal[j];
-      if (tolerance * terms * inverse_root * inverse_root > 1) return true;
-    }
-    for (Index i = 0; i < shape.nx && shape.implicit; ++i) {
-      Scalar terms = 0;
-      for (Index j = 0; j < shape.nu; ++j) terms += task.factors.columns(i, j) * task.factors.columns(i, j);
-      if (tolerance * terms > std::abs(task.factors.P(i, i)) + std::abs(task.data.Q(i, i))) return true;
-    }
-    return false;
   }
 
   const Algebra<Scalar>& algebra_;

@@ -14,6 +14,7 @@ constexpr InstructionSet kInstructionSet = InstructionSet::avx2;
 constexpr int kTileVectors = 3;
 constexpr int kTileColumns = 4;
 constexpr int kBytes = 32;
+constexpr bool kQuickMasks = false;
 constexpr int kSmallStates = 24;
 
 template <class Scalar>

@@ -6,7 +6,7 @@
 #ifdef PROXLQ_X86_KERNELS
 #include <immintrin.h>
 
-#define PROXLQ_TARGET __attribute__((target("avx512f,avx512dq,avx512vl,avx2,fma,bmi2")))
+#define PROXLQ_TARGET __attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,avx2,fma,bmi2")))
 
 namespace proxlq::detail::avx512 {
 
@@ -14,6 +14,7 @@ constexpr InstructionSet kInstructionSet = InstructionSet::avx512;
 constexpr int kTileVectors = 3;
 constexpr int kTileColumns = 8;
 constexpr int kBytes = 64;
+constexpr bool kQuickMasks = true;
 constexpr int kSmallStates = 24;
 
 template <class Scalar>

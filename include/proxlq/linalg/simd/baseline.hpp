@@ -17,6 +17,7 @@ constexpr int kTileVectors = 2;
 #endif
 constexpr int kTileColumns = 4;
 constexpr int kBytes = 16;
+constexpr bool kQuickMasks = false;
 constexpr int kSmallStates = 0;  // the fused kernels need masked loads
 
 template <class Scalar>

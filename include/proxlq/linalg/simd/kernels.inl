@@ -1,6 +1,6 @@
 // The one source of the vector kernels. It is included once for each instruction set, inside that set's namespace,
-// after kInstructionSet, kBytes, kTileVectors, kTileColumns, kSmallStates, Native<Scalar> and the PROXLQ_TARGET
-// attribute.
+// after kInstructionSet, kBytes, kTileVectors, kTileColumns, kQuickMasks, kSmallStates, Native<Scalar> and the
+// PROXLQ_TARGET attribute.
 
 // Clang unrolls a triangular loop only after the loop around it, but by then has already warned that it could not.
 #if defined(__clang__)
@@ -10,9 +10,12 @@
 
 // clang-format off
 #include "proxlq/linalg/simd/pack.inl"
+#include "proxlq/linalg/simd/column.inl"
 #include "proxlq/linalg/simd/copy.inl"
 #include "proxlq/linalg/simd/matrix_vector.inl"
+#include "proxlq/linalg/simd/substitution.inl"
 #include "proxlq/linalg/simd/product.inl"
+#include "proxlq/linalg/simd/diagonal_block.inl"
 #include "proxlq/linalg/simd/triangular.inl"
 #include "proxlq/linalg/simd/small.inl"
 // clang-format on
@@ -27,6 +30,7 @@ inline constexpr KernelTable<Scalar> kTable{kInstructionSet,
                                             &product<Scalar>,
                                             &cholesky<Scalar>,
                                             &divide<Scalar>,
+                                            &substitute<Scalar>,
                                             &copy<Scalar>,
                                             &add_scaled<Scalar>,
                                             &transpose<Scalar>,

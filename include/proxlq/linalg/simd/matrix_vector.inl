@@ -1,41 +1,14 @@
 // Matrix-vector products. They touch no memory outside their operands, which are often the user's own.
 
-/// Height vectors of out = start + M x, from `row` on. Whole columns are read at a time where they fit the registers,
-/// so that memory is streamed in order. Short ones take turns on two sums, which hides the latency of an addition.
+/// out = start + M x, for an M of Height vectors. Whole columns are read at a time, so that memory is streamed in
+/// order. Short ones take turns on two sums, which hides the latency of an addition.
 template <class Scalar, int Height>
-PROXLQ_KERNEL void multiply_rows(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M, const Scalar* x,
-                                 Index row) {
+PROXLQ_KERNEL void multiply_rows(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
   using P = Pack<Scalar>;
-  using Vec = typename P::Vec;
-  constexpr int kSums = Height <= 3 ? 2 : 1;
-  constexpr Index kTail = Index{Height - 1} * P::kWidth;
-  const auto tail = P::first(out.size - row - kTail);
-  Vec sum[kSums][Height] = {};
-  if (start != nullptr) {
-    PROXLQ_UNROLL
-    for (int v = 0; v + 1 < Height; ++v) sum[0][v] = P::load(start + row + v * P::kWidth);
-    sum[0][Height - 1] = P::load(start + row + kTail, tail);
-  }
-  for (Index j = 0; j < M.cols; j += kSums) {
-    PROXLQ_UNROLL
-    for (int c = 0; c < kSums; ++c) {
-      if (j + c >= M.cols) break;
-      const Scalar* column = &M(row, j + c);
-      const Vec factor = P::splat(x[j + c]);
-      PROXLQ_UNROLL
-      for (int v = 0; v + 1 < Height; ++v) sum[c][v] = P::fma(P::load(column + v * P::kWidth), factor, sum[c][v]);
-      sum[c][Height - 1] = P::fma(P::load(column + kTail, tail), factor, sum[c][Height - 1]);
-    }
-  }
-  PROXLQ_UNROLL
-  for (int v = 0; v < Height; ++v) {
-    const Vec total = kSums == 2 ? sum[0][v] + sum[kSums - 1][v] : sum[0][v];
-    if (v + 1 < Height) {
-      P::store(out.data + row + v * P::kWidth, total);
-    } else {
-      P::store(out.data + row + kTail, total, tail);
-    }
-  }
+  using Sum = Column<Scalar, Height>;
+  const auto tail = P::first(out.size - (Height - 1) * P::kWidth);
+  const Sum first = start != nullptr ? Sum::load(start, tail) : Sum{};
+  first.template plus_product<Height <= 3>(M.data, M.stride, tail, x, M.cols).store(out.data, tail);
 }
 
 template <class Scalar, int... I>
@@ -45,11 +18,15 @@ constexpr auto multiply_functions(std::integer_sequence<int, I...> /*each*/) {
 
 template <class Scalar>
 PROXLQ_KERNEL void multiply(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
-  constexpr Index kWidth = Pack<Scalar>::kWidth;
+  using P = Pack<Scalar>;
   constexpr int kTallest = kTileColumns;
-  static constexpr auto kRows = multiply_functions<Scalar>(std::make_integer_sequence<int, kTallest>{});
-  for (Index row = 0; row < out.size; row += kTallest * kWidth) {
-    kRows[static_cast<std::size_t>(smaller(kTallest - 1, (out.size - row - 1) / kWidth))](out, start, M, x, row);
+  constexpr Index kRows = Index{kTallest} * P::kWidth;
+  static constexpr auto kHeights = multiply_functions<Scalar>(std::make_integer_sequence<int, kTallest>{});
+  if (out.size == 0) return;
+  if (out.size <= kRows) return kHeights[static_cast<std::size_t>(P::vectors(out.size) - 1)](out, start, M, x);
+  for (Index row = 0; row < out.size; row += kRows) {
+    const Index rows = smaller(kRows, out.size - row);
+    multiply(out.segment(row, rows), start != nullptr ? start + row : nullptr, M.block(row, 0, rows, M.cols), x);
   }
 }
 
@@ -58,26 +35,22 @@ template <class Scalar>
 struct ColumnGroup {
   using P = Pack<Scalar>;
   using Vec = typename P::Vec;
-  static constexpr int kSize = P::kWidth < 4 ? P::kWidth : 4;
+  static constexpr int kSize = P::kWidth < kTileColumns ? P::kWidth : kTileColumns;
 
   const Scalar* column[kSize];
   Vec dot[kSize];
 
-  /// The last column of M stands in for any beyond it.
-  PROXLQ_KERNEL_INLINE ColumnGroup(const View<const Scalar>& M, Index first) {
+  /// The last of `count` columns stands in for any beyond it.
+  PROXLQ_KERNEL_INLINE ColumnGroup(const Scalar* first, Index stride, Index count) {
     PROXLQ_UNROLL
     for (int c = 0; c < kSize; ++c) {
-      column[c] = &M(0, smaller(first + c, M.cols - 1));
-      dot[c] = Vec{};
+      column[c] = first;
+      if (c + 1 < count) first += stride;
     }
   }
 
   /// Lane i holds the dot product of column i % kSize.
-  PROXLQ_KERNEL_INLINE Vec totals() const {
-    Vec sums = P::template fold<1>(dot[0], dot[1]);
-    if constexpr (kSize == 4) sums = P::template fold<2>(sums, P::template fold<1>(dot[2], dot[3]));
-    return P::template total<kSize>(sums);
-  }
+  PROXLQ_KERNEL_INLINE Vec totals() { return P::template total<kSize>(P::template gather_sums<kSize>(dot)); }
 };
 
 template <class Scalar>
@@ -87,39 +60,34 @@ PROXLQ_KERNEL void multiply_transposed(Span<Scalar> out, const Scalar* start, co
   using Vec = typename P::Vec;
   using Group = ColumnGroup<Scalar>;
   const View<const Scalar> M = matrix;
-  const Index last = (M.rows - 1) / P::kWidth * P::kWidth;
+  if (M.rows == 0) return copy<Scalar>(as_column(out), {start, out.size, 1, 0}, false);
+  const Index last = (M.rows - 1) & -Index{P::kWidth};
   const auto tail = P::first(M.rows - last);
-  for (Index col = 0; col < out.size; col += P::kWidth) {
-    Vec result{};
-    for (Index lane = 0; lane < smaller(P::kWidth, out.size - col) && M.rows > 0; lane += Group::kSize) {
-      Group group(M, col + lane);
-      for (Index row = 0; row < last; row += P::kWidth) {
-        const Vec part = P::load(x + row);
-        PROXLQ_UNROLL
-        for (int c = 0; c < Group::kSize; ++c) {
-          group.dot[c] = P::fma(P::load(group.column[c] + row), part, group.dot[c]);
-        }
-      }
-      const Vec part = P::load(x + last, tail);
+  const Vec x_tail = P::load(x + last, tail);
+  for (Index col = 0; col < out.size; col += Group::kSize) {
+    const Index count = smaller(Group::kSize, out.size - col);
+    Group group(&M(0, col), M.stride, count);
+    PROXLQ_UNROLL
+    for (int c = 0; c < Group::kSize; ++c) group.dot[c] = P::load(group.column[c] + last, tail) * x_tail;
+    for (Index row = 0; row != last; row += P::kWidth) {
+      const Vec part = P::load(x + row);
       PROXLQ_UNROLL
-      for (int c = 0; c < Group::kSize; ++c) {
-        group.dot[c] = P::fma(P::load(group.column[c] + last, tail), part, group.dot[c]);
-      }
-      result = P::join(result, group.totals(), lane);
+      for (int c = 0; c < Group::kSize; ++c) group.dot[c] = P::fma(P::load(group.column[c] + row), part, group.dot[c]);
     }
-    const auto mask = P::first(out.size - col);
+    const auto mask = P::first(count);
+    Vec result = group.totals();
     if (start != nullptr) result += P::load(start + col, mask);
     P::store(out.data + col, result, mask);
   }
 }
 
-/// One vector of a group's rows: out = sums + the entries times `factor`, and the dot products grow by them times x.
+/// One vector of a group's rows: out += the entries times `factor`, and the dot products grow by them times x.
 template <class Scalar, class... Mask>
 PROXLQ_KERNEL_INLINE void add_both_ways(ColumnGroup<Scalar>& group, const typename Pack<Scalar>::Vec* factor,
-                                        Scalar* out, const Scalar* sums, const Scalar* x, Index row, Mask... mask) {
+                                        Scalar* out, const Scalar* x, Index row, Mask... mask) {
   using P = Pack<Scalar>;
   const auto part = P::load(x + row, mask...);
-  auto sum = sums != nullptr ? P::load(sums + row, mask...) : typename P::Vec{};
+  auto sum = P::load(out + row, mask...);
   PROXLQ_UNROLL
   for (int c = 0; c < ColumnGroup<Scalar>::kSize; ++c) {
     const auto entries = P::load(group.column[c] + row, mask...);
@@ -137,30 +105,28 @@ PROXLQ_KERNEL void multiply_symmetric(Span<Scalar> out, const Scalar* start, con
   using Vec = typename P::Vec;
   using Group = ColumnGroup<Scalar>;
   const View<const Scalar> M = matrix;
-  for (Index col = 0; col < out.size; col += P::kWidth) {
-    const Scalar* sums = col == 0 ? start : out.data;
-    const auto head = P::first(out.size - col);
-    const Vec x_head = P::load(x + col, head);
-    Vec diagonal = sums != nullptr ? P::load(sums + col, head) : Vec{};
-    Vec dots{};
-    for (Index lane = 0; lane < smaller(P::kWidth, out.size - col); lane += Group::kSize, sums = out.data) {
-      Group group(M, col + lane);
-      Vec factor[Group::kSize];
-      Vec own{};
-      PROXLQ_UNROLL
-      for (int c = 0; c < Group::kSize; ++c) {
-        factor[c] = col + lane + c < out.size ? P::splat(x[col + lane + c]) : Vec{};
-        const Vec entries = P::load(group.column[c] + col, head);
-        own = P::fma(P::join(Vec{}, entries, lane + c), factor[c], own);
-        group.dot[c] = P::join(Vec{}, entries * x_head, lane + c + 1);
-      }
-      diagonal += own;
-      Index row = col + P::kWidth;
-      for (; row + P::kWidth <= out.size; row += P::kWidth) add_both_ways(group, factor, out.data, sums, x, row);
-      if (row < out.size) add_both_ways(group, factor, out.data, sums, x, row, P::first(out.size - row));
-      dots = P::join(dots, group.totals(), lane);
+  if (start != out.data) copy<Scalar>(as_column(out), {start, out.size, 1, 0}, false);
+  for (Index col = 0; col < out.size; col += Group::kSize) {
+    const Index top = col & -Index{P::kWidth};
+    const Index lane = Group::kSize < P::kWidth ? col - top : 0;
+    const auto head = P::first(out.size - top);
+    const Vec x_head = P::load(x + top, head);
+    Group group(&M(0, col), M.stride, out.size - col);
+    Vec factor[Group::kSize];
+    Vec own[2] = {P::load(out.data + top, head), Vec{}};
+    PROXLQ_UNROLL
+    for (int c = 0; c < Group::kSize; ++c) {
+      factor[c] = P::lane(x_head, lane + c);
+      const Vec entries = P::load(group.column[c] + top, head);
+      own[c % 2] = P::fma(P::join(Vec{}, entries, lane + c), factor[c], own[c % 2]);
+      group.dot[c] = P::join(Vec{}, entries * x_head, lane + c + 1);
     }
-    P::store(out.data + col, diagonal + dots, head);
+    Index row = top + P::kWidth;
+    for (; row + P::kWidth <= out.size; row += P::kWidth) add_both_ways(group, factor, out.data, x, row);
+    if (row < out.size) add_both_ways(group, factor, out.data, x, row, P::first(out.size - row));
+    Vec dots = group.totals();
+    if constexpr (Group::kSize < P::kWidth) dots = P::join(P::join(Vec{}, dots, lane), Vec{}, lane + Group::kSize);
+    P::store(out.data + top, own[0] + own[1] + dots, head);
   }
 }
 
@@ -168,12 +134,14 @@ template <class Scalar>
 PROXLQ_KERNEL Scalar magnitude(Span<const Scalar> x) {
   using P = Pack<Scalar>;
   typename P::Vec sum[4] = {};
-  Index i = 0;
-  for (; i + 4 * P::kWidth <= x.size; i += 4 * P::kWidth) {
+  const Scalar* next = x.data;
+  for (Index rounds = x.size / (4 * P::kWidth); rounds > 0; --rounds, next += 4 * P::kWidth) {
     PROXLQ_UNROLL
-    for (int v = 0; v < 4; ++v) sum[v] += P::abs(P::load(x.data + i + v * P::kWidth));
+    for (int v = 0; v < 4; ++v) sum[v] += P::abs(P::load(next + v * P::kWidth));
   }
-  for (; i < x.size; i += P::kWidth) sum[0] += P::abs(P::load(x.data + i, P::first(x.size - i)));
+  for (Index left = x.size & (4 * P::kWidth - 1); left > 0; left -= P::kWidth) {
+    sum[0] += P::abs(P::load(x.data + x.size - left, P::first(left)));
+  }
   return P::template total<1>((sum[0] + sum[1]) + (sum[2] + sum[3]))[0];
 }
 

@@ -1,4 +1,4 @@
-// A vector register and its shuffles. The includer defines kBytes and Native<Scalar>.
+// A vector register and its shuffles. The includer defines kBytes, kQuickMasks and Native<Scalar>.
 
 template <class Scalar>
 struct Pack : Native<Scalar> {
@@ -12,6 +12,7 @@ struct Pack : Native<Scalar> {
   // NOLINTEND(modernize-use-using)
 
   static constexpr int kWidth = kBytes / sizeof(Scalar);
+  static constexpr Lane kAllButSign = std::numeric_limits<Lane>::max();
   using Each = std::make_integer_sequence<int, kWidth>;
 
   PROXLQ_KERNEL_INLINE static Vec load(const Scalar* data) { return *reinterpret_cast<const Unaligned*>(data); }
@@ -20,6 +21,43 @@ struct Pack : Native<Scalar> {
   /// Only the lanes of the mask touch memory; the others load as zero.
   PROXLQ_KERNEL_INLINE static Vec load(const Scalar* data, Mask mask) { return Base::load_first(data, mask); }
   PROXLQ_KERNEL_INLINE static void store(Scalar* data, Vec value, Mask mask) { Base::store_first(data, value, mask); }
+
+  /// The lanes to store in a vector that is often whole. Where masked stores are slow, a whole one takes none.
+  struct Edge {
+    Mask mask;
+    bool whole;
+  };
+
+  PROXLQ_KERNEL_INLINE static Edge edge(Index count) { return {first(count), count >= kWidth}; }
+
+  PROXLQ_KERNEL_INLINE static void store(Scalar* data, Vec value, Edge edge) {
+    if (!kQuickMasks && edge.whole) return store(data, value);
+    store(data, value, edge.mask);
+  }
+
+  /// The first `count` columns of a square block, or all. `count` is positive.
+  PROXLQ_KERNEL_INLINE static void load_columns(const Scalar* data, Index stride, Vec (&block)[kWidth], Index count) {
+    PROXLQ_UNROLL
+    for (int i = 0; i < kWidth; ++i, data += stride) {
+      block[i] = load(data);
+      if (i + 1 == count) break;
+    }
+  }
+
+  template <class... Rows>
+  PROXLQ_KERNEL_INLINE static void store_columns(Scalar* data, Index stride, const Vec (&block)[kWidth], Index count,
+                                                 Rows... rows) {
+    PROXLQ_UNROLL
+    for (int i = 0; i < kWidth; ++i, data += stride) {
+      store(data, block[i], rows...);
+      if (i + 1 == count) break;
+    }
+  }
+
+  /// The vectors that hold `count` numbers.
+  PROXLQ_KERNEL_INLINE static Index vectors(Index count) {
+    return static_cast<Index>(static_cast<std::size_t>(count + kWidth - 1) / kWidth);
+  }
 
   /// The first `count` lanes, or all. `count` is not negative.
   PROXLQ_KERNEL_INLINE static Mask first(Index count) { return Base::mask(count < kWidth ? count : kWidth); }
@@ -34,9 +72,20 @@ struct Pack : Native<Scalar> {
 
   PROXLQ_KERNEL_INLINE static Vec splat(Scalar value) { return value - Vec{}; }
 
-  PROXLQ_KERNEL_INLINE static Vec abs(Vec value) {
-    return reinterpret_cast<Vec>(reinterpret_cast<Lanes>(value) & std::numeric_limits<Lane>::max());
+  /// Lane i, in every lane.
+  PROXLQ_KERNEL_INLINE static Vec lane(Vec value, Index i) {
+#if defined(__clang__)
+    return splat(value[i]);
+#else
+    return __builtin_shuffle(value, Lanes{} + static_cast<Lane>(i));
+#endif
   }
+
+  PROXLQ_KERNEL_INLINE static Vec keep_bits(Vec value, Lane bits) {
+    return reinterpret_cast<Vec>(reinterpret_cast<Lanes>(value) & bits);
+  }
+
+  PROXLQ_KERNEL_INLINE static Vec abs(Vec value) { return keep_bits(value, kAllButSign); }
 
   /// The lanes of `head` before lane `split`, and those of `tail` from it on.
   PROXLQ_KERNEL_INLINE static Vec join(Vec head, Vec tail, Index split) {
@@ -66,6 +115,16 @@ struct Pack : Native<Scalar> {
       return total<2 * Step>(fold<Step>(value, value));
     } else {
       return value;
+    }
+  }
+
+  /// In each run of Count lanes, lane i becomes the sum of that run of values[i].
+  template <int Count>
+  PROXLQ_KERNEL_INLINE static Vec gather_sums(const Vec* values) {
+    if constexpr (Count > 1) {
+      return fold<Count / 2>(gather_sums<Count / 2>(values), gather_sums<Count / 2>(values + Count / 2));
+    } else {
+      return values[0];
     }
   }
 
@@ -100,8 +159,3 @@ struct Pack : Native<Scalar> {
 };
 
 PROXLQ_KERNEL_INLINE Index smaller(Index a, Index b) { return a < b ? a : b; }
-
-/// How many of `left` vectors the next tile takes. A lone vector cannot keep the arithmetic units busy, so 4 is 2 + 2.
-PROXLQ_KERNEL_INLINE Index tile_height(Index left) {
-  return left == kTileVectors + 1 && kTileVectors > 2 ? kTileVectors - 1 : smaller(left, kTileVectors);
-}

@@ -1,6 +1,7 @@
 // What the kernel source needs before it is included in a namespace.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstdint>

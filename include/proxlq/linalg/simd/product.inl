@@ -1,5 +1,6 @@
-// Matrix products, a tile of Height vectors by Width columns at a time, held in registers.
-// A tile that overhangs the last column repeats that column, so few widths serve every size.
+// Matrix products, a tile of Height vectors by Width columns at a time, held in registers. Tiles follow each other
+// along a strip of rows, so that the strip's part of the left factor stays in the first-level cache.
+// A tile that overhangs the last column repeats that column, so even widths serve every size.
 
 template <class Scalar, int Height, int Width>
 struct ProductTile {
@@ -8,33 +9,37 @@ struct ProductTile {
 
   Vec sum[Width][Height];
 
-  PROXLQ_KERNEL_INLINE void load(const View<const Scalar>& start, Index row, Index col, Index last) {
-    if (start.data == nullptr) {
-      PROXLQ_UNROLL
-      for (int c = 0; c < Width; ++c) {
-        PROXLQ_UNROLL
-        for (int v = 0; v < Height; ++v) sum[c][v] = Vec{};
-      }
-      return;
-    }
-    const auto tail = P::first(start.rows - row - (Height - 1) * P::kWidth);
-    const Scalar* source = &start(row, col);
+  /// `last` is the tile's last column: Width - 1, or one less.
+  PROXLQ_KERNEL_INLINE void load(const Scalar* start, Index stride, typename P::Mask tail, Index last) {
     PROXLQ_UNROLL
     for (int c = 0; c < Width; ++c) {
       PROXLQ_UNROLL
-      for (int v = 0; v + 1 < Height; ++v) sum[c][v] = P::load(source + v * P::kWidth);
-      sum[c][Height - 1] = P::load(source + (Height - 1) * P::kWidth, tail);
-      if (c + 2 < Width || c < last) source += start.stride;
+      for (int v = 0; v + 1 < Height; ++v) sum[c][v] = P::load(start + v * P::kWidth);
+      sum[c][Height - 1] = P::load(start + (Height - 1) * P::kWidth, tail);
+      if (c + 2 < Width || c < last) start += stride;
     }
   }
 
-  /// sum +-= the columns of `left` from `left` on, times the rows of `right` from `right` on.
-  template <bool Negative>
-  PROXLQ_KERNEL_INLINE void add(const Scalar* left, Index stride, const Scalar* right, Index row_step, Index col_step,
-                                Index depth, Index last, std::uintptr_t ahead) {
+  PROXLQ_KERNEL_INLINE void clear() {
+    PROXLQ_UNROLL
+    for (int c = 0; c < Width; ++c) {
+      PROXLQ_UNROLL
+      for (int v = 0; v < Height; ++v) sum[c][v] = Vec{};
+    }
+  }
+
+  /// sum +-= `depth` columns from `left` on, times as many rows from `right` on. If the entries of those rows are
+  /// Adjacent, their offsets are constants, which is markedly faster.
+  template <bool Adjacent, bool Negative>
+  PROXLQ_KERNEL_INLINE void add(const Term<Scalar>& term, const Scalar* left, const Scalar* right, Index depth,
+                                Index last, Lookahead::Run ahead) {
+    const Index stride = term.left.stride;
+    const Index row_step = Adjacent ? term.right_stride : 1;
+    const Index col_step = Adjacent ? 1 : term.right_stride;
     const Index last_offset = last * col_step;
-    for (; depth > 0; --depth, left += stride, right += row_step) {
-      ahead = Lookahead::fetch_line(ahead);
+    do {
+      Lookahead::fetch(ahead.address);
+      ahead.address += ahead.pace;
       Vec a[Height];
       PROXLQ_UNROLL
       for (int v = 0; v < Height; ++v) a[v] = P::load(left + v * P::kWidth);
@@ -46,65 +51,110 @@ struct ProductTile {
           sum[c][v] = Negative ? P::fnma(a[v], b, sum[c][v]) : P::fma(a[v], b, sum[c][v]);
         }
       }
-    }
+      left += stride;
+      right += row_step;
+    } while (--depth != 0);
   }
 
-  PROXLQ_KERNEL_INLINE void store(const View<Scalar>& out, Index row, Index col, Index last) const {
-    Scalar* target = &out(row, col);
-    const Index stride = out.stride;
+  PROXLQ_KERNEL_INLINE void store(Scalar* out, Index stride, typename P::Edge edge, Index last) const {
     PROXLQ_UNROLL
     for (int c = 0; c < Width; ++c) {
       PROXLQ_UNROLL
-      for (int v = 0; v < Height; ++v) P::store(target + v * P::kWidth, sum[c][v]);
-      if (c + 2 < Width || c < last) target += stride;
+      for (int v = 0; v + 1 < Height; ++v) P::store(out + v * P::kWidth, sum[c][v]);
+      P::store(out + (Height - 1) * P::kWidth, sum[c][Height - 1], edge);
+      if (c + 2 < Width || c < last) out += stride;
     }
   }
 };
 
-/// One tile of a product. At least Width - 1 columns are left from `col` on.
+/// The tiles of one strip, from column `col` for as long as Width - 1 columns are left before `end`.
+/// Returns the column after them.
 template <class Scalar, int Height, int Width>
-PROXLQ_KERNEL void product_tile(const Product<Scalar>& task, Index row, Index col) {
-  const Index last = smaller(Width, task.out.cols - col) - 1;
-  const Index skip = task.pattern == Pattern::right_lower ? col : 0;
-  ProductTile<Scalar, Height, Width> tile;
-  tile.load(task.start, row, col, last);
-  for (int i = 0; i < task.count; ++i) {
-    const Term<Scalar>& term = task.terms[i];
-    const Index depth = term.left.cols - skip;
-    if (depth <= 0) continue;
-    const Scalar* left = &term.left(row, skip);
-    const Scalar* right = term.right + skip * term.row_step + col * term.col_step;
-    const std::uintptr_t ahead = task.lookahead->take(depth, left);
-    if (term.negative) {
-      tile.template add<true>(left, term.left.stride, right, term.row_step, term.col_step, depth, last, ahead);
+PROXLQ_KERNEL Index product_strip(const Product<Scalar>& task, Index row, Index col, Index end) {
+  using P = Pack<Scalar>;
+  const Index tail_rows = task.out.rows - row - (Height - 1) * P::kWidth;
+  const auto tail = P::first(tail_rows);
+  const auto edge = P::edge(task.keep_padding ? tail_rows : P::kWidth);
+  do {
+    const Index last = Width - 1 - (col + Width > end ? 1 : 0);
+    const Index skip = task.pattern == Pattern::right_lower ? col : 0;
+    ProductTile<Scalar, Height, Width> tile;
+    if (task.start.data != nullptr) {
+      tile.load(&task.start(row, col), task.start.stride, tail, last);
     } else {
-      tile.template add<false>(left, term.left.stride, right, term.row_step, term.col_step, depth, last, ahead);
+      tile.clear();
     }
-  }
-  tile.store(task.out, row, col, last);
+    for (const Term<Scalar>* term = task.terms; term != task.terms_end; ++term) {
+      const Index depth = term->left.cols - skip;
+      if (depth <= 0) continue;
+      const Lookahead::Run ahead = task.lookahead->take(depth);
+      const Scalar* left = term->left.data + row;
+      if (term->form == Form::plus) {
+        const Scalar* right = term->right + skip + col * term->right_stride;
+        tile.template add<false, false>(*term, left + skip * term->left.stride, right, depth, last, ahead);
+      } else if (term->form == Form::plus_transposed) {
+        tile.template add<true, false>(*term, left, term->right + col, depth, last, ahead);
+      } else {
+        tile.template add<true, true>(*term, left, term->right + col, depth, last, ahead);
+      }
+    }
+    tile.store(&task.out(row, col), task.out.stride, edge, last);
+    col += Width;
+  } while (col + Width - 1 <= end);
+  return col;
 }
 
+/// The strips that this instruction set has registers for. With wide tiles, these include tall and narrow ones.
 template <class Scalar>
-using TileFunction = void (*)(const Product<Scalar>&, Index, Index);
+struct Strips {
+  using Function = Index (*)(const Product<Scalar>&, Index, Index, Index);
 
-/// Entry I is the tile of height I % kTileVectors + 1 and width 2 (I / kTileVectors + 1).
-template <class Scalar, int... I>
-constexpr std::array<TileFunction<Scalar>, sizeof...(I)> tile_functions(std::integer_sequence<int, I...> /*each*/) {
-  return {&product_tile<Scalar, I % kTileVectors + 1, 2 * (I / kTileVectors + 1)>...};
-}
+  static constexpr int kPairs = kTileColumns / 2;
+  static constexpr int kTallest = kTileColumns >= 8 ? 2 * kTileVectors : kTileVectors;
 
+  /// The most pairs of columns in a tile of this height.
+  static constexpr int pairs(int height) { return std::min(kPairs, kPairs * kTileVectors / height); }
+
+  template <int... I>
+  static constexpr std::array<Function, sizeof...(I)> list(std::integer_sequence<int, I...> /*each*/) {
+    return {&product_strip<Scalar, I / kPairs + 1, 2 * std::min(I % kPairs + 1, pairs(I / kPairs + 1))>...};
+  }
+
+  /// `height` vectors from row `row` down, in the columns from `col` to `end`.
+  PROXLQ_KERNEL_INLINE static void run(const Product<Scalar>& task, Index row, Index height, Index col, Index end) {
+    static constexpr auto kList = list(std::make_integer_sequence<int, kTallest * kPairs>{});
+    const Function* widths = kList.data() + (height - 1) * kPairs;
+    // A tile must not straddle two blocks of a triangular factor.
+    const Index widest = (task.pattern == Pattern::right_lower && height > kTileVectors ? kPairs / 2 : kPairs) - 1;
+    while (col < end) col = widths[smaller(widest, (end - col - 1) >> 1)](task, row, col, end);
+  }
+
+  /// How many of `left` vectors the next strip takes. Tall tiles are quickest, and short ones slowest.
+  PROXLQ_KERNEL_INLINE static Index height(Pattern pattern, Index left) {
+    if constexpr (kTallest == kTileVectors) {
+      return left == kTileVectors + 1 && kTileVectors > 2 ? 2 : smaller(left, kTileVectors);
+    }
+    if (pattern == Pattern::lower) return smaller(left, kTileVectors);
+    if (left == kTallest + 1) return kTallest - 2;
+    return left == kTallest + 2 || left == kTallest + 4 ? kTallest - 1 : smaller(left, kTallest);
+  }
+};
+
+/// Strips go from the bottom up, so that a triangle's short strip is at its tip.
 template <class Scalar>
 PROXLQ_KERNEL void product(const Product<Scalar>& task) {
   constexpr Index kWidth = Pack<Scalar>::kWidth;
-  static constexpr auto kTiles =
-      tile_functions<Scalar>(std::make_integer_sequence<int, kTileVectors * kTileColumns / 2>{});
-  const Index vectors = (task.out.rows + kWidth - 1) / kWidth;
-  for (Index col = 0; col < task.out.cols; col += kTileColumns) {
-    const Index pairs = (smaller(kTileColumns, task.out.cols - col) - 1) / 2;
-    for (Index vector = task.pattern == Pattern::lower ? col / kWidth : 0; vector < vectors;) {
-      const Index height = tile_height(vectors - vector);
-      kTiles[static_cast<std::size_t>(pairs * kTileVectors + height - 1)](task, vector * kWidth, col);
-      vector += height;
+  const Index cols = task.out.cols;
+  for (Index left = Pack<Scalar>::vectors(task.out.rows); left > 0;) {
+    Index height = Strips<Scalar>::height(task.pattern, left);
+    left -= height;
+    Index row = left * kWidth;
+    if (task.pattern != Pattern::lower) {
+      Strips<Scalar>::run(task, row, height, 0, cols);
+      continue;
+    }
+    for (Index col = 0; height > 0; --height, row += kWidth, col = row) {
+      Strips<Scalar>::run(task, row, height, col, smaller(row + kWidth, cols));
     }
   }
 }

@@ -1,7 +1,7 @@
 // The fused kernels of small_elimination.hpp. x and y take Short vectors and (x, u) takes Tall, so every stride in
 // padded memory is a constant.
 
-template <class Scalar, int Short, int Tall>
+template <class Scalar, int Short, int Tall, bool Tiny>
 struct Small {
   using P = Pack<Scalar>;
   using Vec = typename P::Vec;
@@ -11,66 +11,26 @@ struct Small {
   static constexpr Index kWidth = P::kWidth;
   static constexpr Index kShort = Short * kWidth;
   static constexpr Index kTall = Tall * kWidth;
-  static constexpr int kGroup = 4;  ///< Columns that are worked on together.
+  static constexpr int kColumns = Tiny ? kTinySize : kWidth;  ///< The most that a block of the state has.
+  static constexpr int kGroup = 4;                            ///< Columns that are worked on together.
 
-  template <int Height>
-  struct Column {
-    Vec part[Height];
+  using X = Column<Scalar, Short>;
+  using XU = Column<Scalar, Tall>;
 
-    PROXLQ_KERNEL_INLINE static Column load(const Scalar* data) {
-      Column column;
-      PROXLQ_UNROLL
-      for (int v = 0; v < Height; ++v) column.part[v] = P::load(data + v * kWidth);
-      return column;
-    }
-
-    PROXLQ_KERNEL_INLINE static Column load(const Scalar* data, Mask tail) {
-      Column column;
-      PROXLQ_UNROLL
-      for (int v = 0; v < Height; ++v) {
-        column.part[v] = v + 1 < Height ? P::load(data + v * kWidth) : P::load(data + v * kWidth, tail);
-      }
-      return column;
-    }
-
-    PROXLQ_KERNEL_INLINE void store(Scalar* data) const {
-      PROXLQ_UNROLL
-      for (int v = 0; v < Height; ++v) P::store(data + v * kWidth, part[v]);
-    }
-
-    PROXLQ_KERNEL_INLINE void store(Scalar* data, Mask tail) const {
-      PROXLQ_UNROLL
-      for (int v = 0; v + 1 < Height; ++v) P::store(data + v * kWidth, part[v]);
-      P::store(data + (Height - 1) * kWidth, part[Height - 1], tail);
-    }
-
-    PROXLQ_KERNEL_INLINE void add(const Column& other, Scalar factor) {
-      PROXLQ_UNROLL
-      for (int v = 0; v < Height; ++v) part[v] = P::fma(other.part[v], P::splat(factor), part[v]);
-    }
-
-    PROXLQ_KERNEL_INLINE Column times(Scalar factor) const {
-      Column column;
-      PROXLQ_UNROLL
-      for (int v = 0; v < Height; ++v) column.part[v] = part[v] * factor;
-      return column;
-    }
-
-    /// `probe` stays zero for as long as all that it sees is finite.
-    PROXLQ_KERNEL_INLINE void show(Vec& probe) const {
-      Vec sum = part[0];
-      PROXLQ_UNROLL
-      for (int v = 1; v < Height; ++v) sum += part[v];
-      probe = P::fma(sum, Vec{}, probe);
-    }
-  };
-
-  using X = Column<Short>;
-  using XU = Column<Tall>;
+  /// A local copy, which the stores cannot alias, with the bounds that let the compiler drop loops and branches.
+  PROXLQ_KERNEL_INLINE static System bounded(const System& s) {
+    constexpr Index kLeast = kShort - kWidth + 1;
+    constexpr Index kMost = Tiny ? kTinySize : kShort;
+    const System local = s;
+    if (local.nx < kLeast || local.ny < kLeast || local.nu < (Tiny ? 1 : 0)) __builtin_unreachable();
+    if (local.nx > kMost || local.ny > kMost) __builtin_unreachable();
+    if (local.nu > (Tiny ? kTinySize : kSmallEliminated)) __builtin_unreachable();
+    return local;
+  }
 
   PROXLQ_KERNEL_INLINE static Mask tail_of(Index size) { return P::first(size - (kShort - kWidth)); }
 
-  /// G = [A B]'. The columns of G up to kShort are written, and its padding is zero.
+  /// G = [A B]'. Its padding is zero, and so are the columns that fill up its last block.
   PROXLQ_KERNEL_INLINE static void transpose_both(const System& s, Scalar* G) {
     const Mask tail = tail_of(s.ny);
     const Scalar* next = s.A;
@@ -88,17 +48,17 @@ struct Small {
       for (int v = 0; v < Short; ++v) {
         P::transpose(block[v]);
         PROXLQ_UNROLL
-        for (int i = 0; i < kWidth; ++i) P::store(G + (v * kWidth + i) * kTall + first, block[v][i]);
+        for (int i = 0; i < kColumns; ++i) P::store(G + (v * kWidth + i) * kTall + first, block[v][i]);
       }
     }
   }
 
   /// sum[c] += sum_k left_k right[k * Step + c], for a left whose stride is kTall.
   template <Index Step, int Height>
-  PROXLQ_KERNEL_INLINE static void add_product(Column<Height> (&sum)[kGroup], const Scalar* left, const Scalar* right,
-                                               Index depth) {
+  PROXLQ_KERNEL_INLINE static void add_product(Column<Scalar, Height> (&sum)[kGroup], const Scalar* left,
+                                               const Scalar* right, Index depth) {
     for (Index k = 0; k < depth; ++k) {
-      const auto column = Column<Height>::load(left + k * kTall);
+      const auto column = Column<Scalar, Height>::load(left + k * kTall);
       PROXLQ_UNROLL
       for (int c = 0; c < kGroup; ++c) sum[c].add(column, right[k * Step + c]);
     }
@@ -152,8 +112,9 @@ struct Small {
   PROXLQ_KERNEL_INLINE static void update_columns(const System& s, const Scalar* Q, const Scalar* T, const Scalar* G,
                                                   const Scalar* C, const Scalar* N, Scalar* lower, Vec& probe) {
     constexpr Index kTop = First * kWidth;
-    for (Index j = kTop; j < smaller(s.nx, kTop + kWidth); j += kGroup) {
-      Column<Short - First> sum[kGroup] = {};
+    for (Index j = kTop; j < kTop + kColumns; j += kGroup) {
+      if (j > kTop && j >= s.nx) break;
+      Column<Scalar, Short - First> sum[kGroup] = {};
       PROXLQ_UNROLL
       for (int c = 0; c < kGroup; ++c) {
         if (j + c >= s.nx) break;
@@ -177,18 +138,19 @@ struct Small {
       PROXLQ_UNROLL
       for (int down = across; down < Short; ++down) {
         const Scalar* source = in + across * kWidth * kShort + down * kWidth;
-        Vec block[kWidth] = {};
+        Vec lower[kWidth] = {};
+        Vec upper[kWidth] = {};
         PROXLQ_UNROLL
-        for (int i = 0; i < kWidth; ++i) {
-          if (across + 1 == Short && across * kWidth + i >= size) break;
-          block[i] = P::load(source + i * kShort);
-          if (down != across) P::store(out + (across * kWidth + i) * kShort + down * kWidth, block[i]);
+        for (int i = 0; i < kColumns; ++i) {
+          if (across + 1 == Short && i % kGroup == 0 && i > 0 && across * kWidth + i >= size) break;
+          upper[i] = lower[i] = P::load(source + i * kShort);
+          if (down != across) P::store(out + (across * kWidth + i) * kShort + down * kWidth, lower[i]);
         }
-        P::transpose(block);
+        P::transpose(upper);
         PROXLQ_UNROLL
-        for (int i = 0; i < kWidth; ++i) {
+        for (int i = 0; i < kColumns; ++i) {
           if (down + 1 == Short && down * kWidth + i >= size) break;
-          const Vec value = down == across ? P::join(block[i], P::load(source + i * kShort), i) : block[i];
+          const Vec value = down == across ? P::join(upper[i], lower[i], i) : upper[i];
           P::store(out + (down * kWidth + i) * kShort + across * kWidth, value);
         }
       }
@@ -211,7 +173,7 @@ struct Small {
 
   PROXLQ_KERNEL static bool factor(const System& system, const Scalar* Q, const Scalar* S, const Scalar* R,
                                    Scalar shift, Scalar tolerance, Scalar* out) {
-    const System s = system;
+    const System s = bounded(system);
     alignas(kCacheLine) Scalar G[kShort * kTall + kWidth];
     alignas(kCacheLine) Scalar T[kShort * kTall];
     alignas(kCacheLine) Scalar C[kSmallEliminated * kTall];
@@ -219,17 +181,17 @@ struct Small {
     alignas(kCacheLine) Scalar lower[kShort * kShort];
     Vec probe{};
     transpose_both(s, G);
-    P::store(G + kShort * kTall, Vec{});
+    P::store(G + (Tiny ? kColumns : kShort) * kTall, Vec{});
 
     // T = G V
-    for (Index j = 0; j < s.ny; j += kGroup) {
+    for (Index j = 0; j < (Tiny ? kGroup : s.ny); j += kGroup) {
       XU sum[kGroup] = {};
       add_product<kShort>(sum, G, s.V + j, s.ny);
       PROXLQ_UNROLL
       for (int c = 0; c < kGroup; ++c) sum[c].store(T + (j + c) * kTall);
     }
 
-    for (Index j = 0; j < s.nu; j += kGroup) form_group(s, S, R, T, G, j, C, probe);
+    for (Index j = 0; j < (Tiny ? kGroup : s.nu); j += kGroup) form_group(s, S, R, T, G, j, C, probe);
     if (!eliminate(s, R, shift, tolerance, C, N)) return false;
 
     // P = Q + T A - L D L'
@@ -243,22 +205,13 @@ struct Small {
   /// sum + M x, for `cols` columns of M that are `stride` apart.
   PROXLQ_KERNEL_INLINE static X add_times(X sum, const Scalar* M, Index stride, Mask tail, const Scalar* x,
                                           Index cols) {
-    X other = {};
-    Index j = 0;
-    for (; j + 1 < cols; j += 2) {
-      other.add(X::load(M + j * stride, tail), x[j]);
-      sum.add(X::load(M + (j + 1) * stride, tail), x[j + 1]);
-    }
-    if (j < cols) other.add(X::load(M + j * stride, tail), x[j]);
-    PROXLQ_UNROLL
-    for (int v = 0; v < Short; ++v) sum.part[v] += other.part[v];
-    return sum;
+    return sum.template plus_product<true>(M, stride, tail, x, cols);
   }
 
   /// Lane i is column i of M times x, for up to a vector of columns.
   PROXLQ_KERNEL_INLINE static Vec dots(const Scalar* M, Index stride, Mask tail, const X& x, Index cols) {
     Vec result{};
-    for (Index j = 0; j < smaller(cols, kWidth); j += kGroup) {
+    for (Index j = 0; j < (Tiny ? kGroup : smaller(cols, kWidth)); j += kGroup) {
       Vec sum[kGroup] = {};
       PROXLQ_UNROLL
       for (int c = 0; c < kGroup; ++c) {
@@ -268,8 +221,7 @@ struct Small {
         PROXLQ_UNROLL
         for (int v = 1; v < Short; ++v) sum[c] = P::fma(column.part[v], x.part[v], sum[c]);
       }
-      const Vec group = P::template total<kGroup>(
-          P::template fold<2>(P::template fold<1>(sum[0], sum[1]), P::template fold<1>(sum[2], sum[3])));
+      const Vec group = P::template total<kGroup>(P::template gather_sums<kGroup>(sum));
       result = j == 0 ? group : P::join(result, group, j);
     }
     return result;
@@ -302,12 +254,12 @@ struct Small {
 
   PROXLQ_KERNEL static void reduce(const System& system, const Scalar* q, const Scalar* r, const Scalar* f,
                                    const Scalar* v, Scalar* p, Scalar* k) {
-    const System s = system;
+    const System s = bounded(system);
     const Mask y_tail = tail_of(s.ny);
     const Mask x_tail = tail_of(s.nx);
     const X gradient = add_times(load_or_zero(v, y_tail), s.V, kShort, y_tail, f, s.ny);
     alignas(kCacheLine) Scalar g[kSmallEliminated + kWidth];
-    for (Index j = 0; j < s.nu; j += kWidth) {
+    for (Index j = 0; j < (Tiny ? 1 : s.nu); j += kWidth) {
       P::store(g + j, P::load(r + j, P::first(s.nu - j)) + dots(s.B + j * s.ny, s.ny, y_tail, gradient, s.nu - j));
     }
     X sum = X::load(q, x_tail);
@@ -321,12 +273,12 @@ struct Small {
 
   PROXLQ_KERNEL static bool expand(const System& system, const Scalar* f, const Scalar* v, const Scalar* k,
                                    const Scalar* x, Scalar* u, Scalar* y, Scalar* gradient) {
-    const System s = system;
+    const System s = bounded(system);
     const Mask y_tail = tail_of(s.ny);
     const Mask x_tail = tail_of(s.nx);
     const X state = X::load(x, x_tail);
     alignas(kCacheLine) Scalar control[kSmallEliminated + kWidth];
-    for (Index j = 0; j < s.nu; j += kWidth) {
+    for (Index j = 0; j < (Tiny ? 1 : s.nu); j += kWidth) {
       const Mask mask = P::first(s.nu - j);
       const Vec part = P::load(k + j, mask) + dots(s.columns + j * kTall, kTall, x_tail, state, s.nu - j);
       P::store(control + j, part);
@@ -348,10 +300,12 @@ struct Small {
 /// Variant I of SmallKernels, unless its matrices are large enough for the general kernels.
 template <class Scalar, int I>
 constexpr SmallKernels<Scalar> small_kernels() {
-  constexpr int kShort = I / 2 + 1;
-  constexpr int kTall = kShort + I % 2;
-  if constexpr (kShort * Pack<Scalar>::kWidth <= kSmallStates) {
-    using Kernels = Small<Scalar, kShort, kTall>;
+  constexpr bool kTiny = I + 1 == kSmallVariants;
+  constexpr int kShort = kTiny ? 1 : I / 2 + 1;
+  constexpr int kTall = kTiny ? 1 : kShort + I % 2;
+  constexpr Index kWidth = Pack<Scalar>::kWidth;
+  if constexpr (kShort * kWidth <= kSmallStates && (!kTiny || 2 * kTinySize <= kWidth)) {
+    using Kernels = Small<Scalar, kShort, kTall, kTiny>;
     return {&Kernels::factor, &Kernels::reduce, &Kernels::expand};
   } else {
     return {};
