@@ -92,6 +92,8 @@ class Algebra {
     return kernels_->cholesky({X, X, inverse_diagonal.data, offset, sign, tolerance, lookahead_});
   }
 
+  PROXLQ_INLINE void exchange(Out M, Index row, Index col) const { kernels_->exchange(M, row, col); }
+
   /// out = in; a null `in` is zero.
   PROXLQ_INLINE void copy(Out out, In in) const { kernels_->copy(out, in, false); }
   PROXLQ_INLINE void copy(VectorOut out, VectorIn in) const { copy(as_column(out), as_column(in)); }

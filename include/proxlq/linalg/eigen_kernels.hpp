@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "proxlq/linalg/kernel_table.hpp"
 
@@ -82,6 +83,15 @@ struct EigenKernels {
     divide(as_panel(x), L, !transposed, nullptr);
   }
 
+  static void exchange(const Out& M, Index row, Index col) {
+    const Scalar inverse = 1 / M(row, col);
+    assign(M.column(col), -inverse, &M(0, col));
+    M(row, col) = inverse;
+    for (Index j = 0; j < M.cols; ++j) {
+      if (j != col) add(M.column(j), std::exchange(M(row, j), Scalar(0)), &M(0, col));
+    }
+  }
+
   static void copy(const Out& out, const In& in, bool magnitudes) {
     using std::abs;
     if (in.data == nullptr) return add_scaled(out, in, 0, in);
@@ -152,6 +162,7 @@ struct EigenKernels {
                                               &cholesky,
                                               &divide,
                                               &substitute,
+                                              &exchange,
                                               &copy,
                                               &add_scaled,
                                               &transpose,

@@ -14,8 +14,8 @@ namespace proxlq::detail {
 template <class Scalar>
 class Inversion {
  public:
-  static constexpr Index kBlock = 8;
-  static constexpr Index kScratchColumns = 2 * kBlock + 4;
+  static constexpr Index kBlock = kExchangeColumns;
+  static constexpr Index kScratchColumns = 2 * kBlock + 2;
 
   /// `scratch` is padded, with M's rows and kScratchColumns columns.
   Inversion(const Algebra<Scalar>& algebra, View<Scalar> M, View<Scalar> scratch)
@@ -85,14 +85,7 @@ class Inversion {
       for (Index c = 0; c < rows.cols; ++c) std::swap(rows(k, c), rows(best, c));
       std::swap(weights()[k], weights()[best]);
     }
-    const View<Scalar> step = scratch_.segment(2 * kBlock + 2, 1);
-    const View<Scalar> factors{scratch_.column(2 * kBlock + 3).data, rows.cols, 1, rows.cols};
-    const Scalar inverse = 1 / rows(k, i);
-    algebra_.add_scaled(step, {}, -inverse, rows.segment(i, 1));
-    step(k, 0) = inverse;
-    for (Index c = 0; c < rows.cols; ++c) factors(c, 0) = std::exchange(rows(k, c), Scalar(0));
-    algebra_.product(rows, rows, plus(step, transposed(factors)));
-    algebra_.copy(rows.segment(i, 1), step);
+    algebra_.exchange(rows, k, i);
     return true;
   }
 

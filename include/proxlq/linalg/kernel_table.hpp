@@ -57,6 +57,8 @@ struct Cholesky {
   Lookahead* lookahead;
 };
 
+constexpr Index kExchangeColumns = 8;
+
 template <class Scalar>
 struct KernelTable {
   using In = View<const Scalar>;
@@ -75,6 +77,10 @@ struct KernelTable {
 
   /// x = -L^-T x if `transposed`, else L^-1 x.
   void (*substitute)(VectorOut x, const Triangle<Scalar>& L, bool transposed);
+
+  /// With p = M(row, col): every other column loses the multiple of column `col` that clears `row`, and keeps that
+  /// multiple there. Column `col` is divided by -p, and keeps 1 / p there. M is padded, with up to kExchangeColumns.
+  void (*exchange)(const Out& M, Index row, Index col);
 
   /// out = in, or its magnitudes. `in` may be null.
   void (*copy)(const Out& out, const In& in, bool magnitudes);

@@ -148,10 +148,10 @@ PROXLQ_KERNEL Scalar magnitude(Span<const Scalar> x) {
 template <class Scalar>
 PROXLQ_KERNEL Scalar magnitude_of_products(Span<const Scalar> x, const Scalar* y) {
   using P = Pack<Scalar>;
-  typename P::Vec sum{};
-  for (Index i = 0; i < x.size; i += P::kWidth) {
-    const auto mask = P::first(x.size - i);
-    sum += P::abs(P::load(x.data + i, mask) * P::load(y + i, mask));
-  }
+  if (x.size == 0) return 0;
+  const Index last = (x.size - 1) & -Index{P::kWidth};
+  const auto tail = P::first(x.size - last);
+  auto sum = P::abs(P::load(x.data + last, tail) * P::load(y + last, tail));
+  for (Index i = 0; i != last; i += P::kWidth) sum += P::abs(P::load(x.data + i) * P::load(y + i));
   return P::template total<1>(sum)[0];
 }

@@ -92,6 +92,11 @@ struct Pack : Native<Scalar> {
     return numbers(Each{}) < static_cast<Lane>(split) ? head : tail;
   }
 
+  /// `value`, with `entry` in lane i if there is such a lane.
+  PROXLQ_KERNEL_INLINE static Vec insert(Vec value, Index i, Scalar entry) {
+    return numbers(Each{}) == static_cast<Lane>(i) ? splat(entry) : value;
+  }
+
   /// Seen as 2x2 blocks of `Step` lanes, (a; b) is transposed into (low; high).
   template <int Step>
   PROXLQ_KERNEL_INLINE static Vec low(Vec a, Vec b) {

@@ -1,38 +1,24 @@
-// The fused kernels of small_elimination.hpp. x and y take Short vectors and (x, u) takes Tall, so every stride in
-// padded memory is a constant.
+// The fused factorization of small_elimination.hpp. (x, u) takes Tall vectors, so every stride is a constant.
 
 template <class Scalar, int Short, int Tall, bool Tiny>
-struct Small {
+struct SmallFactor {
   using P = Pack<Scalar>;
   using Vec = typename P::Vec;
   using Mask = typename P::Mask;
   using System = SmallSystem<Scalar>;
-
-  static constexpr Index kWidth = P::kWidth;
-  static constexpr Index kShort = Short * kWidth;
-  static constexpr Index kTall = Tall * kWidth;
-  static constexpr int kColumns = Tiny ? kTinySize : kWidth;  ///< The most that a block of the state has.
-  static constexpr int kGroup = 4;                            ///< Columns that are worked on together.
-
+  using Sizes = SmallSizes<Scalar, Short, Tiny>;
   using X = Column<Scalar, Short>;
   using XU = Column<Scalar, Tall>;
 
-  /// A local copy, which the stores cannot alias, with the bounds that let the compiler drop loops and branches.
-  PROXLQ_KERNEL_INLINE static System bounded(const System& s) {
-    constexpr Index kLeast = kShort - kWidth + 1;
-    constexpr Index kMost = Tiny ? kTinySize : kShort;
-    const System local = s;
-    if (local.nx < kLeast || local.ny < kLeast || local.nu < (Tiny ? 1 : 0)) __builtin_unreachable();
-    if (local.nx > kMost || local.ny > kMost) __builtin_unreachable();
-    if (local.nu > (Tiny ? kTinySize : kSmallEliminated)) __builtin_unreachable();
-    return local;
-  }
-
-  PROXLQ_KERNEL_INLINE static Mask tail_of(Index size) { return P::first(size - (kShort - kWidth)); }
+  static constexpr Index kWidth = P::kWidth;
+  static constexpr Index kShort = Sizes::kShort;
+  static constexpr int kGroup = Sizes::kGroup;
+  static constexpr Index kTall = Tall * kWidth;
+  static constexpr int kColumns = Tiny ? kTinySize : kWidth;  ///< The most that a block of the state has.
 
   /// G = [A B]'. Its padding is zero, and so are the columns that fill up its last block.
   PROXLQ_KERNEL_INLINE static void transpose_both(const System& s, Scalar* G) {
-    const Mask tail = tail_of(s.ny);
+    const Mask tail = Sizes::tail_of(s.ny);
     const Scalar* next = s.A;
     for (Index first = 0; first < kTall; first += kWidth) {
       Vec block[Short][kWidth] = {};
@@ -71,7 +57,7 @@ struct Small {
     PROXLQ_UNROLL
     for (int c = 0; c < kGroup; ++c) {
       if (j + c >= s.nu) break;
-      const X top = X::load(S + (j + c) * s.nx, tail_of(s.nx));
+      const X top = X::load(S + (j + c) * s.nx, Sizes::tail_of(s.nx));
       PROXLQ_UNROLL
       for (int v = 0; v < Tall; ++v) {
         if (v < Short) sum[c].part[v] = top.part[v < Short ? v : 0];
@@ -118,7 +104,7 @@ struct Small {
       PROXLQ_UNROLL
       for (int c = 0; c < kGroup; ++c) {
         if (j + c >= s.nx) break;
-        const X whole = X::load(Q + (j + c) * s.nx, tail_of(s.nx));
+        const X whole = X::load(Q + (j + c) * s.nx, Sizes::tail_of(s.nx));
         whole.show(probe);
         PROXLQ_UNROLL
         for (int v = First; v < Short; ++v) sum[c].part[v - First] = whole.part[v];
@@ -173,7 +159,7 @@ struct Small {
 
   PROXLQ_KERNEL static bool factor(const System& system, const Scalar* Q, const Scalar* S, const Scalar* R,
                                    Scalar shift, Scalar tolerance, Scalar* out) {
-    const System s = bounded(system);
+    const System s = Sizes::bounded(system);
     alignas(kCacheLine) Scalar G[kShort * kTall + kWidth];
     alignas(kCacheLine) Scalar T[kShort * kTall];
     alignas(kCacheLine) Scalar C[kSmallEliminated * kTall];
@@ -201,118 +187,4 @@ struct Small {
     store_gain(s, C, N);
     return !P::any_nan(probe);
   }
-
-  /// sum + M x, for `cols` columns of M that are `stride` apart.
-  PROXLQ_KERNEL_INLINE static X add_times(X sum, const Scalar* M, Index stride, Mask tail, const Scalar* x,
-                                          Index cols) {
-    return sum.template plus_product<true>(M, stride, tail, x, cols);
-  }
-
-  /// Lane i is column i of M times x, for up to a vector of columns.
-  PROXLQ_KERNEL_INLINE static Vec dots(const Scalar* M, Index stride, Mask tail, const X& x, Index cols) {
-    Vec result{};
-    for (Index j = 0; j < (Tiny ? kGroup : smaller(cols, kWidth)); j += kGroup) {
-      Vec sum[kGroup] = {};
-      PROXLQ_UNROLL
-      for (int c = 0; c < kGroup; ++c) {
-        if (j + c >= cols) break;
-        const X column = X::load(M + (j + c) * stride, tail);
-        sum[c] = column.part[0] * x.part[0];
-        PROXLQ_UNROLL
-        for (int v = 1; v < Short; ++v) sum[c] = P::fma(column.part[v], x.part[v], sum[c]);
-      }
-      const Vec group = P::template total<kGroup>(P::template gather_sums<kGroup>(sum));
-      result = j == 0 ? group : P::join(result, group, j);
-    }
-    return result;
-  }
-
-  /// k = -(L L')^-1 g, in registers.
-  PROXLQ_KERNEL_INLINE static void solve(const System& s, const Scalar* g, Scalar* k) {
-    const Scalar* L = s.columns + s.nx;
-    Scalar y[kSmallEliminated] = {};
-    PROXLQ_UNROLL
-    for (int i = 0; i < kSmallEliminated; ++i) {
-      if (i >= s.nu) break;
-      Scalar sum = -g[i];
-      PROXLQ_UNROLL
-      for (int j = 0; j < i; ++j) sum -= L[j * kTall + i] * y[j];
-      y[i] = sum * s.inverse_diagonal[i];
-    }
-    PROXLQ_UNROLL
-    for (int i = kSmallEliminated - 1; i >= 0; --i) {
-      if (i >= s.nu) continue;
-      const Scalar value = k[i] = y[i] * s.inverse_diagonal[i];
-      PROXLQ_UNROLL
-      for (int j = 0; j < i; ++j) y[j] -= L[j * kTall + i] * value;
-    }
-  }
-
-  PROXLQ_KERNEL_INLINE static X load_or_zero(const Scalar* data, Mask tail) {
-    return data != nullptr ? X::load(data, tail) : X{};
-  }
-
-  PROXLQ_KERNEL static void reduce(const System& system, const Scalar* q, const Scalar* r, const Scalar* f,
-                                   const Scalar* v, Scalar* p, Scalar* k) {
-    const System s = bounded(system);
-    const Mask y_tail = tail_of(s.ny);
-    const Mask x_tail = tail_of(s.nx);
-    const X gradient = add_times(load_or_zero(v, y_tail), s.V, kShort, y_tail, f, s.ny);
-    alignas(kCacheLine) Scalar g[kSmallEliminated + kWidth];
-    for (Index j = 0; j < (Tiny ? 1 : s.nu); j += kWidth) {
-      P::store(g + j, P::load(r + j, P::first(s.nu - j)) + dots(s.B + j * s.ny, s.ny, y_tail, gradient, s.nu - j));
-    }
-    X sum = X::load(q, x_tail);
-    PROXLQ_UNROLL
-    for (int part = 0; part < Short; ++part) {
-      sum.part[part] += dots(s.A + part * kWidth * s.ny, s.ny, y_tail, gradient, s.nx - part * kWidth);
-    }
-    add_times(sum, s.columns, kTall, x_tail, g, s.nu).store(p, x_tail);
-    solve(s, g, k);
-  }
-
-  PROXLQ_KERNEL static bool expand(const System& system, const Scalar* f, const Scalar* v, const Scalar* k,
-                                   const Scalar* x, Scalar* u, Scalar* y, Scalar* gradient) {
-    const System s = bounded(system);
-    const Mask y_tail = tail_of(s.ny);
-    const Mask x_tail = tail_of(s.nx);
-    const X state = X::load(x, x_tail);
-    alignas(kCacheLine) Scalar control[kSmallEliminated + kWidth];
-    for (Index j = 0; j < (Tiny ? 1 : s.nu); j += kWidth) {
-      const Mask mask = P::first(s.nu - j);
-      const Vec part = P::load(k + j, mask) + dots(s.columns + j * kTall, kTall, x_tail, state, s.nu - j);
-      P::store(control + j, part);
-      P::store(u + j, part, mask);
-    }
-    const X next =
-        add_times(add_times(X::load(f, y_tail), s.A, s.ny, y_tail, x, s.nx), s.B, s.ny, y_tail, control, s.nu);
-    alignas(kCacheLine) Scalar entries[kShort];
-    next.store(entries);
-    next.store(y, y_tail);
-    const X result = add_times(load_or_zero(v, y_tail), s.V, kShort, y_tail, entries, s.ny);
-    result.store(gradient, y_tail);
-    Vec probe{};
-    result.show(probe);
-    return !P::any_nan(probe);
-  }
 };
-
-/// Variant I of SmallKernels, unless its matrices are large enough for the general kernels.
-template <class Scalar, int I>
-constexpr SmallKernels<Scalar> small_kernels() {
-  constexpr bool kTiny = I + 1 == kSmallVariants;
-  constexpr int kShort = kTiny ? 1 : I / 2 + 1;
-  constexpr int kTall = kTiny ? 1 : kShort + I % 2;
-  constexpr Index kWidth = Pack<Scalar>::kWidth;
-  if constexpr (kShort * kWidth <= kSmallStates && (!kTiny || 2 * kTinySize <= kWidth)) {
-    using Kernels = Small<Scalar, kShort, kTall, kTiny>;
-    return {&Kernels::factor, &Kernels::reduce, &Kernels::expand};
-  } else {
-    return {};
-  }
-}
-
-template <class Scalar, int... I>
-constexpr std::array<SmallKernels<Scalar>, kSmallVariants> small_table(std::integer_sequence<int, I...> /*each*/) {
-  return {small_kernels<Scalar, I>()...};
-}
