@@ -32,9 +32,10 @@ class PairPivot {
     const View<Scalar> F = G();
     // A few roundings on the diagonal make a semidefinite matrix definite.
     const Scalar lift = 1 + (8 + static_cast<Scalar>(half_) / 2) * kEpsilon<Scalar>;
+    algebra_.add_scaled(F, {}, -1, D.block(0, 0, half_, half_));
     for (Index j = 0; j < half_; ++j) {
       if (!(std::abs(D(j, j) * D(half_ + j, half_ + j)) * epsilon_power<Scalar>(2) < 1)) return false;
-      for (Index i = j + 1; i < half_; ++i) F(i, j) = -D(i, j);
+
       F(j, j) = std::numeric_limits<Scalar>::min() / kEpsilon<Scalar> - lift * D(j, j);
     }
     if (!algebra_.square_root(F, inverse_diagonal, F)) return false;

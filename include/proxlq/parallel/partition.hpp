@@ -6,6 +6,7 @@
 
 #include <algorithm>
 
+#include "proxlq/linalg/small_elimination.hpp"
 #include "proxlq/stage/shape.hpp"
 
 namespace proxlq::detail {
@@ -16,16 +17,18 @@ struct StageCost {
 };
 
 inline StageCost stage_cost(const StageShape& stage, bool damped) {
-  constexpr double kOverhead = 3000;  // of a stage of any size
-  constexpr double kPerEntry = 14;    // loading, storing and transposing
+  const bool fused = stage.nc == 0 && !stage.implicit && !damped && stage.nx <= 16 && stage.nu <= kSmallEliminated;
+  const double overhead = fused ? 4000 : 18000;  // of a stage of any size
+  constexpr double kParameterOverhead = 12000;
+  constexpr double kPerEntry = 14;  // loading, storing and transposing
   const auto n = static_cast<double>(std::max(stage.nx, stage.next));
   const auto nu = static_cast<double>(stage.nu);
   const double m = nu + static_cast<double>(stage.nc);
   const double cube = n * n * n;
   const double entries = (n + m) * (n + m);
-  const double plain = kOverhead + kPerEntry * entries + n * (n + nu) * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m) +
-                       (damped ? 2.0 * cube : 0) + (stage.implicit ? 6.0 * cube : 0);
-  const double parameter = 1.5 * kOverhead + 0.3 * kPerEntry * entries + n * n * (n + nu) + m * n * (1.5 * n + m) +
+  const double plain = overhead + kPerEntry * entries + n * (n + nu) * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m) +
+                       (damped ? 2.0 * cube : 0) + (stage.implicit ? 5.0 * cube : 0);
+  const double parameter = kParameterOverhead + 0.3 * kPerEntry * entries + n * n * (n + nu) + m * n * (1.5 * n + m) +
                            (damped ? 2.0 * cube : 0) + (stage.implicit ? cube : 0);
   return {plain, plain + parameter};
 }
@@ -33,7 +36,7 @@ inline StageCost stage_cost(const StageShape& stage, bool damped) {
 /// The legs that finish soonest on up to `threads` threads. Controls and constraint rows are left out of the estimate,
 /// so that the number does not change as contacts come and go.
 inline Index choose_legs(const Shape& shape, int threads) {
-  constexpr double kRegion = 60000;  // starting and joining threads
+  constexpr double kRegion = 100000;  // starting and joining threads
   constexpr double kStagesPerCut = 2.5;
   StageShape typical;
   typical.nx = typical.next = shape.largest().nx;
