@@ -46,6 +46,21 @@ TEST_CASE("a cyclic solution is the dense one, and allocates nothing", "[cyclic]
   CHECK(relative_error(flatten(regrown), dense_cycle(other)) < 1e-9);
 }
 
+TEST_CASE("a cycle that shifts over changing sizes allocates nothing", "[cyclic]") {
+  Random random(22);
+  Problem<double> problem = random_problem(
+      random, {{3, 2, 1}, {3, 3, 2}, {3, 3, 2}, {3, 1, 0}, {3, 2, 0}, {3, 3, 1}, {3, 0, 1}}, Dynamics::explicit_form);
+  CyclicSolver<double> solver(problem, with_legs(GENERATE(1, 3), 2));
+  for (int cycle = 0; cycle < 7; ++cycle) {
+    problem.shift();
+    Solution<double> solution(problem);
+    Result result;
+    CHECK(count_allocations([&] { result = solver.solve(problem, solution); }) == 0);
+    REQUIRE(result);
+    CHECK(relative_error(flatten(solution), dense_cycle(problem)) < 1e-9);
+  }
+}
+
 TEST_CASE("the value function of theta'x_N gives the same cycle, once Sigma is in its system", "[cyclic]") {
   Problem<double> problem = integrator(6);
   problem.stages[2].Q(0, 0) = 2;
