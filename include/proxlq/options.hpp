@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "proxlq/linalg/instruction_set.hpp"
+#include "proxlq/instruction_set.hpp"
 #include "proxlq/solution.hpp"
 
 namespace proxlq {

@@ -51,12 +51,13 @@ class Solver {
   /// The kernels in use.
   InstructionSet instruction_set() const { return engine_.instruction_set(); }
 
- protected:
-  /// Also makes room for `lanes` right-hand sides at once.
-  Solver(const Problem<Scalar>& problem, const Options& options, Index lanes);
-
  private:
   friend struct detail::EngineAccess;
+  template <class>
+  friend class ParametricSolver;
+
+  /// Also makes room for `lanes` right-hand sides at once.
+  Solver(const Problem<Scalar>& problem, const Options& options, Index lanes);
 
   detail::Engine<Scalar> engine_;
 };

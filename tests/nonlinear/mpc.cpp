@@ -1,4 +1,5 @@
 #include <array>
+#include <thread>
 
 #include "nonlinear/fixtures.hpp"
 #include "support/allocations.hpp"
@@ -85,6 +86,19 @@ TEST_CASE("a whole solve allocates nothing, on a manifold or with implicit dynam
     CHECK(proxlq::test::count_allocations([&] { result = solver.solve(family.nominal, trajectory); }) == 0);
     CHECK(result);
   }
+}
+
+TEST_CASE("a serial solve allocates nothing on a thread that is new to it") {
+  const Problem problem = cartpole::problem(Vector4d(0.1, 3, 0, 0));
+  Solver solver(problem);
+  Trajectory trajectory(problem);
+  nl::Result result;
+  bool allocated = true;
+  std::thread([&] {
+    allocated = proxlq::test::count_allocations([&] { result = solver.solve(problem, trajectory); }) != 0;
+  }).join();
+  CHECK_FALSE(allocated);
+  CHECK(result);
 }
 
 TEST_CASE("stages of other kinds and sizes pass through the horizon without allocating", "[threads]") {

@@ -91,13 +91,8 @@ class Ladder {
 
   PROXLQ_NOINLINE Attempt attempt(Scalar relaxation, Index legs) {
     relax(relaxation);
-    VectorPass<Scalar> pass{&system_.problem, nullptr, nullptr, refinement_.iterate().data};
-    if (offset_ != nullptr) {
-      for (Index t = 0; t <= system_.shape.horizon(); ++t) {
-        read_linear_terms(system_, t, offset_, refinement_.residual().data);
-      }
-      pass.input = refinement_.residual().data;
-    }
+    const Scalar* input = shifted_linear_terms(system_, offset_, refinement_.residual().data);
+    const VectorPass<Scalar> pass{&system_.problem, input, nullptr, refinement_.iterate().data};
     const Outcome outcome = dispatcher_.factor(system_, legs, &pass);
     if (!outcome) return {{outcome, {}}, false};
     used_legs_ = used_legs_ || dispatcher_.legs().count() > 1;
@@ -118,6 +113,7 @@ class Ladder {
     if (may_be_exact()) {
       exact = attempt(0, legs);
       const Status status = exact.verdict.outcome.status;
+      // Rows that are nearly dependent can fake a `not_convex` too, so it is not final.
       if (status == Status::success || status == Status::not_finite || !has_rows()) return exact.verdict;
     }
     Attempt first;

@@ -52,4 +52,13 @@ PROXLQ_NOINLINE void read_linear_terms(const System<Scalar>& system, Index t, co
   for (Index i = begin; offset != nullptr && i < end; ++i) b[i] += offset[i];
 }
 
+/// The input of a pass whose linear terms are shifted by `offset`: all of them, written to b. Null without an offset,
+/// for the pass to read the problem's own.
+template <class Scalar>
+const Scalar* shifted_linear_terms(const System<Scalar>& system, const Scalar* offset, Scalar* b) {
+  if (offset == nullptr) return nullptr;
+  for (Index t = 0; t <= system.shape.horizon(); ++t) read_linear_terms(system, t, offset, b);
+  return b;
+}
+
 }  // namespace proxlq::detail

@@ -230,10 +230,7 @@ class Engine {
 
   /// Reads the problem's own vectors, unless a centre shifts them.
   VectorPass<Scalar> pass_of(const System<Scalar>& system, Solution<Scalar>& solution) {
-    Scalar* shifted = mu_.offset() != nullptr ? refinement_.residual().data : nullptr;
-    for (Index t = 0; t <= shape_.horizon() && shifted != nullptr; ++t) {
-      read_linear_terms(system, t, mu_.offset(), shifted);
-    }
+    const Scalar* shifted = shifted_linear_terms(system, mu_.offset(), refinement_.residual().data);
     return {&system.problem, shifted, &solution, refinement_.step().data};
   }
 

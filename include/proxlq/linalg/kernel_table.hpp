@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <array>
 
-#include "proxlq/linalg/instruction_set.hpp"
+#include "proxlq/instruction_set.hpp"
 #include "proxlq/linalg/lookahead.hpp"
 #include "proxlq/linalg/small_elimination.hpp"
 

@@ -1,3 +1,4 @@
+// The interface of a differential equation.
 #pragma once
 
 #include <memory>

@@ -1,3 +1,4 @@
+// Stages from differential equations.
 #pragma once
 
 #include <memory>

@@ -1,3 +1,4 @@
+// State spaces.
 #pragma once
 
 #include <Eigen/Core>

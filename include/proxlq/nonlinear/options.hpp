@@ -1,3 +1,4 @@
+// How the nonlinear optimizer works.
 #pragma once
 
 #include <functional>

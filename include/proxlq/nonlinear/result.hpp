@@ -1,3 +1,4 @@
+// The outcome of a nonlinear solve.
 #pragma once
 
 #include <limits>

@@ -1,3 +1,4 @@
+// The nonlinear optimizer.
 #pragma once
 
 #include <algorithm>
@@ -7,6 +8,7 @@
 #include <string>
 #include <utility>
 
+#include "proxlq/nonlinear/detail/check_trajectory.hpp"
 #include "proxlq/nonlinear/detail/method.hpp"
 #include "proxlq/nonlinear/detail/shift.hpp"
 #include "proxlq/nonlinear/options.hpp"
@@ -103,8 +105,9 @@ void Solver<Scalar>::shift(Problem<Scalar>& problem, Trajectory<Scalar>& traject
 
 template <class Scalar>
 void Solver<Scalar>::reserve(const ModelPtr<Scalar>& model, Index count) {
-  if (!model || count < 0)
+  if (!model || count < 0) {
     throw std::invalid_argument("proxlq: reserve needs a model and a count that is not negative");
+  }
   system_.state = std::min(system_.state, State::linearized);
   horizon_->reserve(model, count);
   shifter_.reserve(model->shape(), count);

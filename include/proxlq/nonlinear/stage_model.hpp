@@ -1,3 +1,4 @@
+// The interface of one stage: what a user implements.
 #pragma once
 
 #include <limits>

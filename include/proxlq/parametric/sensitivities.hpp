@@ -2,6 +2,7 @@
 #pragma once
 
 #include "proxlq/detail/engine.hpp"
+#include "proxlq/parametric/check_terms.hpp"
 #include "proxlq/parametric/panel_pass.hpp"
 
 namespace proxlq::detail {

@@ -1,3 +1,4 @@
+// Central differences of a stage.
 #pragma once
 
 #include <algorithm>

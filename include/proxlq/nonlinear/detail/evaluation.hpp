@@ -1,10 +1,10 @@
+// The values of one stage, at the iterate or at a trial point.
 #pragma once
 
 #include <cmath>
 
 #include "proxlq/nonlinear/detail/node.hpp"
 
-// The values of one stage, at the iterate or at a trial point.
 namespace proxlq::detail::ocp {
 
 /// y = x (+) length step.

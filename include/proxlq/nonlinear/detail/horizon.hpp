@@ -1,7 +1,7 @@
+// The optimizer's stages, and their binding to a problem's models.
 #pragma once
 
 #include <algorithm>
-#include <atomic>
 #include <cstddef>
 #include <exception>
 #include <memory>
@@ -9,11 +9,8 @@
 #include <utility>
 #include <vector>
 
-#ifdef _OPENMP
-#include <omp.h>
-#endif
-
 #include "proxlq/nonlinear/detail/node.hpp"
+#include "proxlq/nonlinear/detail/threads.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
 
 namespace proxlq::detail::ocp {
@@ -112,7 +109,7 @@ class Horizon {
         nodes_[t]->exception = std::current_exception();
       }
     };
-    run(guarded);
+    for_each_index(options_.threads, size(), guarded);
     rethrow_first();
     const auto bad = std::find_if(nodes_.begin(), nodes_.end(), [](const NodePtr& node) { return !node->finite; });
     return bad == nodes_.end() ? -1 : bad - nodes_.begin();
@@ -120,26 +117,6 @@ class Horizon {
 
  private:
   using NodePtr = std::unique_ptr<Node<Scalar>>;
-
-  template <class Work>
-  void run(const Work& work) {
-    const auto count = static_cast<Index>(size());
-#ifdef _OPENMP
-    if (options_.threads > 1 && omp_in_parallel() == 0) {
-      const int team = static_cast<int>(std::min<Index>(options_.threads, count));
-      // Shrinking chunks, as schedule(guided) would deal them. That clause makes LLVM's runtime allocate.
-      std::atomic<Index> next{0};
-#pragma omp parallel num_threads(team)
-      for (Index begin = next.load(); begin < count;) {
-        const Index end = begin + (count - begin + team - 1) / team;
-        if (!next.compare_exchange_weak(begin, end)) continue;
-        for (; begin < end; ++begin) work(static_cast<std::size_t>(begin));
-      }
-      return;
-    }
-#endif
-    for (Index t = 0; t < count; ++t) work(static_cast<std::size_t>(t));
-  }
 
   void rethrow_first() {
     const auto first = std::find_if(nodes_.begin(), nodes_.end(), [](const NodePtr& n) { return bool(n->exception); });

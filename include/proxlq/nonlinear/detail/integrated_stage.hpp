@@ -1,3 +1,4 @@
+// What the integration schemes share.
 #pragma once
 
 #include <array>

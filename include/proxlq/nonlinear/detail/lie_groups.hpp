@@ -1,3 +1,4 @@
+// The maps of SO(3) and SE(3).
 #pragma once
 
 #include <Eigen/Core>

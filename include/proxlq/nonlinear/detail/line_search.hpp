@@ -1,3 +1,4 @@
+// The length of a step.
 #pragma once
 
 #include <algorithm>

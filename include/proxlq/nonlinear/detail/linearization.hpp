@@ -1,3 +1,4 @@
+// The derivatives of one stage at the iterate.
 #pragma once
 
 #include <algorithm>
@@ -5,7 +6,6 @@
 #include "proxlq/nonlinear/detail/differences.hpp"
 #include "proxlq/nonlinear/detail/node.hpp"
 
-// The derivatives of one stage at the iterate.
 namespace proxlq::detail::ocp {
 
 /// Lends the model the LQ stage's matrices, so that it writes them in place.

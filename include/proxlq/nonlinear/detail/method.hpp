@@ -1,3 +1,4 @@
+// The iterations of one solve.
 #pragma once
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The direction of a step.
 #pragma once
 
 #include <algorithm>

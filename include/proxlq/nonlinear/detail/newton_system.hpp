@@ -1,12 +1,12 @@
-#pragma once
-
-#include "proxlq/nonlinear/detail/node.hpp"
-
 // One stage of the semi-smooth primal-dual Newton step, as a stage of an LQ problem in the increments.
 //
 // A row with multiplier y and Jacobian J reads  y + dy = force + stiffness J dz.  Equalities go to the LQ solver in
 // that form. For the others dy is eliminated here, which adds stiffness J'J to the Hessian: an inactive row costs
 // nothing, and the LQ problem keeps its sizes whatever is active.
+#pragma once
+
+#include "proxlq/nonlinear/detail/node.hpp"
+
 namespace proxlq::detail::ocp {
 
 /// Takes back what an earlier assembly added to the Hessian of the cost.

@@ -1,3 +1,4 @@
+// All that the optimizer keeps for one stage.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,4 @@
+// Care of what a model writes: its outputs start at zero, must keep their sizes, and must be finite.
 #pragma once
 
 #include <cmath>
@@ -7,7 +8,6 @@
 
 #include "proxlq/nonlinear/stage_model.hpp"
 
-// Care of what a model writes: its outputs start at zero, must keep their sizes, and must be finite.
 namespace proxlq::detail::ocp {
 
 template <class Scalar, class Visitor>

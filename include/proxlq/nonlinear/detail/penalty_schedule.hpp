@@ -1,3 +1,4 @@
+// When the penalty and the smoothing change, and by how much.
 #pragma once
 
 #include <algorithm>

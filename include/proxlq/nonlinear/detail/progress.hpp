@@ -1,3 +1,4 @@
+// The bookkeeping of a solve: its clock, its log and its best iterate.
 #pragma once
 
 #include <algorithm>
@@ -11,7 +12,6 @@
 #include "proxlq/nonlinear/detail/horizon.hpp"
 #include "proxlq/nonlinear/result.hpp"
 
-// The bookkeeping of a solve: its clock, its log and its best iterate.
 namespace proxlq::detail::ocp {
 
 class Stopwatch {

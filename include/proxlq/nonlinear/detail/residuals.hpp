@@ -1,3 +1,4 @@
+// How far the iterate is from a KKT point, and from being provably infeasible.
 #pragma once
 
 #include <algorithm>
@@ -5,7 +6,6 @@
 
 #include "proxlq/nonlinear/detail/horizon.hpp"
 
-// How far the iterate is from a KKT point, and from being provably infeasible.
 namespace proxlq::detail::ocp {
 
 template <class Block>

@@ -1,3 +1,4 @@
+// Inequalities and bounds, as rows of the augmented Lagrangian.
 #pragma once
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The integration schemes.
 #pragma once
 
 #include <array>

@@ -1,3 +1,4 @@
+// The receding horizon of a trajectory.
 #pragma once
 
 #include <algorithm>

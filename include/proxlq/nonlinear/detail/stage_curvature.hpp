@@ -1,3 +1,4 @@
+// The curvature of one stage, from its model or from differences.
 #pragma once
 
 #include <cmath>
