@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 
 #include "proxlq/instruction_set.hpp"
 #include "proxlq/linalg/lookahead.hpp"
@@ -105,19 +104,20 @@ struct KernelTable {
   /// sum |x_i y_i|
   Scalar (*magnitude_of_products)(VectorIn x, const Scalar* y);
 
-  std::array<SmallKernels<Scalar>, kSmallVariants> small{};
+  Span<const SmallKernels<Scalar>> small{};  ///< The quickest first.
 
   /// The fused kernels for these sizes, or null.
   const SmallKernels<Scalar>* small_kernels(Index nx, Index nu, Index ny) const {
-    const Index vectors = (nx + width - 1) / width;
-    const Index variant = vectors + (nx + nu + width - 1) / width - 2;
-    if (nx == 0 || nu > kSmallEliminated || nx + nu > (vectors + 1) * width || (ny + width - 1) / width != vectors) {
-      return nullptr;
+    const Padding padding{width};
+    if (nu > kSmallEliminated || padding(ny) != padding(nx)) return nullptr;
+    const bool tiny = nu > 0 && std::max({nx, nu, ny}) <= kTinySize;
+    for (Index i = 0; i < small.size; ++i) {
+      const SmallVariant& variant = small[i].variant;
+      if (padding(nx) == variant.state * width && nx + nu <= variant.whole * width && (tiny || !variant.tiny)) {
+        return &small[i];
+      }
     }
-    if (std::max({nx, nu, ny}) <= kTinySize && nu > 0 && small.back().factor != nullptr) return &small.back();
-    const SmallKernels<Scalar>* kernels =
-        variant + 1 < kSmallVariants ? &small[static_cast<std::size_t>(variant)] : nullptr;
-    return kernels != nullptr && kernels->factor != nullptr ? kernels : nullptr;
+    return nullptr;
   }
 };
 

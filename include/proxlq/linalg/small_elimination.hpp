@@ -10,6 +10,16 @@ namespace proxlq::detail {
 
 constexpr Index kSmallEliminated = 8;  ///< The largest u.
 
+constexpr Index kTinySize = 4;
+
+/// The systems that one set of kernels serves: x and y take `state` vectors, and (x, u) up to `whole`.
+/// If `tiny`, none of x, y and u is empty or longer than kTinySize, which is at most half a vector.
+struct SmallVariant {
+  int state = 0;
+  int whole = 0;
+  bool tiny = false;
+};
+
 /// A and B are not padded. V, P and `columns` are, and V and P are stored whole.
 template <class Scalar>
 struct SmallSystem {
@@ -25,6 +35,8 @@ template <class Scalar>
 struct SmallKernels {
   using System = SmallSystem<Scalar>;
 
+  SmallVariant variant;
+
   /// Finds P and `columns` from the lower triangles of Q and R, with `shift` added to their diagonals. False if an
   /// entry is not finite, a diagonal entry of R is not positive, or a pivot is below `tolerance` times its entry.
   bool (*factor)(const System& system, const Scalar* Q, const Scalar* S, const Scalar* R, Scalar shift,
@@ -38,10 +50,5 @@ struct SmallKernels {
   bool (*expand)(const System& system, const Scalar* f, const Scalar* v, const Scalar* k, const Scalar* x, Scalar* u,
                  Scalar* y, Scalar* gradient);
 };
-
-/// Entry 2 (h - 1) serves systems whose x, y and (x, u) each take h vectors, and the next one those whose (x, u) takes
-/// one more. The last serves those whose x, y and u are tiny, where they fill no more than half a vector.
-constexpr Index kSmallVariants = 6;
-constexpr Index kTinySize = 4;
 
 }  // namespace proxlq::detail

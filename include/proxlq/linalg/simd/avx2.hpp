@@ -15,7 +15,6 @@ constexpr int kTileVectors = 3;
 constexpr int kTileColumns = 4;
 constexpr int kBytes = 32;
 constexpr bool kQuickMasks = false;
-constexpr int kSmallStates = 24;
 
 template <class Scalar>
 struct Native;
@@ -24,6 +23,8 @@ template <>
 struct Native<double> {
   using Vec = double __attribute__((vector_size(kBytes)));
   using Mask = __m256i;
+
+  static constexpr std::array<SmallVariant, 5> kSmallVariants{{{1, 2}, {2, 2}, {2, 3}, {3, 4}, {4, 6}}};
 
   PROXLQ_KERNEL_INLINE static Mask mask(Index count) {
     return _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3));
@@ -45,6 +46,8 @@ template <>
 struct Native<float> {
   using Vec = float __attribute__((vector_size(kBytes)));
   using Mask = __m256i;
+
+  static constexpr std::array<SmallVariant, 6> kSmallVariants{{{1, 1, true}, {1, 1}, {1, 2}, {2, 2}, {2, 3}, {3, 4}}};
 
   PROXLQ_KERNEL_INLINE static Mask mask(Index count) {
     return _mm256_cmpgt_epi32(_mm256_set1_epi32(static_cast<int>(count)), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));

@@ -15,7 +15,6 @@ constexpr int kTileVectors = 3;
 constexpr int kTileColumns = 8;
 constexpr int kBytes = 64;
 constexpr bool kQuickMasks = true;
-constexpr int kSmallStates = 24;
 
 template <class Scalar>
 struct Native;
@@ -24,6 +23,9 @@ template <>
 struct Native<double> {
   using Vec = double __attribute__((vector_size(kBytes)));
   using Mask = __mmask8;
+
+  static constexpr std::array<SmallVariant, 7> kSmallVariants{
+      {{1, 1, true}, {1, 1}, {1, 2}, {2, 2}, {2, 3}, {3, 3}, {3, 4}}};
 
   PROXLQ_KERNEL_INLINE static Mask mask(Index count) { return static_cast<Mask>((1U << count) - 1); }
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_pd(a, b, c); }
@@ -43,6 +45,8 @@ template <>
 struct Native<float> {
   using Vec = float __attribute__((vector_size(kBytes)));
   using Mask = __mmask16;
+
+  static constexpr std::array<SmallVariant, 3> kSmallVariants{{{1, 1, true}, {1, 1}, {1, 2}}};
 
   PROXLQ_KERNEL_INLINE static Mask mask(Index count) { return static_cast<Mask>((1U << count) - 1); }
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_ps(a, b, c); }

@@ -18,12 +18,13 @@ constexpr int kTileVectors = 2;
 constexpr int kTileColumns = 4;
 constexpr int kBytes = 16;
 constexpr bool kQuickMasks = false;
-constexpr int kSmallStates = 0;  // the fused kernels need masked loads
 
 template <class Scalar>
 struct Native {
   typedef Scalar Vec __attribute__((vector_size(kBytes)));  // NOLINT(modernize-use-using)
   using Mask = Index;                                       ///< A count of lanes, at least one.
+
+  static constexpr std::array<SmallVariant, 0> kSmallVariants{};  // the fused kernels need masked loads
 
   PROXLQ_KERNEL_INLINE static Mask mask(Index count) { return count; }
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return c + a * b; }

@@ -35,9 +35,8 @@ struct DiagonalBlock {
       PROXLQ_UNROLL
       for (int v = 0; v < kParts; ++v) {
         const Index top = Index{v} * P::kWidth;
-        if (v == 0 || top < count) column[j][v] = P::load(H + top, P::first(count - top)) * sign;
+        if (j < count && top < count) column[j][v] = P::load(H + top, P::first(count - top)) * sign;
       }
-      if (j + 1 == count) break;
     }
     PROXLQ_UNROLL
     for (int j = 0; j < kBlock; ++j) {
@@ -76,17 +75,17 @@ struct DiagonalBlock {
         mask = P::first(left);
         if (keep_padding) edge = P::edge(left);
       }
-      Vec z[kBlock];
+      Vec z[kBlock] = {};
       Scalar* column = top;
       PROXLQ_UNROLL
       for (int c = 0; c < kBlock; ++c, column += step) {
+        if (c > 0 && c >= count) continue;
         z[c] = P::load(column, mask);
         PROXLQ_UNROLL
         for (int k = 0; k < c; ++k) {
           z[c] = P::fnma(z[k], P::splat(corner[Direction > 0 ? c + k * kStride : -k - c * kStride]), z[c]);
         }
         P::store(column, z[c] * factor[Direction * c], edge);
-        if (c + 1 == count) break;
       }
     }
   }

@@ -1,5 +1,5 @@
 // The one source of the vector kernels. It is included once for each instruction set, inside that set's namespace,
-// after kInstructionSet, kBytes, kTileVectors, kTileColumns, kQuickMasks, kSmallStates, Native<Scalar> and the
+// after kInstructionSet, kBytes, kTileVectors, kTileColumns, kQuickMasks, Native<Scalar> and the
 // PROXLQ_TARGET attribute.
 
 // Clang unrolls a triangular loop only after the loop around it, but by then has already warned that it could not.
@@ -27,25 +27,21 @@
 #pragma clang diagnostic pop
 #endif
 
-/// Variant I of SmallKernels, unless its matrices are large enough for the general kernels.
-template <class Scalar, int I>
+template <class Scalar, std::size_t I>
 constexpr SmallKernels<Scalar> small_kernels() {
-  constexpr bool kTiny = I + 1 == kSmallVariants;
-  constexpr int kShort = kTiny ? 1 : I / 2 + 1;
-  constexpr int kTall = kTiny ? 1 : kShort + I % 2;
-  constexpr Index kWidth = Pack<Scalar>::kWidth;
-  if constexpr (kShort * kWidth <= kSmallStates && (!kTiny || 2 * kTinySize <= kWidth)) {
-    using Vectors = SmallVectors<Scalar, kShort, kTiny>;
-    return {&SmallFactor<Scalar, kShort, kTall, kTiny>::factor, &Vectors::reduce, &Vectors::expand};
-  } else {
-    return {};
-  }
+  constexpr SmallVariant kVariant = Native<Scalar>::kSmallVariants[I];
+  using Factor = SmallFactor<Scalar, kVariant.state, kVariant.whole, kVariant.tiny>;
+  using Vectors = SmallVectors<Scalar, kVariant.state, kVariant.tiny>;
+  return {kVariant, &Factor::factor, &Vectors::reduce, &Vectors::expand};
 }
 
-template <class Scalar, int... I>
-constexpr std::array<SmallKernels<Scalar>, kSmallVariants> small_table(std::integer_sequence<int, I...> /*each*/) {
+template <class Scalar, std::size_t... I>
+constexpr std::array<SmallKernels<Scalar>, sizeof...(I)> small_list(std::index_sequence<I...> /*each*/) {
   return {small_kernels<Scalar, I>()...};
 }
+
+template <class Scalar>
+inline constexpr auto kSmall = small_list<Scalar>(std::make_index_sequence<Native<Scalar>::kSmallVariants.size()>{});
 
 template <class Scalar>
 inline constexpr KernelTable<Scalar> kTable{kInstructionSet,
@@ -64,4 +60,4 @@ inline constexpr KernelTable<Scalar> kTable{kInstructionSet,
                                             &multiply_symmetric<Scalar>,
                                             &magnitude<Scalar>,
                                             &magnitude_of_products<Scalar>,
-                                            small_table<Scalar>(std::make_integer_sequence<int, kSmallVariants>{})};
+                                            {kSmall<Scalar>.data(), kSmall<Scalar>.size()}};

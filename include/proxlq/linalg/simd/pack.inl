@@ -39,8 +39,7 @@ struct Pack : Native<Scalar> {
   PROXLQ_KERNEL_INLINE static void load_columns(const Scalar* data, Index stride, Vec (&block)[kWidth], Index count) {
     PROXLQ_UNROLL
     for (int i = 0; i < kWidth; ++i, data += stride) {
-      block[i] = load(data);
-      if (i + 1 == count) break;
+      if (i == 0 || i < count) block[i] = load(data);
     }
   }
 
@@ -49,8 +48,7 @@ struct Pack : Native<Scalar> {
                                                  Rows... rows) {
     PROXLQ_UNROLL
     for (int i = 0; i < kWidth; ++i, data += stride) {
-      store(data, block[i], rows...);
-      if (i + 1 == count) break;
+      if (i == 0 || i < count) store(data, block[i], rows...);
     }
   }
 
@@ -66,7 +64,7 @@ struct Pack : Native<Scalar> {
   PROXLQ_KERNEL_INLINE static Vec load_shifted(const Scalar* data, Index count, Index shift) {
     const std::uintptr_t origin =
         reinterpret_cast<std::uintptr_t>(data) - static_cast<std::uintptr_t>(shift) * sizeof(Scalar);
-    const Mask mask = Base::except(first(shift + count), first(shift > 0 ? shift : 0));
+    const Mask mask = Base::except(first(shift + count > 0 ? shift + count : 0), first(shift > 0 ? shift : 0));
     return load(reinterpret_cast<const Scalar*>(origin), mask);  // NOLINT(performance-no-int-to-ptr)
   }
 

@@ -14,6 +14,7 @@
 #define PROXLQ_KERNEL PROXLQ_TARGET PROXLQ_NOINLINE
 #define PROXLQ_KERNEL_INLINE PROXLQ_TARGET PROXLQ_INLINE
 
+// Clang does not unroll a loop that a `break` ends by count, so such loops skip their last turns instead.
 #if !defined(PROXLQ_TUNED)
 #define PROXLQ_UNROLL
 #elif defined(__clang__)

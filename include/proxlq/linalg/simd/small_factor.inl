@@ -1,4 +1,4 @@
-// The fused factorization of small_elimination.hpp. (x, u) takes Tall vectors, so every stride is a constant.
+// The fused factorization of small_elimination.hpp. (x, u) gets Tall vectors, so its strides are constants too.
 
 template <class Scalar, int Short, int Tall, bool Tiny>
 struct SmallFactor {
@@ -14,6 +14,7 @@ struct SmallFactor {
   static constexpr Index kShort = Sizes::kShort;
   static constexpr int kGroup = Sizes::kGroup;
   static constexpr Index kTall = Tall * kWidth;
+  static constexpr int kTallGroup = Tall * kGroup <= kTileVectors * kTileColumns ? kGroup : kGroup / 2;
   static constexpr int kColumns = Tiny ? kTinySize : kWidth;  ///< The most that a block of the state has.
 
   /// G = [A B]'. Its padding is zero, and so are the columns that fill up its last block.
@@ -40,22 +41,22 @@ struct SmallFactor {
   }
 
   /// sum[c] += sum_k left_k right[k * Step + c], for a left whose stride is kTall.
-  template <Index Step, int Height>
-  PROXLQ_KERNEL_INLINE static void add_product(Column<Scalar, Height> (&sum)[kGroup], const Scalar* left,
+  template <Index Step, int Height, int Count>
+  PROXLQ_KERNEL_INLINE static void add_product(Column<Scalar, Height> (&sum)[Count], const Scalar* left,
                                                const Scalar* right, Index depth) {
     for (Index k = 0; k < depth; ++k) {
       const auto column = Column<Scalar, Height>::load(left + k * kTall);
       PROXLQ_UNROLL
-      for (int c = 0; c < kGroup; ++c) sum[c].add(column, right[k * Step + c]);
+      for (int c = 0; c < Count; ++c) sum[c].add(column, right[k * Step + c]);
     }
   }
 
   /// Columns j.. of [S; R] + T B
   PROXLQ_KERNEL_INLINE static void form_group(const System& s, const Scalar* S, const Scalar* R, const Scalar* T,
                                               const Scalar* G, Index j, Scalar* C, Vec& probe) {
-    XU sum[kGroup] = {};
+    XU sum[kTallGroup] = {};
     PROXLQ_UNROLL
-    for (int c = 0; c < kGroup; ++c) {
+    for (int c = 0; c < kTallGroup; ++c) {
       if (j + c >= s.nu) break;
       const X top = X::load(S + (j + c) * s.nx, Sizes::tail_of(s.nx));
       PROXLQ_UNROLL
@@ -67,7 +68,7 @@ struct SmallFactor {
     }
     add_product<kTall>(sum, T, G + s.nx + j, s.ny);
     PROXLQ_UNROLL
-    for (int c = 0; c < kGroup; ++c) sum[c].store(C + (j + c) * kTall);
+    for (int c = 0; c < kTallGroup; ++c) sum[c].store(C + (j + c) * kTall);
   }
 
   /// Factors the columns C as L D L', left-looking. C becomes L D, and N becomes -L.
@@ -145,15 +146,19 @@ struct SmallFactor {
 
   /// K' = -L_x L_u^-1, stored on top of the Cholesky factor.
   PROXLQ_KERNEL_INLINE static void store_gain(const System& s, const Scalar* C, Scalar* N) {
+    const Index stride = Tall == Short ? kTall : Sizes::stride_of(s);
     for (Index j = s.nu - 1; j >= 0; --j) {
       X gain = X::load(N + j * kTall);
-      for (Index k = s.nu - 1; k > j; --k) gain.add(X::load(s.columns + k * kTall), N[j * kTall + s.nx + k]);
+      for (Index k = s.nu - 1; k > j; --k) gain.add(X::load(s.columns + k * stride), N[j * kTall + s.nx + k]);
       XU column = XU::load(C + j * kTall).times(s.inverse_diagonal[j]);
       PROXLQ_UNROLL
       for (int v = 0; v < Short; ++v) {
         column.part[v] = v + 1 < Short ? gain.part[v] : P::join(gain.part[v], column.part[v], s.nx - v * kWidth);
       }
-      column.store(s.columns + j * kTall);
+      PROXLQ_UNROLL
+      for (int v = 0; v < Tall; ++v) {
+        if (v < Short || v * kWidth < stride) P::store(s.columns + j * stride + v * kWidth, column.part[v]);
+      }
     }
   }
 
@@ -170,14 +175,14 @@ struct SmallFactor {
     P::store(G + (Tiny ? kColumns : kShort) * kTall, Vec{});
 
     // T = G V
-    for (Index j = 0; j < (Tiny ? kGroup : s.ny); j += kGroup) {
-      XU sum[kGroup] = {};
+    for (Index j = 0; j < (Tiny ? kGroup : s.ny); j += kTallGroup) {
+      XU sum[kTallGroup] = {};
       add_product<kShort>(sum, G, s.V + j, s.ny);
       PROXLQ_UNROLL
-      for (int c = 0; c < kGroup; ++c) sum[c].store(T + (j + c) * kTall);
+      for (int c = 0; c < kTallGroup; ++c) sum[c].store(T + (j + c) * kTall);
     }
 
-    for (Index j = 0; j < (Tiny ? kGroup : s.nu); j += kGroup) form_group(s, S, R, T, G, j, C, probe);
+    for (Index j = 0; j < (Tiny ? kGroup : s.nu); j += kTallGroup) form_group(s, S, R, T, G, j, C, probe);
     if (!eliminate(s, R, shift, tolerance, C, N)) return false;
 
     // P = Q + T A - L D L'

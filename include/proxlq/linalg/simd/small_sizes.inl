@@ -19,6 +19,11 @@ struct SmallSizes {
     return s;
   }
 
+  /// Of the system's `columns`.
+  PROXLQ_KERNEL_INLINE static Index stride_of(const SmallSystem<Scalar>& s) {
+    return Tiny ? P::kWidth : P::vectors(s.nx + s.nu) * P::kWidth;
+  }
+
   /// The mask of the last vector of x or y.
   PROXLQ_KERNEL_INLINE static typename P::Mask tail_of(Index size) { return P::first(size - (kShort - P::kWidth)); }
 };

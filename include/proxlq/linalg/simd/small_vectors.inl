@@ -40,11 +40,6 @@ struct SmallVectors {
   static constexpr Index kShort = Sizes::kShort;
   static constexpr int kGroup = Sizes::kGroup;
 
-  /// Of the columns.
-  PROXLQ_KERNEL_INLINE static Index stride_of(const System& s) {
-    return Tiny ? kWidth : P::vectors(s.nx + s.nu) * kWidth;
-  }
-
   /// sum + M x, for `cols` columns of M that are `stride` apart.
   PROXLQ_KERNEL_INLINE static X add_times(X sum, const Scalar* M, Index stride, Mask tail, const Scalar* x,
                                           Index cols) {
@@ -77,7 +72,7 @@ struct SmallVectors {
   PROXLQ_KERNEL static void reduce(const System& system, const Scalar* q, const Scalar* r, const Scalar* f,
                                    const Scalar* v, Scalar* p, Scalar* k) {
     const System s = Sizes::bounded(system);
-    const Index stride = stride_of(s);
+    const Index stride = Sizes::stride_of(s);
     const Mask y_tail = Sizes::tail_of(s.ny);
     const Mask x_tail = Sizes::tail_of(s.nx);
     const X gradient = add_times(load_or_zero(v, y_tail), s.V, kShort, y_tail, f, s.ny);
@@ -98,7 +93,7 @@ struct SmallVectors {
   PROXLQ_KERNEL static bool expand(const System& system, const Scalar* f, const Scalar* v, const Scalar* k,
                                    const Scalar* x, Scalar* u, Scalar* y, Scalar* gradient) {
     const System s = Sizes::bounded(system);
-    const Index stride = stride_of(s);
+    const Index stride = Sizes::stride_of(s);
     const Mask y_tail = Sizes::tail_of(s.ny);
     const Mask x_tail = Sizes::tail_of(s.nx);
     const X state = X::load(x, x_tail);

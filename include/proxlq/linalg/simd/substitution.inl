@@ -12,7 +12,7 @@ PROXLQ_KERNEL_INLINE typename Pack<Scalar>::Vec substitute_block(typename Pack<S
   Vec column[P::kWidth] = {};
   PROXLQ_UNROLL
   for (int j = 0; j + 1 < P::kWidth; ++j, L += stride) {
-    if (j + 1 == count) break;
+    if (j + 1 >= count) continue;
     column[j] = P::join(Vec{}, P::load(L, mask), j + 1);
     if constexpr (!Transposed) x = P::fnma(column[j] * P::lane(inverse, j), P::lane(x, j), x);
   }

@@ -38,7 +38,7 @@ template <class Scalar>
 PROXLQ_KERNEL_INLINE void clear_above_diagonal(Scalar* corner, Index stride, Index count) {
   PROXLQ_UNROLL
   for (int j = 1; j < kBlock; ++j) {
-    if (j == count) break;
+    if (j >= count) continue;
     corner += stride;
     PROXLQ_UNROLL
     for (int i = 0; i < j; ++i) corner[i] = 0;
