@@ -170,11 +170,12 @@ class Engine {
 
   bool has_singular_link(const Problem<Scalar>& problem) {
     Workspace<Scalar>& work = dispatcher_.workspace(0);
-    return std::any_of(problem.stages.begin(), problem.stages.end(), [&](const Stage<Scalar>& stage) {
-      const Index size = stage.E.rows();
-      return stage.E.size() != 0 &&
-             !Link<Scalar>::invert(algebra(), work, view(stage.E), work.matrix(Sheet::transition, size, size));
-    });
+    for (const Stage<Scalar>& stage : problem.stages) {
+      if (stage.E.size() == 0) continue;
+      const View<Scalar> Ft = work.matrix(Sheet::transition, stage.E.rows(), stage.E.rows());
+      if (!Link<Scalar>::invert(algebra(), work, view(stage.E), Ft)) return true;
+    }
+    return false;
   }
 
   PROXLQ_INLINE bool matches(const Problem<Scalar>& problem, Index t) const {
