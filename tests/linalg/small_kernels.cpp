@@ -69,6 +69,7 @@ TEMPLATE_TEST_CASE("the fused kernels eliminate u", "[kernels]", float, double) 
         const detail::SmallKernels<TestType>* kernels = ny > 0 ? k.table.small_kernels(nx, nu, ny) : nullptr;
         if (kernels == nullptr) continue;
         CAPTURE(to_string(set), nx, nu, ny);
+        REQUIRE_FALSE(detail::is_triangular({k.table.width}, std::max(nx, ny)));  // they keep P whole
         check_small(k, *kernels, nx, nu, ny);
         ++served;
       }

@@ -55,8 +55,7 @@ class Inversion {
     return true;
   }
 
-  /// The pivot of row k, among its entries from k on, or -1. The diagonal one is taken if it holds a good share of
-  /// them.
+  /// The pivot of row k, among its entries from k on, or -1. The diagonal one serves if it holds a third of them.
   Index choose_pivot(Span<const Scalar> row, Index k) const {
     const Index rest = row.size - k;
     const Scalar total = algebra_.magnitude_of_products(row.segment(k, rest), weights().segment(k, rest));

@@ -38,7 +38,7 @@ struct Product {
   const Term<Scalar>* terms;
   const Term<Scalar>* terms_end;
   Pattern pattern;
-  bool keep_padding;
+  bool keep_padding;  ///< Of `out`, where other rows may lie.
   Lookahead* lookahead;
 };
 

@@ -25,11 +25,12 @@ class Lookahead {
     bytes_ = 0;
   }
 
-  template <class Scalar>
-  PROXLQ_INLINE void add(const Scalar* data, Index size) {
+  template <class T>
+  PROXLQ_INLINE void add(View<T> matrix) {
+    const Index size = matrix.stride * matrix.cols;
     if (size == 0 || count_ == ranges_.size()) return;
-    const auto begin = reinterpret_cast<std::uintptr_t>(data);
-    const std::uintptr_t bytes = static_cast<std::uintptr_t>(size) * sizeof(Scalar);
+    const auto begin = reinterpret_cast<std::uintptr_t>(matrix.data);
+    const std::uintptr_t bytes = static_cast<std::uintptr_t>(size) * sizeof(T);
     bytes_ += bytes;
     if (count_ > 0 && begin - ranges_[count_ - 1].end <= kCacheLine) {
       ranges_[count_ - 1].end = begin + bytes;
@@ -67,8 +68,9 @@ class Lookahead {
   }
 
  private:
-  static constexpr float kHaste = 1.3F;   ///< Makes up for the overruns.
-  static constexpr float kQuickest = 96;  ///< Past this, the processor no longer fills in the lines that are skipped.
+  static constexpr float kHaste = 1.3F;  ///< Makes up for the overruns.
+  static constexpr float kQuickest =
+      96;  ///< In bytes. It skips one line in three, which the processor fetches by itself.
 
   struct Range {
     std::uintptr_t begin = 0;

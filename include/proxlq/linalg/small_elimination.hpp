@@ -9,7 +9,6 @@
 namespace proxlq::detail {
 
 constexpr Index kSmallEliminated = 8;  ///< The largest u.
-
 constexpr Index kTinySize = 4;
 
 /// The systems that one set of kernels serves: x and y take `state` vectors, and (x, u) up to `whole`.

@@ -17,6 +17,7 @@ struct StageCost {
 };
 
 inline StageCost stage_cost(const StageShape& stage, bool damped) {
+  // The fused kernels serve these sizes on every instruction set that has any.
   const bool fused = stage.nc == 0 && !stage.implicit && !damped && stage.nx <= 16 && stage.nu <= kSmallEliminated;
   const double overhead = fused ? 4000 : 18000;  // of a stage of any size
   constexpr double kParameterOverhead = 12000;

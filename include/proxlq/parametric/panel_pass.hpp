@@ -43,12 +43,12 @@ struct PanelPass {
   /// What the passes over stage t will touch.
   void look_ahead(Index t, const StageShape& at, Lookahead& ahead, Needs needs) const {
     const StageParameterTerms<Scalar>& s = source->stages[static_cast<std::size_t>(t)];
-    ahead.add(s.F.data(), s.F.size());
-    ahead.add(&unknowns(0, at.u()), (at.nu + at.nc + (needs == Needs::all ? 1 : 2) * at.next) * unknowns.stride);
-    ahead.add(&gradients(0, needs == Needs::all ? at.x() : at.end() + at.next), at.nx * gradients.stride);
+    ahead.add(view(s.F));
+    ahead.add(unknowns.segment(at.u(), at.nu + at.nc + (needs == Needs::all ? 1 : 2) * at.next));
+    ahead.add(gradients.segment(needs == Needs::all ? at.x() : at.end() + at.next, at.nx));
     if (needs != Needs::all) return;
-    ahead.add(s.Psi.data(), s.Psi.size());
-    ahead.add(s.Phi.data(), s.Phi.size());
+    ahead.add(view(s.Psi));
+    ahead.add(view(s.Phi));
   }
 
   Block x(Index /*t*/, const StageShape& at) const { return unknowns.segment(at.x(), at.nx); }

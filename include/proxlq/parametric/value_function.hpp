@@ -6,6 +6,7 @@
 // Their constant parts give p and sigma, and their parts in theta give Lambda and Sigma.
 #pragma once
 
+#include "proxlq/linalg/algebra.hpp"
 #include "proxlq/parametric/parameter_terms.hpp"
 #include "proxlq/stage/shape.hpp"
 

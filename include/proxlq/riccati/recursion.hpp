@@ -6,6 +6,7 @@
 
 #include "proxlq/riccati/parameter.hpp"
 #include "proxlq/riccati/vector_pass.hpp"
+#include "proxlq/stage/look_ahead.hpp"
 #include "proxlq/stage/sparse_stage.hpp"
 
 namespace proxlq::detail {
@@ -184,7 +185,9 @@ class Recursion {
 
   PROXLQ_NOINLINE Status factor_stage(Index t, const Riders& riders) const {
     const StageTask<Scalar> task = task_of(t);
-    look_ahead(t, task);
+    work_.lookahead().clear();
+    look_ahead_of_factor(work_.lookahead(), task, t > range_.begin ? &data_of(t - 1) : nullptr);
+    work_.lookahead().start();
     if (system_.dense || !factor_sparse(t, task, riders)) {
       const Status status = factor_dense(t, task, riders);
       if (status != Status::success) return status;
@@ -197,7 +200,6 @@ class Recursion {
     const Affine<Vec> affine = store_.affine(t, task.shape);
     if (!stage.factor_link()) return false;
     Reduced<Vec> reduced;
-
     if (riders.pass != nullptr) reduced = stage.project(terms_of(*riders.pass, t, riders.end_p), affine.p);
     if (!stage.factor()) return false;
     store_.method(t) = Method::sparse;
@@ -259,40 +261,10 @@ class Recursion {
       Lookahead& ahead = work_.lookahead();
       if (t < range_.begin || t >= range_.end) return;
       ahead.clear();
-      const StageTask<Scalar> task = task_of(t);
-      ahead.add(task.next_P.data, task.next_P.stride * task.next_P.cols);
-      for (const Matrix<Scalar>* block : {&task.data.B, &task.data.A}) ahead.add(block->data(), block->size());
-      ahead.add(task.factors.columns.data, task.factors.columns.stride * task.factors.columns.cols);
-      pass.look_ahead(t, task.shape, ahead, needs);
+      look_ahead_of_step(ahead, task_of(t));
+      pass.look_ahead(t, system_.shape[t], ahead, needs);
       ahead.start();
     }
-  }
-
-  /// Has the products of stage t fetch what its later steps need, and then what the next stage begins with.
-  PROXLQ_INLINE void look_ahead(Index t, const StageTask<Scalar>& task) const {
-    Lookahead& ahead = work_.lookahead();
-    const auto add = [&](const auto& matrix) { ahead.add(matrix.data, matrix.stride * matrix.cols); };
-    const Stage<Scalar>& data = task.data;
-    ahead.clear();
-    if (system_.mu.dynamics > 0 || task.shape.implicit) add(as_column(task.factors.stash));
-    add(view(data.S));
-    add(view(data.R));
-    add(task.factors.columns);
-    if (task.shape.nc > 0) {
-      add(view(data.C));
-      add(view(data.D));
-    }
-    add(view(data.Q));
-    add(task.factors.P);
-    if (t > range_.begin) {
-      const Stage<Scalar>& next = data_of(t - 1);
-      add(view(next.E));
-      add(view(next.A));
-      add(view(next.B));
-      for (const Vector<Scalar>* vector : {&next.f, &next.q, &next.r}) Lookahead::fetch(vector->data(), vector->size());
-    }
-
-    ahead.start();
   }
 
   const System<Scalar>& system_;

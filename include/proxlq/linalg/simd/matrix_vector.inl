@@ -1,5 +1,11 @@
 // Matrix-vector products. They touch no memory outside their operands, which are often the user's own.
 
+/// out = start, which may be null.
+template <class Scalar>
+PROXLQ_KERNEL_INLINE void assign(Span<Scalar> out, const Scalar* start) {
+  copy<Scalar>(as_column(out), {start, out.size, 1, 0}, false);
+}
+
 /// out = start + M x, for an M of Height vectors. Whole columns are read at a time, so that memory is streamed in
 /// order. Short ones take turns on two sums, which hides the latency of an addition.
 template <class Scalar, int Height>
@@ -24,6 +30,7 @@ PROXLQ_KERNEL void multiply(Span<Scalar> out, const Scalar* start, const View<co
   static constexpr auto kHeights = multiply_functions<Scalar>(std::make_integer_sequence<int, kTallest>{});
   if (out.size == 0) return;
   if (out.size <= kRows) return kHeights[static_cast<std::size_t>(P::vectors(out.size) - 1)](out, start, M, x);
+  if (M.cols == 0) return assign(out, start);
   for (Index row = 0; row < out.size; row += kRows) {
     const Index rows = smaller(kRows, out.size - row);
     multiply(out.segment(row, rows), start != nullptr ? start + row : nullptr, M.block(row, 0, rows, M.cols), x);
@@ -60,7 +67,7 @@ PROXLQ_KERNEL void multiply_transposed(Span<Scalar> out, const Scalar* start, co
   using Vec = typename P::Vec;
   using Group = ColumnGroup<Scalar>;
   const View<const Scalar> M = matrix;
-  if (M.rows == 0) return copy<Scalar>(as_column(out), {start, out.size, 1, 0}, false);
+  if (M.rows == 0) return assign(out, start);
   const Index last = (M.rows - 1) & -Index{P::kWidth};
   const auto tail = P::first(M.rows - last);
   const Vec x_tail = P::load(x + last, tail);
@@ -105,7 +112,7 @@ PROXLQ_KERNEL void multiply_symmetric(Span<Scalar> out, const Scalar* start, con
   using Vec = typename P::Vec;
   using Group = ColumnGroup<Scalar>;
   const View<const Scalar> M = matrix;
-  if (start != out.data) copy<Scalar>(as_column(out), {start, out.size, 1, 0}, false);
+  if (start != out.data) assign(out, start);
   for (Index col = 0; col < out.size; col += Group::kSize) {
     const Index top = col & -Index{P::kWidth};
     const Index lane = Group::kSize < P::kWidth ? col - top : 0;
