@@ -81,7 +81,7 @@ TEST_CASE("with equalities, an LQ problem takes one step if mu is small") {
 
 TEST_CASE("first derivatives are enough, in any units") {
   const auto [cost, rows] = GENERATE(std::pair(1.0, 1.0), std::pair(1e4, 1e-2), std::pair(1e-2, 1e2));
-  expect_kkt_point(first_order_in_units(parking::problem(), cost, rows));
+  CHECK(expect_kkt_point(first_order_in_units(parking::problem(), cost, rows)).result.iterations < 400);
 }
 
 TEST_CASE("values alone are enough") {

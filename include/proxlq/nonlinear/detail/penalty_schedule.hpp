@@ -33,8 +33,17 @@ Scalar bound_width(const Node<Scalar>& node, Index i) {
   return bounds.upper[entry] - bounds.lower[entry];
 }
 
-/// Evens out the units of the rows. One with Jacobian entries above 2 is penalised as if scaled down to that, and a
-/// bound whose limits are less than 1 apart as if they were 1 apart.
+/// By how much a row is too large or too small, going by the largest entry of its Jacobian, which should be between 1/4
+/// and 2. A Jacobian may be small only at this point, so the row's value must be small as well.
+template <class Scalar>
+Scalar row_excess(Scalar slope, Scalar value) {
+  if (slope > 2) return slope / 2;
+  if (slope == 0) return 1;
+  return std::clamp(4 * std::max(slope, std::abs(value) / 10), Scalar(0.01), Scalar(1));
+}
+
+/// Evens out the units of the rows. Each is penalised as if divided by its excess, and a bound whose limits are less
+/// than 1 apart as if they were 1 apart.
 template <class Scalar>
 void scale_rows(Horizon<Scalar>& horizon) {
   for (std::size_t t = 0; t < horizon.size(); ++t) {
@@ -49,7 +58,7 @@ void scale_rows(Horizon<Scalar>& horizon) {
       const Index i = equality ? row.index : row.index - node.shape.equalities;
       const Matrix<Scalar>& in_x = equality ? horizon.lq(t).C : node.derivatives.Gx;
       const Matrix<Scalar>& in_u = equality ? horizon.lq(t).D : node.derivatives.Gu;
-      const Scalar excess = std::max({largest_entry(in_x.row(i)) / 2, largest_entry(in_u.row(i)) / 2, Scalar(1)});
+      const Scalar excess = row_excess(std::max(largest_entry(in_x.row(i)), largest_entry(in_u.row(i))), row.value);
       row.softness = excess * excess;
     }
   }

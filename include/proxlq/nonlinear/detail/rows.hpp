@@ -29,7 +29,7 @@ struct Row {
   Scalar sign = 1;
   Scalar limit = 0;
   bool equality = false;
-  Scalar softness = 1;  // The factor on mu that makes up for a large Jacobian.
+  Scalar softness = 1;  // The factor on mu that makes up for the row's units.
 
   Scalar value = 0;       // g at the iterate.
   Scalar trial = 0;       // g at the last point evaluated.
