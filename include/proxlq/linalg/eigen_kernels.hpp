@@ -23,8 +23,15 @@ struct EigenKernels {
     Column(out.data, out.size) += factor * ConstColumn(x, out.size);
   }
 
+  /// Not Eigen's, whose AVX-512 reduction makes GCC 12 warn in the user's build.
   PROXLQ_NOINLINE static Scalar dot(Span<const Scalar> a, const Scalar* b) {
-    return ConstColumn(a.data, a.size).dot(ConstColumn(b, a.size));
+    Scalar even = 0;
+    Scalar odd = a.size % 2 != 0 ? a[a.size - 1] * b[a.size - 1] : Scalar(0);
+    for (Index i = 0; i + 1 < a.size; i += 2) {
+      even += a[i] * b[i];
+      odd += a[i + 1] * b[i + 1];
+    }
+    return even + odd;
   }
 
   /// out = factor * x, or zero if x is null.
