@@ -80,7 +80,8 @@ TEMPLATE_TEST_CASE("every instruction set solves sizes across the vector tails",
     const Point truth = flatten(plant_solution(random, problem));
     for (const InstructionSet set : {InstructionSet::eigen, InstructionSet::baseline, InstructionSet::avx2,
                                      InstructionSet::avx512, InstructionSet::neon}) {
-      if (!is_supported(set)) continue;
+      const bool is_alias = set == InstructionSet::baseline && is_supported(InstructionSet::neon);
+      if (!is_supported(set) || is_alias) continue;
       for (const int legs : {1, 3}) {
         CAPTURE(nx, nu, nc, to_string(set), legs);
         Options options = with_legs(legs);
