@@ -130,6 +130,14 @@ struct Tally {
 
 }  // namespace
 
+TEST_CASE("a row that stands behind its floor is not lost in the other rows' rounding", "[accuracy]") {
+  // Its x_0 has almost no weight, so the first relaxation leaves the initial condition 6% off.
+  const Trial trial = draw_trial(1054695);
+  Fixture<float> run(trial.scaled.problem, trial.options);
+  REQUIRE(run.solve());
+  CHECK(error_of_success(trial, run.point().primal.cwiseProduct(trial.scaled.unit)) < 1e-3);
+}
+
 TEMPLATE_TEST_CASE("no wrong answer is called a success", "[property]", float, double) {
   // These problems have condition numbers up to about 1e6, and solve bounds the residual, not the error.
   const bool is_float = std::is_same_v<TestType, float>;

@@ -129,6 +129,9 @@ class Refinement {
   /// An answer from exact factors cannot hide a slow mode, so it may be this much above the goal.
   static constexpr Scalar kSlack = 4;
 
+  /// A residual that grows by this rate is not merely standing.
+  static constexpr Wide kRising = Wide(1.02);
+
   struct Least {
     Wide primal;
     Wide dual;
@@ -141,10 +144,11 @@ class Refinement {
   Vec vector(Index i) { return {memory_.data() + i * unknowns_, unknowns_}; }
 
   /// How much of the constraints' residual a step has left; zero if it is small enough. A floor is only as good as its
-  /// units, so the rows that need theirs must fall far below it.
+  /// units, so the rows that need theirs must fall far below it. They also speak when the others' rounding has risen.
   Wide rate_of(const RowErrors<Scalar>& before, const BackwardError<Scalar>& error) const {
     const RowErrors<Scalar>& after = error.primal;
-    if (after.relative > goal_) return before.squares > 0 ? std::sqrt(after.squares / before.squares) : 0;
+    const Wide of_all = before.squares > 0 ? std::sqrt(after.squares / before.squares) : 0;
+    if (after.relative > goal_ && of_all < kRising) return of_all;
     const bool is_noise = std::sqrt(after.floored) <= epsilon_power<Scalar>(12) * Wide{error.size};
     return is_noise || before.floored == 0 ? 0 : std::sqrt(after.floored / before.floored);
   }
@@ -186,8 +190,8 @@ class Refinement {
       verdict.outcome = {Status::infeasible, error.empty_row};
       return;
     }
-    verdict.slow = system.mu.relaxation > 0 && rate >= patience && rate < Wide(1.02) &&
-                   error.dual.relative <= std::sqrt(tolerance_);
+    verdict.slow =
+        system.mu.relaxation > 0 && rate >= patience && rate < kRising && error.dual.relative <= std::sqrt(tolerance_);
 
     if (error.worst() <= tolerance_ && verdict.settled) return;
     // The multipliers grow by equal steps while the residual stands: the sign of rows that cannot all hold.
