@@ -1,7 +1,7 @@
 // The solver.
 #pragma once
 
-#include "proxlq/detail/engine.hpp"
+#include "proxlq/engine/engine.hpp"
 
 namespace proxlq {
 

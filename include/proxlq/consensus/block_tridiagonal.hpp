@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "proxlq/consensus/thomas.hpp"
-#include "proxlq/linalg/dispatch.hpp"
+#include "proxlq/linalg/kernels/dispatch.hpp"
 #include "proxlq/result.hpp"
 
 namespace proxlq {

@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "proxlq/nonlinear/detail/derivative_checker.hpp"
+#include "proxlq/nonlinear/models/derivative_checker.hpp"
 
 namespace proxlq::nonlinear {
 

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "proxlq/nonlinear/detail/differenced_models.hpp"
+#include "proxlq/nonlinear/models/differenced_models.hpp"
 
 namespace proxlq::nonlinear {
 

@@ -4,7 +4,7 @@
 #include <memory>
 #include <utility>
 
-#include "proxlq/nonlinear/detail/schemes.hpp"
+#include "proxlq/nonlinear/models/schemes.hpp"
 
 namespace proxlq::nonlinear {
 

@@ -1,8 +1,8 @@
 // The state spaces of rigid bodies.
 #pragma once
 
-#include "proxlq/nonlinear/detail/group_manifold.hpp"
-#include "proxlq/nonlinear/detail/lie_groups.hpp"
+#include "proxlq/nonlinear/models/group_manifold.hpp"
+#include "proxlq/nonlinear/models/lie_groups.hpp"
 
 namespace proxlq::nonlinear {
 

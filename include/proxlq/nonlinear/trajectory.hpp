@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "proxlq/nonlinear/detail/check_problem.hpp"
+#include "proxlq/nonlinear/models/check_problem.hpp"
 
 namespace proxlq::nonlinear {
 

@@ -12,7 +12,7 @@
 
 #include "proxlq/parallel/consensus_system.hpp"
 #include "proxlq/parallel/cut_weight.hpp"
-#include "proxlq/parallel/team.hpp"
+#include "proxlq/threads/team.hpp"
 
 namespace proxlq::detail {
 

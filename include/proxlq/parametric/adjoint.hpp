@@ -5,7 +5,7 @@
 // so a vector's gradient is its part of w, and a block at (i, j) of K, with its mirror image, has w_i z_j' + z_i w_j'.
 #pragma once
 
-#include "proxlq/detail/check_sizes.hpp"
+#include "proxlq/checks/sizes.hpp"
 #include "proxlq/stage/shape.hpp"
 
 namespace proxlq::detail {

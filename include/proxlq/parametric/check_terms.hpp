@@ -1,7 +1,7 @@
 // The checks of a parameter's terms.
 #pragma once
 
-#include "proxlq/detail/check_values.hpp"
+#include "proxlq/checks/values.hpp"
 #include "proxlq/parametric/parameter_terms.hpp"
 
 namespace proxlq::detail {

@@ -1,7 +1,7 @@
 // The derivative Z of a solution in a parameter: K Z + (the parameter's terms) = 0, on a solver's last factors.
 #pragma once
 
-#include "proxlq/detail/engine.hpp"
+#include "proxlq/engine/engine.hpp"
 #include "proxlq/parametric/check_terms.hpp"
 #include "proxlq/parametric/panel_pass.hpp"
 

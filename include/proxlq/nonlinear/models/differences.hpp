@@ -6,7 +6,7 @@
 #include <limits>
 #include <memory>
 
-#include "proxlq/nonlinear/detail/outputs.hpp"
+#include "proxlq/nonlinear/models/outputs.hpp"
 
 namespace proxlq::detail::ocp {
 

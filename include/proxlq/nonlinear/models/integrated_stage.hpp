@@ -10,7 +10,7 @@
 #include <utility>
 
 #include "proxlq/nonlinear/continuous_model.hpp"
-#include "proxlq/nonlinear/detail/outputs.hpp"
+#include "proxlq/nonlinear/models/outputs.hpp"
 
 namespace proxlq::detail::ocp {
 

@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "proxlq/nonlinear/continuous_model.hpp"
-#include "proxlq/nonlinear/detail/differences.hpp"
+#include "proxlq/nonlinear/models/differences.hpp"
 
 namespace proxlq::detail::ocp {
 

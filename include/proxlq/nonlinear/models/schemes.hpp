@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <utility>
 
-#include "proxlq/nonlinear/detail/integrated_stage.hpp"
+#include "proxlq/nonlinear/models/integrated_stage.hpp"
 
 namespace proxlq::detail::ocp {
 

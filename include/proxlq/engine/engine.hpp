@@ -2,9 +2,9 @@
 #pragma once
 
 #include "proxlq/accuracy/ladder.hpp"
-#include "proxlq/detail/kept_regularization.hpp"
-#include "proxlq/detail/report.hpp"
-#include "proxlq/linalg/dispatch.hpp"
+#include "proxlq/engine/kept_regularization.hpp"
+#include "proxlq/engine/report.hpp"
+#include "proxlq/linalg/kernels/dispatch.hpp"
 #include "proxlq/parallel/whole_gains.hpp"
 
 namespace proxlq::detail {

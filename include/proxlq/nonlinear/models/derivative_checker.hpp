@@ -6,7 +6,7 @@
 #include <limits>
 #include <memory>
 
-#include "proxlq/nonlinear/detail/differences.hpp"
+#include "proxlq/nonlinear/models/differences.hpp"
 
 namespace proxlq::detail::ocp {
 

@@ -1,7 +1,7 @@
 // A solver's copy of the regularisation of its last factorization.
 #pragma once
 
-#include "proxlq/detail/check_values.hpp"
+#include "proxlq/checks/values.hpp"
 #include "proxlq/stage/penalties.hpp"
 
 namespace proxlq::detail {

@@ -9,7 +9,7 @@
 #include <limits>
 #include <ostream>
 
-#include "proxlq/nonlinear/detail/horizon.hpp"
+#include "proxlq/nonlinear/method/horizon.hpp"
 #include "proxlq/nonlinear/result.hpp"
 
 namespace proxlq::detail::ocp {

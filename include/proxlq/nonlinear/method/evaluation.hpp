@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "proxlq/nonlinear/detail/node.hpp"
+#include "proxlq/nonlinear/method/node.hpp"
 
 namespace proxlq::detail::ocp {
 

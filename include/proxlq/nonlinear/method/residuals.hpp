@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cstddef>
 
-#include "proxlq/nonlinear/detail/horizon.hpp"
+#include "proxlq/nonlinear/method/horizon.hpp"
 
 namespace proxlq::detail::ocp {
 

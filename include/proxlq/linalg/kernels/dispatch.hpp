@@ -3,11 +3,11 @@
 
 #include <type_traits>
 
-#include "proxlq/detail/misuse.hpp"
-#include "proxlq/linalg/eigen_kernels.hpp"
-#include "proxlq/linalg/simd/avx2.hpp"
-#include "proxlq/linalg/simd/avx512.hpp"
-#include "proxlq/linalg/simd/baseline.hpp"
+#include "proxlq/errors/misuse.hpp"
+#include "proxlq/linalg/kernels/eigen_kernels.hpp"
+#include "proxlq/linalg/kernels/avx2.hpp"
+#include "proxlq/linalg/kernels/avx512.hpp"
+#include "proxlq/linalg/kernels/baseline.hpp"
 
 namespace proxlq::detail {
 

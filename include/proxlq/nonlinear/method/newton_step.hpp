@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <cstddef>
 
-#include "proxlq/nonlinear/detail/horizon.hpp"
-#include "proxlq/nonlinear/detail/newton_system.hpp"
+#include "proxlq/nonlinear/method/horizon.hpp"
+#include "proxlq/nonlinear/method/newton_system.hpp"
 
 namespace proxlq::detail::ocp {
 

@@ -9,8 +9,8 @@
 #include <utility>
 #include <vector>
 
-#include "proxlq/nonlinear/detail/node.hpp"
-#include "proxlq/nonlinear/detail/threads.hpp"
+#include "proxlq/nonlinear/method/node.hpp"
+#include "proxlq/nonlinear/method/threads.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
 
 namespace proxlq::detail::ocp {

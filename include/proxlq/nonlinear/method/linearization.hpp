@@ -3,8 +3,8 @@
 
 #include <algorithm>
 
-#include "proxlq/nonlinear/detail/differences.hpp"
-#include "proxlq/nonlinear/detail/node.hpp"
+#include "proxlq/nonlinear/models/differences.hpp"
+#include "proxlq/nonlinear/method/node.hpp"
 
 namespace proxlq::detail::ocp {
 

@@ -8,11 +8,11 @@
 #include <optional>
 #include <type_traits>
 
-#include "proxlq/nonlinear/detail/line_search.hpp"
-#include "proxlq/nonlinear/detail/linearization.hpp"
-#include "proxlq/nonlinear/detail/newton_step.hpp"
-#include "proxlq/nonlinear/detail/penalty_schedule.hpp"
-#include "proxlq/nonlinear/detail/progress.hpp"
+#include "proxlq/nonlinear/method/line_search.hpp"
+#include "proxlq/nonlinear/method/linearization.hpp"
+#include "proxlq/nonlinear/method/newton_step.hpp"
+#include "proxlq/nonlinear/method/penalty_schedule.hpp"
+#include "proxlq/nonlinear/method/progress.hpp"
 #include "proxlq/nonlinear/options.hpp"
 
 namespace proxlq::detail::ocp {

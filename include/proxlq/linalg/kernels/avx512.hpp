@@ -1,7 +1,7 @@
 // The kernels on AVX-512: 32 registers of 512 bits.
 #pragma once
 
-#include "proxlq/linalg/simd/prelude.hpp"
+#include "proxlq/linalg/kernels/prelude.hpp"
 
 #ifdef PROXLQ_X86_KERNELS
 #include <immintrin.h>
@@ -60,7 +60,7 @@ struct Native<float> {
   }
 };
 
-#include "proxlq/linalg/simd/kernels.inl"
+#include "proxlq/linalg/kernels/kernels.inl"
 
 }  // namespace proxlq::detail::avx512
 

@@ -5,7 +5,7 @@
 // nothing, and the LQ problem keeps its sizes whatever is active.
 #pragma once
 
-#include "proxlq/nonlinear/detail/node.hpp"
+#include "proxlq/nonlinear/method/node.hpp"
 
 namespace proxlq::detail::ocp {
 

@@ -1,7 +1,7 @@
 // The kernels on AVX2 with FMA: 16 registers of 256 bits.
 #pragma once
 
-#include "proxlq/linalg/simd/prelude.hpp"
+#include "proxlq/linalg/kernels/prelude.hpp"
 
 #ifdef PROXLQ_X86_KERNELS
 #include <immintrin.h>
@@ -65,7 +65,7 @@ struct Native<float> {
   }
 };
 
-#include "proxlq/linalg/simd/kernels.inl"
+#include "proxlq/linalg/kernels/kernels.inl"
 
 }  // namespace proxlq::detail::avx2
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "proxlq/detail/check_sizes.hpp"
+#include "proxlq/checks/sizes.hpp"
 #include "proxlq/linalg/algebra.hpp"
 #include "proxlq/options.hpp"
 #include "proxlq/result.hpp"

@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <limits>
 
-#include "proxlq/nonlinear/detail/residuals.hpp"
+#include "proxlq/nonlinear/method/residuals.hpp"
 
 namespace proxlq::detail::ocp {
 

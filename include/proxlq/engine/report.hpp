@@ -2,7 +2,7 @@
 #pragma once
 
 #include "proxlq/accuracy/refinement.hpp"
-#include "proxlq/detail/check_values.hpp"
+#include "proxlq/checks/values.hpp"
 
 namespace proxlq::detail {
 

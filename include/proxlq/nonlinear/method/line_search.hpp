@@ -6,9 +6,9 @@
 #include <cstddef>
 #include <limits>
 
-#include "proxlq/nonlinear/detail/evaluation.hpp"
-#include "proxlq/nonlinear/detail/horizon.hpp"
-#include "proxlq/nonlinear/detail/newton_system.hpp"
+#include "proxlq/nonlinear/method/evaluation.hpp"
+#include "proxlq/nonlinear/method/horizon.hpp"
+#include "proxlq/nonlinear/method/newton_system.hpp"
 
 namespace proxlq::detail::ocp {
 

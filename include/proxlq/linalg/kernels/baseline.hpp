@@ -1,7 +1,7 @@
 // The kernels on the 128-bit vectors that the compilation target always has: SSE2, NEON, or an emulation.
 #pragma once
 
-#include "proxlq/linalg/simd/prelude.hpp"
+#include "proxlq/linalg/kernels/prelude.hpp"
 
 #ifdef PROXLQ_VECTOR_KERNELS
 #define PROXLQ_TARGET
@@ -58,7 +58,7 @@ struct Native {
   static constexpr Index kLanes = kBytes / sizeof(Scalar);
 };
 
-#include "proxlq/linalg/simd/kernels.inl"
+#include "proxlq/linalg/kernels/kernels.inl"
 
 }  // namespace proxlq::detail::baseline
 

@@ -9,18 +9,18 @@
 #endif
 
 // clang-format off
-#include "proxlq/linalg/simd/pack.inl"
-#include "proxlq/linalg/simd/column.inl"
-#include "proxlq/linalg/simd/copy.inl"
-#include "proxlq/linalg/simd/matrix_vector.inl"
-#include "proxlq/linalg/simd/substitution.inl"
-#include "proxlq/linalg/simd/exchange.inl"
-#include "proxlq/linalg/simd/product.inl"
-#include "proxlq/linalg/simd/diagonal_block.inl"
-#include "proxlq/linalg/simd/triangular.inl"
-#include "proxlq/linalg/simd/small_sizes.inl"
-#include "proxlq/linalg/simd/small_factor.inl"
-#include "proxlq/linalg/simd/small_vectors.inl"
+#include "proxlq/linalg/kernels/pack.inl"
+#include "proxlq/linalg/kernels/column.inl"
+#include "proxlq/linalg/kernels/copy.inl"
+#include "proxlq/linalg/kernels/matrix_vector.inl"
+#include "proxlq/linalg/kernels/substitution.inl"
+#include "proxlq/linalg/kernels/exchange.inl"
+#include "proxlq/linalg/kernels/product.inl"
+#include "proxlq/linalg/kernels/diagonal_block.inl"
+#include "proxlq/linalg/kernels/triangular.inl"
+#include "proxlq/linalg/kernels/small_sizes.inl"
+#include "proxlq/linalg/kernels/small_factor.inl"
+#include "proxlq/linalg/kernels/small_vectors.inl"
 // clang-format on
 
 #if defined(__clang__)
