@@ -25,6 +25,8 @@ target_include_directories(proxlq INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_D
                                             $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(proxlq INTERFACE "$<BUILD_INTERFACE:${proxlq_DEPENDENCIES}>")
 
+include(cmake/compiled.cmake)
+
 if(PROXLQ_INSTALL)
   include(cmake/install.cmake)
 endif()

@@ -3,7 +3,7 @@ find_package(benchmark CONFIG REQUIRED)
 # The one place where the programs below meet the solver.
 add_library(bench_support STATIC support/ours_double.cpp support/ours_float.cpp)
 target_include_directories(bench_support PUBLIC .)
-target_link_libraries(bench_support PUBLIC proxlq_instances)
+target_link_libraries(bench_support PUBLIC proxlq_compiled_double proxlq_compiled_float)
 
 function(add_benchmark name)
   proxlq_add_program(bench_${name} ${ARGN})

@@ -16,10 +16,10 @@ if(PROJECT_IS_TOP_LEVEL)
   endif()
 endif()
 
-# Solver<double> and Solver<float>, compiled once for all programs.
-add_library(proxlq_instances STATIC EXCLUDE_FROM_ALL cmake/instances/double.cpp cmake/instances/float.cpp)
-target_compile_definitions(proxlq_instances PUBLIC PROXLQ_EXTERN_TEMPLATES)
-target_link_libraries(proxlq_instances PUBLIC proxlq::proxlq proxlq_warnings)
+get_target_property(compiled_parts proxlq::compiled INTERFACE_LINK_LIBRARIES)
+foreach(part IN LISTS compiled_parts)
+  target_link_libraries(${part} PUBLIC proxlq_warnings)
+endforeach()
 
 # Linking this lets a program count its allocations through "support/allocations.hpp".
 add_library(proxlq_allocations OBJECT EXCLUDE_FROM_ALL tests/support/allocations.cpp)
@@ -27,10 +27,11 @@ target_compile_features(proxlq_allocations PUBLIC cxx_std_17)
 target_include_directories(proxlq_allocations PUBLIC tests)
 target_link_libraries(proxlq_allocations PRIVATE proxlq_warnings)
 
-# proxlq_add_program(NAME sources...): the executable bin/NAME, on the precompiled solvers.
+# proxlq_add_program(NAME sources...): the executable bin/NAME, on the compiled Solver<double>. A program that needs
+# other parts of proxlq::compiled links them itself.
 function(proxlq_add_program name)
   add_executable(${name} ${ARGN})
-  target_link_libraries(${name} PRIVATE proxlq_instances)
+  target_link_libraries(${name} PRIVATE proxlq_compiled_double)
 endfunction()
 
 # proxlq_add_subdirectories([EXCEPT folders...]): adds each folder of the current one that has a CMakeLists.txt.

@@ -17,14 +17,15 @@ endif()
 
 # Random problems and their dense solutions.
 find_package(Threads REQUIRED)
-add_library(proxlq_reference STATIC support/classify.cpp support/problems.cpp support/reference.cpp)
+add_library(proxlq_reference STATIC support/banded.cpp support/classify.cpp support/problems.cpp support/reference.cpp
+                                    support/transfers.cpp)
 target_include_directories(proxlq_reference PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
-target_link_libraries(proxlq_reference PUBLIC proxlq_instances Threads::Threads)
+target_link_libraries(proxlq_reference PUBLIC proxlq_compiled_double proxlq_compiled_float Threads::Threads)
 
 # proxlq_add_test(NAME sources...): a Catch2 program, registered with CTest under its name.
 function(proxlq_add_test name)
   proxlq_add_program(${name} ${ARGN})
-  target_link_libraries(${name} PRIVATE proxlq_catch proxlq_allocations)
+  target_link_libraries(${name} PRIVATE proxlq_compiled_float proxlq_catch proxlq_allocations)
   # The solvers are compiled apart, with the build's own flags. The cases take longer to optimise than to run.
   target_compile_options(${name} PRIVATE $<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU,Clang,AppleClang>>:-O1>)
   add_test(NAME ${name} COMMAND ${name})

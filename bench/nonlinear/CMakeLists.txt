@@ -7,8 +7,7 @@ if(NOT TARGET PkgConfig::ipopt)
   return()
 endif()
 
-include(${PROJECT_SOURCE_DIR}/examples/nonlinear/solver_instance.cmake)
 proxlq_add_program(bench_nonlinear main.cpp)
-target_include_directories(bench_nonlinear PRIVATE .. ${PROJECT_SOURCE_DIR}/tests)
+target_include_directories(bench_nonlinear PRIVATE .. ${PROJECT_SOURCE_DIR}/tests ${PROJECT_SOURCE_DIR}/examples)
 target_compile_definitions(bench_nonlinear PRIVATE HAVE_CSTDDEF) # The headers of Ipopt 3.11 ask for it.
-target_link_libraries(bench_nonlinear PRIVATE proxlq_nonlinear_instance PkgConfig::ipopt)
+target_link_libraries(bench_nonlinear PRIVATE proxlq_compiled_nonlinear PkgConfig::ipopt)

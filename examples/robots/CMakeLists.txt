@@ -52,7 +52,7 @@ target_include_directories(robots PRIVATE ..)
 target_include_directories(robots SYSTEM PRIVATE ${packages}/mujoco/include)
 target_link_libraries(
   robots
-  PUBLIC robots_pinocchio proxlq_instances
+  PUBLIC robots_pinocchio proxlq_compiled_nonlinear
   PRIVATE proxlq_allocations ${mujoco_library})
 
 foreach(name solo12 talos)

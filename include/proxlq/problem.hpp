@@ -70,7 +70,7 @@ class Problem {
     if (dims.empty()) detail::misuse("a problem needs at least its terminal stage, but no sizes were given");
     for (const StageDims& stage : dims) detail::check_dims(stage);
     if (dims.back().nu != 0) {
-      detail::misuse("stage %zu is terminal, so its nu must be 0, not %td", dims.size() - 1, dims.back().nu);
+      detail::misuse("stage %td is terminal, so its nu must be 0, not %td", dims.size() - 1, dims.back().nu);
     }
     stages.reserve(dims.size());
     for (std::size_t t = 0; t < dims.size(); ++t) {

@@ -54,7 +54,7 @@ struct [[nodiscard]] Result {
 /// Writes the message of a failed result, without allocating.
 inline void detail::explain(Result& result, const char* cause, const char* block) {
   std::snprintf(result.text_.data(), result.text_.size(), "%s at stage %td: %s%s", to_string(result.status),
-                result.stage, block, cause);
+                static_cast<std::ptrdiff_t>(result.stage), block, cause);
 }
 
 }  // namespace proxlq

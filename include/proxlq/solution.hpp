@@ -39,7 +39,7 @@ class Solution {
   void shift(const Problem<Scalar>& shifted) {
     const std::size_t count = shifted.stages.size();
     if (x.size() != count || u.size() + 1 != count || costate.size() != count || multiplier.size() != count) {
-      detail::misuse("cannot shift: the solution has %zu stages, but the problem has %zu", x.size(), count);
+      detail::misuse("cannot shift: the solution has %td stages, but the problem has %td", x.size(), count);
     }
     if (count < 2) return;
     const StageDims last = shifted.stages[count - 2].dims();

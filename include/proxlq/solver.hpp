@@ -2,6 +2,7 @@
 #pragma once
 
 #include "proxlq/engine/engine.hpp"
+#include "proxlq/platform/build_settings.hpp"
 
 namespace proxlq {
 
@@ -18,7 +19,7 @@ template <class Scalar>
 class Solver {
  public:
   /// Makes room for the problem's sizes, and keeps no reference to it.
-  explicit Solver(const Problem<Scalar>& problem, const Options& options = {});
+  explicit Solver(const Problem<Scalar>& problem, const Options& options = {}, detail::SameIndex /*unused*/ = {});
 
   /// Solves the plain problem, with `hessian` added to the diagonals of Q and R, and succeeds only if the residual is
   /// within the tolerance. A failure leaves the solution as it was. Throws if a Q or R is not symmetric.
@@ -57,7 +58,7 @@ class Solver {
   friend class ParametricSolver;
 
   /// Also makes room for `lanes` right-hand sides at once.
-  Solver(const Problem<Scalar>& problem, const Options& options, Index lanes);
+  Solver(const Problem<Scalar>& problem, const Options& options, Index lanes, detail::SameIndex /*unused*/);
 
   detail::Engine<Scalar> engine_;
 };
@@ -71,10 +72,12 @@ struct detail::EngineAccess {
 };
 
 template <class Scalar>
-Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options) : Solver(problem, options, 0) {}
+Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, detail::SameIndex same)
+    : Solver(problem, options, 0, same) {}
 
 template <class Scalar>
-Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, Index lanes)
+Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, Index lanes,
+                       detail::SameIndex /*unused*/)
     : engine_(problem, options, lanes) {}
 
 template <class Scalar>
@@ -144,7 +147,7 @@ VectorView<Scalar> Solver<Scalar>::cost_to_go_gradient(const Problem<Scalar>& pr
   const Vector<Scalar>& costate = checked_entry(solution.costate, "costate", t, at.costates);
   const Matrix<Scalar>& E = t == 0 ? problem.G0 : problem.stages[static_cast<std::size_t>(t - 1)].E;
   const bool is_explicit = t > 0 && E.size() == 0;
-  if (!is_explicit) expect_size(std::max<Index>(t - 1, 0), t == 0 ? "G0" : "E", E, at.costates, at.nx);
+  if (!is_explicit) expect_size(detail::larger<Index>(t - 1, 0), t == 0 ? "G0" : "E", E, at.costates, at.nx);
 
   // p = -E'costate - P x, with the E before this stage
   const Span<Scalar> p{engine_.affine_terms() + at.x(), at.nx};
@@ -154,9 +157,9 @@ VectorView<Scalar> Solver<Scalar>::cost_to_go_gradient(const Problem<Scalar>& pr
   return {p.data, p.size};
 }
 
-// With this macro, exactly one translation unit of the program must hold `template class proxlq::Solver<double>;`, and
-// the same for float if it is used. The others then compile much faster.
-#ifdef PROXLQ_EXTERN_TEMPLATES
+// With the first macro, exactly one translation unit of the program must hold `template class proxlq::Solver<double>;`,
+// and the same for float if it is used. The others then compile much faster.
+#if defined(PROXLQ_EXTERN_TEMPLATES) || defined(PROXLQ_COMPILED)
 extern template class Solver<float>;
 extern template class Solver<double>;
 #endif

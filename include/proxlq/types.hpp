@@ -3,6 +3,8 @@
 
 #include <Eigen/Core>
 
+#include "proxlq/platform/numbers.hpp"
+
 #if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
 #error "proxlq cannot report NaN under -ffast-math or -ffinite-math-only: add -fno-finite-math-only after that flag."
 #endif
@@ -11,8 +13,9 @@ namespace proxlq {
 
 using Index = Eigen::Index;
 
+/// Column-major under EIGEN_DEFAULT_TO_ROW_MAJOR too, because the kernels read the blocks where they lie.
 template <class Scalar>
-using Matrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
+using Matrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::ColMajor>;
 
 template <class Scalar>
 using Vector = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>;

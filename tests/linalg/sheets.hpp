@@ -8,12 +8,6 @@
 
 #include "support/catch.hpp"
 
-// The kernels are compiled once, with the solvers.
-namespace proxlq::detail {
-extern template const KernelTable<float>& kernel_table<float>(InstructionSet);
-extern template const KernelTable<double>& kernel_table<double>(InstructionSet);
-}  // namespace proxlq::detail
-
 namespace proxlq::test {
 
 using Dense = Matrix<double>;

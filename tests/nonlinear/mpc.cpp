@@ -1,4 +1,5 @@
 #include <array>
+#include <cfenv>
 #include <thread>
 
 #include "nonlinear/fixtures.hpp"
@@ -75,6 +76,32 @@ TEST_CASE("one iteration a cycle swings the pole up with a weak motor, without a
   CHECK(farthest < 1.05 * cartpole::rail);
   CHECK(hardest < 1.05 * cartpole::max_force);
   CHECK((problem.x0 - Vector4d(0, cartpole::pi, 0, 0)).norm() < 0.05);
+}
+
+TEST_CASE("more threads than legs allocate nothing", "[threads]") {
+  const Problem problem = cartpole::problem(Vector4d(0.1, 3, 0, 0));
+  nl::Options options = one_iteration(GENERATE(3, 8, 12));
+  options.lq.legs = GENERATE(0, 1, 2);
+  CAPTURE(options.lq.threads, options.lq.legs);
+  Solver solver(problem, options);
+  Trajectory trajectory(problem);
+  int usable = 0;
+  CHECK(proxlq::test::count_allocations([&] {
+          for (int i = 0; i < 5; ++i)
+            usable += solver.solve(problem, trajectory).usable() && solver.feedback(1).allFinite();
+        }) == 0);
+  CHECK(usable == 5);
+}
+
+TEST_CASE("a whole solve raises no floating-point exception that a program would trap") {
+  for (const Family& family : families()) {
+    INFO(family.name);
+    Trajectory trajectory(family.nominal);
+    std::feclearexcept(FE_ALL_EXCEPT);
+    const nl::Result result = Solver(family.nominal).solve(family.nominal, trajectory);
+    CHECK(std::fetestexcept(FE_DIVBYZERO | FE_INVALID | FE_OVERFLOW) == 0);
+    CHECK(result);
+  }
 }
 
 TEST_CASE("a whole solve allocates nothing, on a manifold or with implicit dynamics") {

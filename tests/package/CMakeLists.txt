@@ -19,3 +19,17 @@ endif()
 
 add_executable(consumer consumer.cpp)
 target_link_libraries(consumer PRIVATE proxlq::proxlq)
+
+# add_compiled(NAME SOURCE DEFINITION...): the definitions are not those that the library is compiled with.
+function(add_compiled name source)
+  add_executable(${name} EXCLUDE_FROM_ALL ${source})
+  target_compile_definitions(${name} PRIVATE ${ARGN})
+  target_link_libraries(${name} PRIVATE proxlq::compiled)
+endfunction()
+
+# -march=native changes Eigen's allocator just as this alignment does.
+add_compiled(compiled consumer.cpp)
+add_compiled(compiled_aligned consumer.cpp EIGEN_MAX_ALIGN_BYTES=64)
+add_compiled(compiled_int consumer.cpp EIGEN_DEFAULT_DENSE_INDEX_TYPE=int)
+add_compiled(compiled_nonlinear nonlinear.cpp)
+add_compiled(compiled_nonlinear_aligned nonlinear.cpp EIGEN_MAX_ALIGN_BYTES=64)

@@ -3,12 +3,12 @@
 # usage: tests/package/run.sh [ROUTE...]
 set -euo pipefail
 
-routes=(install tgz deb fetch subdirectory include readme)
+routes=(install tgz deb fetch subdirectory include readme settings)
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 compiler=${CXX:-c++}
-quick=-DPROXLQ_NO_VECTOR_KERNELS # Shortens the CMake routes. The other two compile the kernels.
+quick=-DPROXLQ_NO_VECTOR_KERNELS # Shortens the CMake routes. The others compile the kernels.
 read -ra eigen <<<"$(pkg-config --cflags-only-I eigen3)"
 
 fail() {
@@ -24,14 +24,27 @@ configure_library() {
 # consume CMAKE_OPTION...: builds and runs the user's project, and checks what the library put on its command line.
 consume() {
   mkdir user
-  cp "$root"/tests/package/{CMakeLists.txt,consumer.cpp} user
+  cp "$root"/tests/package/{CMakeLists.txt,consumer.cpp,nonlinear.cpp} user
   cmake -S user -B build -G Ninja -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DCMAKE_CXX_FLAGS="$quick" "$@"
   local command
-  command=$(grep '"command"' build/compile_commands.json)
+  command=$(grep '"command".* CMakeFiles/consumer.dir' build/compile_commands.json)
   [[ $command == *openmp* ]] || fail "OpenMP is not passed on: $command"
   [[ ! ${command/"$quick"/} =~ \ -[mWOD] ]] || fail "A flag leaks out: $command"
   cmake --build build
   build/consumer
+}
+
+# After `consume`: the same on proxlq::compiled. Every route configures that, and two take the time to build it.
+consume_compiled() {
+  cmake --build build --target compiled compiled_nonlinear compiled_aligned
+  build/compiled
+  build/compiled_nonlinear
+  build/compiled_aligned
+  local complaint
+  complaint=$(cmake --build build --target compiled_nonlinear_aligned 2>&1) && complaint=
+  [[ $complaint == *EveryFileNeedsTheSameMarchFlags* ]] || fail "Two allocators of Eigen were linked together"
+  complaint=$(cmake --build build --target compiled_int 2>&1) && complaint=
+  [[ $complaint == *EveryFileNeedsTheSameEigenIndexType* ]] || fail "Two index types of Eigen were linked together"
 }
 
 # consume_prefix FOLDER: the same through find_package, which must pick this copy and no other.
@@ -46,6 +59,7 @@ route_install() {
   cmake --install library --prefix "$PWD/first"
   mv first moved
   consume_prefix moved
+  consume_compiled
 }
 
 route_tgz() {
@@ -73,15 +87,26 @@ route_fetch() {
   consume -DROUTE=fetch -DLOCATION="file://$PWD/origin"
 }
 
-route_subdirectory() { consume -DROUTE=subdirectory -DLOCATION="$root"; }
+route_subdirectory() {
+  consume -DROUTE=subdirectory -DLOCATION="$root"
+  cmake --build build --target compiled
+  build/compiled
+}
 
 # A bare -I and no OpenMP. Two units see every header, so a definition that is not inline fails to link; and the solver
 # is compiled only in the second.
 route_include() {
   (cd "$root/include" && find proxlq -name '*.hpp' | sort | sed 's/.*/#include <&>/') >all.hpp
   "$compiler" -std=c++17 -Wall -Wextra -Werror -DPROXLQ_EXTERN_TEMPLATES -I"$root/include" "${eigen[@]/#-I/-isystem}" \
-    -include all.hpp "$root/tests/package/consumer.cpp" "$root/cmake/instances/double.cpp" -o consumer
+    -include all.hpp "$root/tests/package/consumer.cpp" "$root/cmake/compiled/solver_double.cpp" -o consumer
   ./consumer
+}
+
+# Eigen's global settings, and the macros of other people's headers.
+route_settings() {
+  "$compiler" -std=gnu++17 -fopenmp -Wall -Wextra -Werror -I"$root/include" "${eigen[@]/#-I/-isystem}" \
+    "$root/tests/package/settings.cpp" -o settings
+  ./settings
 }
 
 route_readme() {

@@ -15,6 +15,11 @@
 #endif
 #ifdef __linux__
 #include <sched.h>
+#include <sys/wait.h>
+#include <unistd.h>
+#endif
+#ifdef __SSE2__
+#include <xmmintrin.h>
 #endif
 
 namespace proxlq::test {
@@ -143,7 +148,49 @@ TEST_CASE("no global setting changes", "[parallel]") {
   CHECK(global_settings() == before);
 }
 
+TEST_CASE("every thread computes in the caller's floating-point mode", "[parallel]") {
+  Problem<double> problem = long_problem();
+  const bool flush = GENERATE(false, true);
+  for (Stage<double>& s : problem.stages) {
+    for_each_vector(s, [&](const char* /*name*/, Vector<double>& v) { v *= flush ? 1e-307 : 1; });
+  }
+  problem.g0.setZero();
+  Fixture<double> one(problem, with_legs(2, 1)), two(problem, with_legs(2, 2));
+  const auto sweep = [](Fixture<double>& run) { return run.sweep({0, 0.01}) ? run.point() : Point{}; };
+  const Point usual = sweep(two);
+  std::fenv_t saved;
+  std::fegetenv(&saved);
+  if (!flush) std::fesetround(FE_UPWARD);
+#ifdef __SSE2__
+  if (flush) _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON);
+#else
+  if (flush) std::fesetround(FE_TOWARDZERO);
+#endif
+  const Point serial = sweep(one), parallel = sweep(two);
+  std::fesetenv(&saved);
+  REQUIRE(serial.primal.size() > 0);
+  CHECK(!identical(serial, usual));
+  CHECK(identical(serial, parallel));
+  CHECK(identical(sweep(two), usual));
+}
+
 #ifdef __linux__
+TEST_CASE("a forked child solves on one thread", "[parallel][fork]") {
+  Fixture<double> run(long_problem(), with_legs(2, 2));
+  REQUIRE(run.solve());
+  const Point expected = run.point();
+  const pid_t child = fork();
+  if (child == 0) {
+    alarm(60);
+    Fixture<double> fresh(long_problem(), with_legs(2, 2));
+    const bool solved = run.sweep({0, 0.01}) && run.solve() && fresh.solve();
+    _exit(solved && identical(run.point(), expected) && identical(fresh.point(), expected) ? 0 : 1);
+  }
+  int status = -1;
+  waitpid(child, &status, 0);
+  CHECK(status == 0);
+}
+
 TEST_CASE("no more threads start than were asked for", "[parallel]") {
   const auto count_threads = [] { return std::distance(std::filesystem::directory_iterator("/proc/self/task"), {}); };
   Options options = with_legs(GENERATE(1, 5), GENERATE(1, 2));

@@ -1,6 +1,7 @@
 // Problems whose weights say little about the true size of their unknowns.
 
 #include "support/checks.hpp"
+#include "support/transfers.hpp"
 
 namespace proxlq::test {
 namespace {
@@ -29,12 +30,58 @@ TEST_CASE("a tiny weight does not hide a missed terminal state", "[accuracy]") {
   const double weight = GENERATE(0.0, 1e-10, 1.0);
   CAPTURE(order, step, weight);
   Fixture<double> run(integrators(order, 10, step, weight), with_legs(GENERATE(1, 3)));
-  const Result result = run.solve();
-  if (step == 0.1 || weight == 0) REQUIRE(result);  // the others need controls of up to 1e12
-  if (!result) return;
+  REQUIRE(run.solve());
   Real size = 0;
   for (const Vector<double>& x : run.solution.x) size = std::max(size, largest(widen(x)));
   CHECK(largest(widen(run.solution.x.back())) < 1e-12 * size);
+}
+
+TEST_CASE("a discounted move has its known first control", "[accuracy]") {
+  Fixture<double> run(chain_transfer(2, 300, 0.1, 0, 0.9), with_legs(GENERATE(1, 3)));
+  REQUIRE(run.solve());
+  CHECK(std::abs(run.solution.u[0][0] / 6.709123878e-13 - 1) < 1e-9);
+}
+
+TEST_CASE("a quick move of four integrators has its known first control", "[accuracy]") {
+  Fixture<double> run(chain_transfer(4, 100, 1e-3, 1, 1), with_legs(GENERATE(1, 3)));
+  REQUIRE(run.solve());
+  CHECK(std::abs(run.solution.u[0][0] / 7916268.497 - 1) < 1e-9);
+}
+
+TEST_CASE("a huge weight on a pinned state does not hide the other unknowns", "[accuracy]") {
+  Problem<double> problem = chain_transfer(GENERATE(2, 3), 40, 0.1, 0, 1);
+  const Solution<double> truth = banded_solve(problem);
+  const double weight = GENERATE(1e12, 1e18, 1e25, 1e60);
+  problem.stages.back().Q.diagonal().setConstant(weight);
+  Fixture<double> run(problem, with_legs(GENERATE(1, 3)));
+  const Result result = run.solve();
+  CAPTURE(weight);
+  if (weight <= 1e12) REQUIRE(result);
+  CHECK((result ? trajectory_error(run.solution, truth) < 1e-9 : result.status == Status::inaccurate));
+}
+
+TEST_CASE("a problem that has a solution is never called infeasible", "[status]") {
+  Problem<double> problem = chain_transfer(GENERATE(6, 12, 20), 60, 1e-3, 1, 1);
+  const Status status = Fixture<double>(problem, {}).solve().status;
+  CHECK((status == Status::success || status == Status::inaccurate));
+}
+
+TEST_CASE("a horizon too short for the move is infeasible", "[status]") {
+  const Index order = GENERATE(2, 3, 4);
+  Fixture<double> run(
+      chain_transfer(order, order - 1, GENERATE(1, 0.1, 1e-3), GENERATE(0, 1), 1, GENERATE(true, false)), {});
+  CHECK(run.solve().status == Status::infeasible);
+}
+
+TEST_CASE("a mode that no control reaches is infeasible, however it decays or grows", "[status]") {
+  Problem<double> problem = chain_transfer(3, 200, 0.1, 1, 1);
+  const double rate = GENERATE(0.5, 1.0, 1.1);
+  for (Index t = 0; t < problem.horizon(); ++t) {
+    problem.stages[t].A(2, 2) = rate;
+    problem.stages[t].B << 0.005, 0.1, 0;
+  }
+  problem.stages.back().h[2] = -1;
+  CHECK(Fixture<double>(problem, with_legs(GENERATE(1, 3))).solve().status == Status::infeasible);
 }
 
 TEST_CASE("a trajectory that costs nothing is a success", "[accuracy]") {

@@ -2,7 +2,9 @@
 // PROXLQ_PROPERTY_COUNT sets how many are drawn for each scalar, and PROXLQ_PROPERTY_FIRST the first i.
 
 #include "support/checks.hpp"
+#include "support/transfers.hpp"
 
+#include <cfenv>
 #include <cmath>
 #include <cstdlib>
 #include <iostream>
@@ -114,6 +116,14 @@ Real error_of_success(const Trial& trial, const Vector<Real>& primal) {
   return std::max(largest(dense.J.lazyProduct(step)), std::abs(step.dot(dense.H.lazyProduct(step))));
 }
 
+/// The result, and the floating-point exceptions on the way to it that a program might trap.
+template <class Scalar>
+std::pair<Result, int> solve_and_watch(Fixture<Scalar>& run) {
+  std::feclearexcept(FE_ALL_EXCEPT);
+  const Result result = run.solve();
+  return {result, std::fetestexcept(FE_DIVBYZERO | FE_INVALID | FE_OVERFLOW)};
+}
+
 struct Tally {
   std::map<std::pair<Truth, Status>, long> outcomes;
   long solvable = 0, solved = 0, refused = 0, wrong = 0;
@@ -151,16 +161,19 @@ TEMPLATE_TEST_CASE("no wrong answer is called a success", "[property]", float, d
     const Trial trial = draw_trial(index);
     const Truth truth = trial.verdict.truth;
     Fixture<TestType> run(trial.scaled.problem, trial.options);
-    const Result result = run.solve();
+    const auto [result, raised] = solve_and_watch(run);
     ++tally.outcomes[{truth, result.status}];
     tally.solvable += truth == Truth::solvable;
     if (!result) {
+      CAPTURE(index);
+      if (truth != Truth::infeasible) CHECK(result.status != Status::infeasible);
       ++tally.refused;
       continue;
     }
     const Real error = error_of_success(trial, run.point().primal.cwiseProduct(trial.scaled.unit));
     CAPTURE(index, to_string(truth), trial.options.legs);
     CHECK(error < allowed_error);
+    CHECK(raised == 0);
     ++(error < allowed_error ? tally.solved : tally.wrong);
     if (error < allowed_error) tally.worst_error = std::max(tally.worst_error, error);
   }
@@ -170,6 +183,33 @@ TEMPLATE_TEST_CASE("no wrong answer is called a success", "[property]", float, d
   // Refusing everything would pass the check above.
   const long refusals = tally.solvable - tally.outcomes[{Truth::solvable, Status::success}];
   CHECK(static_cast<double>(refusals) <= std::ceil(allowed_refusals * static_cast<double>(tally.solvable)));
+}
+
+TEST_CASE("discounts and integrator chains get no false status", "[property][transfers]") {
+  const long first = from_environment("PROXLQ_PROPERTY_FIRST", 0);
+  const long count = from_environment("PROXLQ_PROPERTY_COUNT", 2000) / 4;
+  long refused = 0;
+  double worst = 0;
+  for (long index = first; index < first + count; ++index) {
+    Random random(index);
+    const Problem<double> problem = draw_transfer(random, index % 2 == 0 ? 20 : 80);
+    const auto legs = static_cast<int>(random.chance(0.6) ? 1 : random.integer(2, 6));
+    Fixture<double> run(problem, with_legs(legs));
+    const auto [result, raised] = solve_and_watch(run);
+    CAPTURE(index, legs);
+    if (!result) {
+      CHECK(result.status == Status::inaccurate);
+      ++refused;
+      continue;
+    }
+    run.problem.stages.back().Q.setZero();  // It moves no state, but could drown the reference.
+    const double error = trajectory_error(run.solution, banded_solve(run.problem));
+    CHECK(error < 1e-7);
+    CHECK(raised == 0);
+    worst = std::max(worst, error);
+  }
+  std::cout << count << " transfers: worst error " << worst << ", refused " << refused << '\n';
+  CHECK(static_cast<double>(refused) <= std::ceil(0.01 * static_cast<double>(count)));
 }
 
 }  // namespace proxlq::test

@@ -55,6 +55,9 @@ DenseProblem assemble(const Problem<double>& problem, const Regularization<Scala
 /// Gaussian elimination on the KKT matrix, which must be regular.
 Point dense_solve(const DenseProblem& dense);
 
+/// The solution of a regular problem of any length, computed with 32 digits.
+Solution<double> banded_solve(const Problem<double>& problem);
+
 /// The left side minus the right side of the KKT system: the gradient rows in `primal`, the constraints in `dual`.
 Point dense_residual(const DenseProblem& dense, const Point& point);
 

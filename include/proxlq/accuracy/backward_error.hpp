@@ -36,10 +36,9 @@ struct BackwardError {
   Scalar step_scale = 0;  ///< What a step is measured against.
   Scalar energy = 0;      ///< sum |z_i| (|K| |z| + |b|)_i
   Scalar supply = 0;      ///< sum |z_i b_i|: far below the energy only if K is nearly singular.
-  Index empty_row = -1;   ///< The stage of an all-zero row that is asked not to be zero.
   Index non_finite = -1;  ///< The stage of a NaN or Inf.
 
-  Scalar worst() const { return std::max(primal.relative, dual.relative); }
+  Scalar worst() const { return larger(primal.relative, dual.relative); }
   Index worst_stage() const { return primal.relative > dual.relative ? primal.stage : dual.stage; }
 };
 
@@ -48,9 +47,33 @@ template <class Scalar>
 PROXLQ_NOINLINE Scalar primal_size(const Shape& shape, const Scalar* units, const Scalar* z) {
   Scalar size = 0;
   for (Index t = 0; t <= shape.horizon(); ++t) {
-    for (Index i = shape[t].x(); i < shape[t].multiplier(); ++i) size = std::max(size, units[i] * std::abs(z[i]));
+    for (Index i = shape[t].x(); i < shape[t].multiplier(); ++i) size = larger(size, units[i] * std::abs(z[i]));
   }
   return size;
+}
+
+/// A few heavy weights can set the size far above all that goes on elsewhere. This is the share of it that stage t
+/// would have if its states and controls were as large as any.
+template <class Scalar>
+Scalar share_of_stage(const BackwardError<Scalar>& error, const StageShape& at, const Scalar* units) {
+  Scalar size = 0;
+  for (Index i = at.x(); i < at.u(); ++i) size = larger(size, units[i] * error.largest_x);
+  for (Index i = at.u(); i < at.multiplier(); ++i) size = larger(size, units[i] * error.largest_u);
+  return size > 0 && size < error.size ? size / guarded(error.size) : 1;
+}
+
+/// The length of a step, relative to the iterate that `error` describes.
+template <class Scalar>
+PROXLQ_NOINLINE Scalar relative_length(const BackwardError<Scalar>& error, const Shape& shape, const Scalar* units,
+                                       const Scalar* step) {
+  Scalar length = 0;
+  for (Index t = 0; t <= shape.horizon(); ++t) {
+    const StageShape& at = shape[t];
+    Scalar own = 0;
+    for (Index i = at.x(); i < at.multiplier(); ++i) own = larger(own, units[i] * std::abs(step[i]));
+    length = larger(length, own / share_of_stage(error, at, units));
+  }
+  return ratio_or_zero(length, larger(error.step_scale, kEpsilon<Scalar> * length));
 }
 
 template <class Scalar>
@@ -104,13 +127,13 @@ class ResidualMeter {
       read_linear_terms(system_, t, offset_, b);
       for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i) {
         const Scalar pull = std::abs(b[i]) / units_[i];
-        largest = std::max(largest, pull);
+        largest = larger(largest, pull);
         Scalar& own = i < shape_[t].u() ? error.largest_x : error.largest_u;
-        own = std::max({own, std::abs(z[i]), epsilon_power<Scalar>(4) * pull / units_[i]});
+        own = larger({own, std::abs(z[i]), epsilon_power<Scalar>(4) * pull / units_[i]});
       }
     }
-    error.size = std::max(primal_size(shape_, units_, z), epsilon_power<Scalar>(4) * largest);
-    error.step_scale = std::max(error.size, epsilon_power<Scalar>(1) * largest);
+    error.size = larger(primal_size(shape_, units_, z), epsilon_power<Scalar>(4) * largest);
+    error.step_scale = larger(error.size, epsilon_power<Scalar>(1) * largest);
   }
 
   /// One block of K, and its magnitudes.
@@ -174,7 +197,7 @@ class ResidualMeter {
     add_block(rows, data.Q, at.x(), at.x());
     add_block(rows, data.R, at.u(), at.u());
     add_block(rows, data.S, at.x(), at.u());
-    add_diagonal(rows, mu.hessian, at.x(), at.x(), at.nx + at.nu);
+    for (Index i = at.x(); i < at.multiplier(); ++i) add_diagonal(rows, mu.shift(i), i, i, 1);
     add_block(rows, data.C, at.multiplier(), at.x());
     add_block(rows, data.D, at.multiplier(), at.u());
     for (Index i = 0; i < at.nc; ++i) add_diagonal(rows, -mu.asked(at, i), at.multiplier() + i, at.multiplier() + i, 1);
@@ -207,8 +230,9 @@ class ResidualMeter {
   void judge_rows(BackwardError<Scalar>& error, RowErrors<Scalar>& kind, Index t, Interval interval, const Scalar* z,
                   const Scalar* residual, const Scalar* terms) const {
     using Wide = typename RowErrors<Scalar>::Wide;
-    constexpr Scalar kUnderflow = std::numeric_limits<Scalar>::min() / kEpsilon<Scalar>;
-    const Scalar floor = kFloor * error.size;
+    constexpr Scalar kUnderflow = kSmallest<Scalar> / kEpsilon<Scalar>;
+    const bool is_dual = &kind == &error.dual && units_ != nullptr;
+    const Scalar floor = kFloor * error.size * (is_dual ? share_of_stage(error, shape_[t], units_) : 1);
     Scalar energy = 0;
     Scalar absolute = error.absolute;
     for (Index i = interval.begin; i < interval.end; ++i) {
@@ -217,20 +241,19 @@ class ResidualMeter {
       if (units_ != nullptr) {
         Scalar lift = floor * units_[i];
         if (&kind == &error.primal && lift > terms[i] && r > kEpsilon<Scalar> * terms[i]) {
-          lift = std::min(lift, kFloor * reach(error, t, i));
+          lift = smaller(lift, kFloor * reach(error, t, i));
         }
         scale += lift;
-        const Wide scaled = units_[i] > 0 ? Wide{r} / units_[i] : 0;
+        const Wide scaled = ratio_or_zero<Wide>(r, units_[i]);
         kind.squares += scaled * scaled;
         if (r > epsilon_power<Scalar>(5) * terms[i]) kind.floored += scaled * scaled;
-        if (units_[i] == 0 && r > 0 && r == terms[i] && system_.mu.relaxation > 0) error.empty_row = t;
       }
       if (r > kind.relative * scale) {
         kind.relative = r / scale;
         kind.stage = t;
       }
       energy += terms[i] * std::abs(z[i]);
-      absolute = std::max(absolute, r);
+      absolute = larger(absolute, r);
     }
     error.energy += energy;
     error.absolute = absolute;

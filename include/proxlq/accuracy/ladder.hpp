@@ -68,8 +68,7 @@ class Ladder {
 
   bool has_rows() const {
     return system_.shape.rows() > 0 || system_.shape.any_implicit() ||
-           (system_.shape[0].costates > 0 &&
-            !has_fixed_start<Scalar>({system_.kernels, dispatcher_.workspace(0).lookahead()}, system_.problem));
+           (system_.shape[0].costates > 0 && !system_.fixed_start);
   }
 
   /// False if some stage is sure to be singular without a relaxation.
@@ -119,7 +118,7 @@ class Ladder {
     Attempt first;
     for (const Scalar relaxation : kRungs) {
       const Attempt last = attempt(relaxation, legs);
-      if (last.verdict.slow) return tighten(last.verdict, relaxation, legs);
+      if (last.verdict.slow) return hasten(relaxation, legs);
       const Status status = last.verdict.outcome.status;
       if (status == Status::success || status == Status::infeasible) return last.verdict;
       if (relaxation == kRungs[0]) first = last;
@@ -128,15 +127,29 @@ class Ladder {
     return exact.factored ? exact.verdict : first.verdict;
   }
 
-  /// Slow rows get a smaller mu, again and again. Rows that stand still however small it gets are infeasible. Even a
-  /// slow success is checked in this way, as its small steps may be creeping toward a distant answer.
-  PROXLQ_COLD Verdict<Scalar> tighten(Verdict<Scalar> verdict, Scalar relaxation, Index legs) {
+  /// Rows are slow if their mu is large beside how far the controls can move them. Units that know that reach are the
+  /// first answer. They are too fine where the reach is mere rounding, and so the plain ones get the second turn.
+  PROXLQ_COLD Verdict<Scalar> hasten(Scalar relaxation, Index legs) {
+    Verdict<Scalar> verdict;
+    for (const bool reachable : {true, false}) {
+      refinement_.forget_units();
+      refinement_.find_units(system_, reachable);
+      verdict = attempt(relaxation, legs).verdict;
+      if (verdict.slow) verdict = tighten(verdict, relaxation, legs, reachable);
+      if (verdict.outcome || verdict.outcome.status == Status::infeasible || budget_ == 0) break;
+    }
+    return verdict;
+  }
+
+  /// Slow rows get a smaller mu, again and again. Even a slow success is checked in this way, as its
+  /// small steps may be creeping toward a distant answer.
+  PROXLQ_COLD Verdict<Scalar> tighten(Verdict<Scalar> verdict, Scalar relaxation, Index legs, bool reachable) {
     bool harmless = static_cast<bool>(verdict.outcome);  // what is left of the residual may be the data's own rounding
     for (int round = 0; round < kTightenings && budget_ > 0; ++round) {
       refinement_.tighten(system_.shape);
       const Attempt last = attempt(relaxation, legs);
       const Verdict<Scalar>& next = last.verdict;
-      if (next.outcome && !next.slow) return next;
+      if ((next.outcome && !next.slow) || next.outcome.status == Status::infeasible) return next;
       if (last.factored && !next.outcome && (verdict.outcome || next.error.worst() < verdict.error.worst() / 100)) {
         verdict = next;
       }
@@ -145,6 +158,7 @@ class Ladder {
     }
     if (harmless) {
       refinement_.forget_units();
+      refinement_.find_units(system_, reachable);
       return attempt(relaxation, legs).verdict;
     }
     if (verdict.outcome) verdict.outcome = {Status::inaccurate, verdict.error.primal.stage};

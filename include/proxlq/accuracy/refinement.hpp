@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "proxlq/accuracy/backward_error.hpp"
+#include "proxlq/accuracy/contradiction.hpp"
 #include "proxlq/accuracy/units.hpp"
 #include "proxlq/parallel/dispatcher.hpp"
 
@@ -31,7 +32,7 @@ class Refinement {
   /// `tolerance` is that of Options.
   explicit Refinement(double tolerance)
       : tolerance_(tolerance > 0 ? static_cast<Scalar>(tolerance) : default_tolerance()),
-        goal_(std::min(tolerance_, epsilon_power<Scalar>(7) * std::max<Scalar>(1, tolerance_ / default_tolerance())) /
+        goal_(smaller(tolerance_, epsilon_power<Scalar>(7) * larger<Scalar>(1, tolerance_ / default_tolerance())) /
               kSlack) {}
 
   void arrange(Index unknowns) {
@@ -49,8 +50,8 @@ class Refinement {
   void forget_units() { has_units_ = false; }
 
   /// Overwrites the residual and the step.
-  void find_units(const System<Scalar>& system) {
-    if (!has_units_) UnitEstimate<Scalar>(system, units(), residual(), step()).run();
+  void find_units(const System<Scalar>& system, bool reachable = false) {
+    if (!has_units_) UnitEstimate<Scalar>(system, units(), residual(), step()).run(reachable);
     has_units_ = true;
   }
 
@@ -80,24 +81,29 @@ class Refinement {
     Scalar moved = error.absolute == 0 ? 0 : 1;  // the last step, relative to the iterate
     Wide rate = 0;                               // of the constraints' residual, where that is still too large
     const Scalar step_goal = system.mu.relaxation > 0 ? goal_ : tolerance_;
-    while (verdict.iterations < budget && error.absolute != 0 && error.non_finite < 0 && error.empty_row < 0) {
+    while (verdict.iterations < budget && error.absolute != 0 && error.non_finite < 0) {
       ++verdict.iterations;
       const Outcome outcome = dispatcher.solve(system, pass, dispatcher.consensus().vectors());
       if (!outcome) return {{Status::inaccurate, outcome.stage}, error, verdict.iterations};
-      const Scalar length = primal_size(system.shape, units().data, step().data);
+      const Scalar length = relative_length(error, system.shape, units().data, step().data);
       Algebra<Scalar>(system.kernels, dispatcher.workspace(0).lookahead()).add_scaled(iterate(), iterate(), 1, step());
       const RowErrors<Scalar> before = error.primal;
       error = measure(system, dispatcher, offset);
       rate = rate_of(before, error);
-      const Scalar previous = std::exchange(moved, length > 0 ? length / error.step_scale : 0);
-      const Scalar shrink = verdict.iterations > 1 && moved < previous ? moved / previous : 1;
+      const Scalar previous = std::exchange(moved, length);
+      const Scalar shrink = verdict.iterations > 1 && moved < previous ? ratio_or_zero(moved, previous) : 1;
       if (error.worst() <= goal_ && moved * shrink <= step_goal) break;
       if (!progress(least, error, moved > step_goal ? moved : least.moved, patience)) break;
     }
-    if (error.absolute == 0 && verdict.iterations > 0) moved = std::min(moved, tolerance_);
+    if (error.absolute == 0 && verdict.iterations > 0) moved = smaller(moved, tolerance_);
     conclude(system, verdict, moved, rate, patience);
     if (verdict.outcome && !is_determined(system, dispatcher, error)) {
       verdict.outcome = {Status::inaccurate, error.worst_stage()};
+      verdict.slow = false;
+    }
+    if (system.mu.relaxation > 0 && error.non_finite < 0 && error.primal.relative > tolerance_ &&
+        is_contradictory(system, dispatcher, offset)) {
+      verdict.outcome = {Status::infeasible, error.primal.stage};
       verdict.slow = false;
     }
     if (verdict.slow) measure(system, dispatcher, offset);  // `tighten` needs the residual
@@ -115,7 +121,7 @@ class Refinement {
         for (Index i = shape[t].multiplier(); i < shape[t].end(); ++i) visit(i);
       }
     };
-    for_each_row([&](Index i) { largest = unit[i] > 0 ? std::max(largest, std::abs(r[i]) / unit[i]) : largest; });
+    for_each_row([&](Index i) { largest = larger(largest, ratio_or_zero(std::abs(r[i]), unit[i])); });
     for_each_row([&](Index i) {
       unit[i] *= std::abs(r[i]) > epsilon_power<Scalar>(2) * largest * unit[i] ? epsilon_power<Scalar>(1) : 1;
     });
@@ -140,17 +146,17 @@ class Refinement {
 
   static Scalar default_tolerance() { return std::pow(kEpsilon<Scalar>, Scalar(2) / 3); }
 
-  Scalar step_tolerance() const { return std::max(tolerance_, epsilon_power<Scalar>(4)); }
+  Scalar step_tolerance() const { return larger(tolerance_, epsilon_power<Scalar>(4)); }
   Vec vector(Index i) { return {memory_.data() + i * unknowns_, unknowns_}; }
 
   /// How much of the constraints' residual a step has left; zero if it is small enough. A floor is only as good as its
   /// units, so the rows that need theirs must fall far below it. They also speak when the others' rounding has risen.
   Wide rate_of(const RowErrors<Scalar>& before, const BackwardError<Scalar>& error) const {
     const RowErrors<Scalar>& after = error.primal;
-    const Wide of_all = before.squares > 0 ? std::sqrt(after.squares / before.squares) : 0;
+    const Wide of_all = std::sqrt(ratio_or_zero(after.squares, before.squares));
     if (after.relative > goal_ && of_all < kRising) return of_all;
     const bool is_noise = std::sqrt(after.floored) <= epsilon_power<Scalar>(12) * Wide{error.size};
-    return is_noise || before.floored == 0 ? 0 : std::sqrt(after.floored / before.floored);
+    return is_noise ? 0 : std::sqrt(ratio_or_zero(after.floored, before.floored));
   }
 
   bool progress(Least& least, const BackwardError<Scalar>& error, Scalar moved, Scalar patience) const {
@@ -158,8 +164,8 @@ class Refinement {
     const bool any = (error.primal.relative > goal_ && error.primal.squares < squared * least.primal) ||
                      (error.dual.relative > goal_ && error.dual.squares < squared * least.dual) ||
                      moved < patience * least.moved;
-    least = {std::min(least.primal, error.primal.squares), std::min(least.dual, error.dual.squares),
-             std::min(least.moved, moved)};
+    least = {smaller(least.primal, error.primal.squares), smaller(least.dual, error.dual.squares),
+             smaller(least.moved, moved)};
     return any;
   }
 
@@ -174,7 +180,7 @@ class Refinement {
     }
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
     return dispatcher.solve(system, pass, dispatcher.consensus().vectors()) &&
-           primal_size(system.shape, units().data, step().data) <= step_tolerance() * error.step_scale;
+           relative_length(error, system.shape, units().data, step().data) <= step_tolerance();
   }
 
   /// A small residual is not enough: the last step, which estimates the error, must be small as well.
@@ -186,18 +192,19 @@ class Refinement {
       verdict.outcome = {verdict.iterations == 0 ? Status::not_finite : Status::inaccurate, error.non_finite};
       return;
     }
-    if (error.empty_row >= 0) {
-      verdict.outcome = {Status::infeasible, error.empty_row};
-      return;
-    }
     verdict.slow =
         system.mu.relaxation > 0 && rate >= patience && rate < kRising && error.dual.relative <= std::sqrt(tolerance_);
 
-    if (error.worst() <= tolerance_ && verdict.settled) return;
-    // The multipliers grow by equal steps while the residual stands: the sign of rows that cannot all hold.
-    const bool stands = verdict.slow && rate > Wide(0.98) && error.primal.relative > tolerance_;
-    verdict.outcome =
-        stands ? Outcome{Status::infeasible, error.primal.stage} : Outcome{Status::inaccurate, error.worst_stage()};
+    if (!(error.worst() <= tolerance_ && verdict.settled)) verdict.outcome = {Status::inaccurate, error.worst_stage()};
+  }
+
+  /// Where rows cannot all hold, the multipliers grow by equal steps while the residual stands. Overwrites both.
+  PROXLQ_COLD bool is_contradictory(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher,
+                                    const Scalar* offset) {
+    const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
+    if (!dispatcher.solve(system, pass, dispatcher.consensus().vectors())) return false;
+    for (Index t = 0; t <= system.shape.horizon(); ++t) read_linear_terms(system, t, offset, residual().data);
+    return Contradiction<Scalar>(system, residual().data, iterate().data, units().data).is_shown_by(step().data);
   }
 
   Buffer<Scalar> memory_;

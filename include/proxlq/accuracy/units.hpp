@@ -6,8 +6,8 @@
 // rows.
 //
 // s is the unknown's own weight plus what it passes on to the next two stages. Summing further would grow without
-// bound on an unstable plant. An unknown without any weight takes that of its nearest namesake in time, or else what it
-// costs the other unknowns of its rows to move it.
+// bound on an unstable plant. A state without any weight takes what it costs to move it from the stages just
+// before, or that of a later namesake if that is less, so that it follows weights that rise or fall along the horizon.
 #pragma once
 
 #include <algorithm>
@@ -26,8 +26,11 @@ class UnitEstimate {
   UnitEstimate(const System<Scalar>& system, Vec units, Vec scratch, Vec more_scratch)
       : system_(system), shape_(system.shape), full_(units), own_(scratch), near_(more_scratch) {}
 
-  PROXLQ_NOINLINE void run() const {
+  /// With `reachable`, a state counts in a row for no more than a unit of cost can move it. That may be many orders
+  /// less than its weight allows, as at the end of a chain of integrators.
+  PROXLQ_NOINLINE void run(bool reachable) const {
     for (const Vec vector : {full_, own_, near_}) std::fill_n(vector.data, vector.size, Scalar(0));
+    if (any_state_without_weight()) cap_weights();
     for (Index t = shape_.horizon(); t >= 0; --t) weigh(t);
     if (any_unweighted()) {
       const bool costless = std::none_of(full_.data, full_.data + full_.size, [](Scalar s) { return s > 0; });
@@ -35,7 +38,8 @@ class UnitEstimate {
       for (Index t = shape_.horizon(); t >= 0; --t) fill_states_from_rows(t, costless);
       fill_the_rest();
     }
-    for (Index t = 0; t <= shape_.horizon(); ++t) spread_rows(t);
+    if (reachable) find_reach();
+    for (Index t = 0; t <= shape_.horizon(); ++t) spread_rows(t, reachable ? near_ : full_);
     for (Index i = 0; i < full_.size; ++i) full_[i] = is_finite(full_[i]) ? std::sqrt(full_[i]) : 1;
   }
 
@@ -69,15 +73,41 @@ class UnitEstimate {
   }
 
   static void invert(Vec v) {
-    for (Index i = 0; i < v.size; ++i) v[i] = v[i] > 0 ? 1 / v[i] : 0;
+    for (Index i = 0; i < v.size; ++i) v[i] = inverse_or_zero(v[i]);
   }
 
   /// Adds the next state's share to the variances of the dynamics rows.
   void add_next_state(Vec variance, Vec s, Index t) const {
     if (shape_[t].implicit) return add_variance(variance, data(t).E, s);
-    for (Index i = 0; i < variance.size; ++i) variance[i] += s[i] > 0 ? 1 / s[i] : 0;
+    for (Index i = 0; i < variance.size; ++i) variance[i] += inverse_or_zero(s[i]);
   }
 
+  Scalar state_weight(Index t, Index j) const {
+    return std::abs(data(t).Q(j, j)) + system_.mu.shift(shape_[t].x() + j);
+  }
+  Scalar control_weight(Index t, Index j) const {
+    return std::abs(data(t).R(j, j)) + system_.mu.shift(shape_[t].u() + j);
+  }
+
+  bool any_state_without_weight() const {
+    for (Index t = 0; t < shape_.horizon(); ++t) {
+      for (Index j = 0; j < shape_[t].nx; ++j) {
+        if (state_weight(t, j) == 0) return true;
+      }
+    }
+    return false;
+  }
+
+  /// Leaves in full_ the cost of moving each state, by the controls' own weights.
+  PROXLQ_COLD void cap_weights() const {
+    for (Index t = 0; t < shape_.horizon(); ++t) {
+      for (Index j = 0; j < shape_[t].nu; ++j) u(full_, t)[j] = control_weight(t, j);
+      find_cost_of_moving(next_x(full_, t), t, x(full_, t), false);
+    }
+    for (const Vec vector : {own_, near_}) std::fill_n(vector.data, vector.size, Scalar(0));
+  }
+
+  /// The costates of full_ carry each state's latest weight back in time.
   void weigh(Index t) const {
     const Stage<Scalar>& stage = data(t);
     for (const Vec level : {own_, near_}) {
@@ -86,15 +116,19 @@ class UnitEstimate {
     }
     const bool has_namesakes = shape_[t].next == shape_[t].nx;
     for (Index j = 0; j < shape_[t].nx; ++j) {
-      Scalar own = std::abs(stage.Q(j, j)) + system_.mu.hessian;
-      if (own == 0 && has_namesakes) own = next_x(own_, t)[j];
+      Scalar own = state_weight(t, j);
+      const Scalar latest = own == 0 && has_namesakes ? link(full_, t)[j] : own;
+      if (t > 0) link(full_, t - 1)[j] = latest;
+      const Scalar cap = x(full_, t)[j];
+      if (own == 0 && has_namesakes) own = latest > 0 && cap > 0 ? smaller(latest, cap) : next_x(own_, t)[j];
       x(near_, t)[j] = own + gather(stage.A, j, link(own_, t));
       x(full_, t)[j] = own + gather(stage.A, j, link(near_, t));
       x(own_, t)[j] = own > 0 ? own : x(near_, t)[j];
     }
     for (Index j = 0; j < shape_[t].nu; ++j) {
-      u(full_, t)[j] = std::abs(stage.R(j, j)) + system_.mu.hessian + gather(stage.B, j, link(near_, t));
+      u(full_, t)[j] = control_weight(t, j) + gather(stage.B, j, link(near_, t));
     }
+    std::fill_n(link(full_, t).data, shape_[t].next, Scalar(0));
   }
 
   bool any_unweighted() const {
@@ -107,10 +141,10 @@ class UnitEstimate {
   }
 
   /// The variances of stage t's constraint rows, and of its dynamics rows without the next state.
-  void add_stage_variances(Vec into, Index t) const {
-    add_variance(rows(into, t), data(t).C, x(full_, t));
+  void add_stage_variances(Vec into, Index t, Vec states) const {
+    add_variance(rows(into, t), data(t).C, x(states, t));
     add_variance(rows(into, t), data(t).D, u(full_, t));
-    add_variance(link(into, t), data(t).A, x(full_, t));
+    add_variance(link(into, t), data(t).A, x(states, t));
     add_variance(link(into, t), data(t).B, u(full_, t));
   }
 
@@ -121,7 +155,7 @@ class UnitEstimate {
     read_linear_terms<Scalar>(system_, t, nullptr, own_.data);
     for (Index i = 0; i < weights.size; ++i) weights[i] *= costless ? weights[i] : 0;
     if (t == 0) add_variance(own_.segment(0, shape_[0].costates), system_.problem.G0, x(full_, 0));
-    add_stage_variances(own_, t);
+    add_stage_variances(own_, t, full_);
     if (with_next_state) add_next_state(link(own_, t), next_x(full_, t), t);
     invert(weights);
   }
@@ -144,10 +178,53 @@ class UnitEstimate {
       Scalar& s = u(full_, t)[j];
       if (!(s > 0)) s = gather(stage.D, j, rows(own_, t)) + gather(stage.B, j, link(own_, t));
     }
-    for (Index j = 0; j < shape_[t].next; ++j) {
+    const Vec moved = next_x(near_, t);
+    find_cost_of_moving(moved, t, x(full_, t), costless);
+    for (Index j = 0; j < moved.size; ++j) {
       Scalar& s = next_x(full_, t)[j];
-      if (!(s > 0) && shape_[t].next == shape_[t].nx) s = x(full_, t)[j];
-      if (!(s > 0)) s = shape_[t].implicit ? gather(stage.E, j, link(own_, t)) : link(own_, t)[j];
+      if (!(s > 0)) s = moved[j] > 0 || moved.size != shape_[t].nx ? moved[j] : x(full_, t)[j];
+    }
+  }
+
+  /// The curvature of the least cost at which stage t moves each next state, from states of curvature `s`; zero where
+  /// it cannot. An unstable plant would make that fall for ever, but the rounding in a recursion is set by its nearest
+  /// stages. So a state does not amplify itself, and the others count for at most kMemory stages of control.
+  PROXLQ_COLD void find_cost_of_moving(Vec out, Index t, Vec s, bool costless) const {
+    constexpr Scalar kMemory = 16;
+    const Stage<Scalar>& stage = data(t);
+    const bool has_namesakes = out.size == s.size;
+    const Vec row = link(own_, t);
+    const Vec inherited = link(near_, t);
+    for (Index i = 0; i < row.size; ++i) row[i] = costless ? stage.f[i] * stage.f[i] : 0, inherited[i] = 0;
+    add_variance(row, stage.B, u(full_, t));
+    for (Index j = 0; j < s.size; ++j) {
+      const Scalar variance = inverse_or_zero(s[j]);
+      for (Index i = 0; i < row.size; ++i) {
+        if (i != j || !has_namesakes) inherited[i] += stage.A(i, j) * stage.A(i, j) * variance;
+      }
+    }
+    Scalar share = 0;
+    for (Index i = 0; i < row.size; ++i) {
+      if (row[i] > 0) share = larger(share, kMemory * row[i] / larger(inherited[i], kMemory * row[i]));
+    }
+    for (Index i = 0; i < row.size; ++i) {
+      row[i] += (share > 0 ? share : 1) * inherited[i];
+      if (!has_namesakes) continue;
+      const Scalar kept = smaller<Scalar>(std::abs(stage.A(i, i)), shape_[t].implicit ? std::abs(stage.E(i, i)) : 1);
+      row[i] = larger(row[i], ratio_or_zero(kept * kept, s[i]));
+    }
+    invert(row);
+    for (Index j = 0; j < out.size; ++j) out[j] = shape_[t].implicit ? gather(stage.E, j, row) : row[j];
+  }
+
+  /// Leaves in near_ the curvature of each state, raised to the cost of moving it where it can be moved.
+  PROXLQ_COLD void find_reach() const {
+    for (Index j = 0; j < shape_[0].nx; ++j) x(near_, 0)[j] = system_.fixed_start ? 0 : x(full_, 0)[j];
+    for (Index t = 0; t <= shape_.horizon(); ++t) {
+      const Vec moved = next_x(near_, t);
+      find_cost_of_moving(moved, t, x(near_, t), false);
+      for (Index j = 0; j < moved.size; ++j) moved[j] = moved[j] > 0 ? larger(moved[j], next_x(full_, t)[j]) : 0;
+      for (Index j = 0; j < shape_[t].nx; ++j) x(near_, t)[j] = larger(x(near_, t)[j], x(full_, t)[j]);
     }
   }
 
@@ -171,10 +248,10 @@ class UnitEstimate {
     }
   }
 
-  void spread_rows(Index t) const {
-    if (t == 0) add_variance(full_.segment(0, shape_[0].costates), system_.problem.G0, x(full_, 0));
-    add_stage_variances(full_, t);
-    add_next_state(link(full_, t), next_x(full_, t), t);
+  void spread_rows(Index t, Vec states) const {
+    if (t == 0) add_variance(full_.segment(0, shape_[0].costates), system_.problem.G0, x(states, 0));
+    add_stage_variances(full_, t, states);
+    add_next_state(link(full_, t), next_x(states, t), t);
   }
 
   const System<Scalar>& system_;

@@ -88,14 +88,14 @@ PROXLQ_NOINLINE void check_sizes(const Problem<Scalar>& problem) {
 }
 
 inline void expect_count(const char* owner, const char* name, std::size_t count, std::size_t expected) {
-  if (count != expected) misuse("%s%s has %zu entries, expected %zu", owner, name, count, expected);
+  if (count != expected) misuse("%s%s has %td entries, expected %td", owner, name, count, expected);
 }
 
 template <class Scalar>
 PROXLQ_INLINE void expect_length(std::size_t stage, const char* owner, const char* name, const Vector<Scalar>& vector,
                                  Index size) {
   if (vector.size() != size) {
-    misuse("stage %zu: %s%s is %tdx1, expected %tdx1", stage, owner, name, vector.size(), size);
+    misuse("stage %td: %s%s is %tdx1, expected %tdx1", stage, owner, name, vector.size(), size);
   }
 }
 
@@ -103,7 +103,7 @@ PROXLQ_INLINE void expect_length(std::size_t stage, const char* owner, const cha
 template <class Scalar>
 const Vector<Scalar>& checked_entry(const std::vector<Vector<Scalar>>& series, const char* name, Index t, Index size) {
   const auto at = static_cast<std::size_t>(t);
-  if (at >= series.size()) misuse("the solution's %s has %zu entries, and none for stage %td", name, series.size(), t);
+  if (at >= series.size()) misuse("the solution's %s has %td entries, and none for stage %td", name, series.size(), t);
   expect_length(at, "the solution's ", name, series[at], size);
   return series[at];
 }

@@ -14,7 +14,7 @@ namespace proxlq::detail {
 template <class Scalar>
 void check_mu(const char* name, Scalar mu) {
   if (!(mu >= 0 && is_finite(mu))) {
-    misuse("%s is %g; it must be finite and not negative", name, static_cast<double>(mu));
+    misuse("%s is %g; it must be finite and not negative", name, mu);
   }
 }
 
@@ -31,8 +31,7 @@ PROXLQ_NOINLINE void check_regularization(const Problem<Scalar>& problem, const 
     expect_length(t, "mu.", "rows", rows, problem.stages[t].h.size());
     for (Index i = 0; i < rows.size(); ++i) {
       if (rows[i] >= 0 && is_finite(rows[i])) continue;
-      misuse("stage %zu: the mu of row %td is %g; it must be finite and not negative", t, i,
-             static_cast<double>(rows[i]));
+      misuse("stage %td: the mu of row %td is %g; it must be finite and not negative", t, i, rows[i]);
     }
   }
 }
@@ -44,11 +43,11 @@ PROXLQ_NOINLINE void check_pair(Index stage, const char* name, const Matrix<Scal
   const Scalar lower = M(i, j);
   const Scalar upper = M(j, i);
   const Scalar scale =
-      std::max({std::abs(lower), std::abs(upper), std::sqrt(std::abs(M(i, i))) * std::sqrt(std::abs(M(j, j)))});
+      larger({std::abs(lower), std::abs(upper), std::sqrt(std::abs(M(i, i))) * std::sqrt(std::abs(M(j, j)))});
   const Scalar tolerance = lower == 0 || upper == 0 ? 32 * kEpsilon<Scalar> : epsilon_power<Scalar>(4);
   if (!(std::abs(lower - upper) > tolerance * scale)) return;
   misuse("stage %td: %s is not symmetric: entry (%td, %td) is %.9g, but (%td, %td) is %.9g. Fill in both triangles",
-         stage, name, i, j, static_cast<double>(lower), j, i, static_cast<double>(upper));
+         stage, name, i, j, lower, j, i, upper);
 }
 
 template <class Scalar>

@@ -35,7 +35,7 @@ class BlockTridiagonal {
   Result factor(const std::vector<Matrix<Scalar>>& diagonal, const std::vector<Matrix<Scalar>>& upper) {
     const Index count = thomas_.count();
     check_blocks("diagonal", diagonal, count, [&](Index i) { return thomas_.size(i); });
-    check_blocks("upper", upper, std::max<Index>(count - 1, 0), [&](Index i) { return thomas_.size(i + 1); });
+    check_blocks("upper", upper, detail::larger<Index>(count - 1, 0), [&](Index i) { return thomas_.size(i + 1); });
     const detail::Algebra<Scalar> algebra(*kernels_, lookahead_);
     factored_ = false;
     for (Index i = 0; i < count; ++i) {
@@ -81,7 +81,7 @@ class BlockTridiagonal {
   template <class Block, class Columns>
   void check_blocks(const char* name, const std::vector<Block>& blocks, Index count, Columns columns) const {
     if (static_cast<Index>(blocks.size()) != count) {
-      detail::misuse("the %s has %zu blocks, expected %td", name, blocks.size(), count);
+      detail::misuse("the %s has %td blocks, expected %td", name, blocks.size(), count);
     }
     for (Index i = 0; i < count; ++i) {
       const Block& block = blocks[static_cast<std::size_t>(i)];

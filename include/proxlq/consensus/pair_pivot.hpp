@@ -35,7 +35,7 @@ class PairPivot {
     algebra_.add_scaled(F, {}, -1, D.block(0, 0, half_, half_));
     for (Index j = 0; j < half_; ++j) {
       if (!(std::abs(D(j, j) * D(half_ + j, half_ + j)) * epsilon_power<Scalar>(2) < 1)) return false;
-      F(j, j) = std::numeric_limits<Scalar>::min() / kEpsilon<Scalar> - lift * D(j, j);
+      F(j, j) = kSmallest<Scalar> / kEpsilon<Scalar> - lift * D(j, j);
     }
     if (!algebra_.square_root(F, inverse_diagonal, F)) return false;
     for (Index j = 1; j < half_; ++j) std::fill_n(&F(0, j), j, Scalar(0));

@@ -36,8 +36,7 @@ class Thomas {
     blocks_[static_cast<std::size_t>(count_++)] = {
         size, rows, cols, start, matrix, coupling, cursor_.take(pair ? PairPivot<Scalar>::room(padding_, cols) : 0),
         false};
-    scratch_size_ =
-        std::max({scratch_size_, padding_.room(rows, 2 * size + rows), pair ? padding_.room(cols, size) : 0});
+    scratch_size_ = larger({scratch_size_, padding_.room(rows, 2 * size + rows), pair ? padding_.room(cols, size) : 0});
   }
 
   void commit() { memory_.reserve(cursor_.end + scratch_size_ + 1); }

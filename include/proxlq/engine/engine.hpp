@@ -1,6 +1,7 @@
 // A solver's state, and the order in which each call checks, factors, refines and reports.
 #pragma once
 
+#include "proxlq/accuracy/convexity.hpp"
 #include "proxlq/accuracy/ladder.hpp"
 #include "proxlq/engine/kept_regularization.hpp"
 #include "proxlq/engine/report.hpp"
@@ -56,6 +57,7 @@ class Engine {
       if (solution != nullptr) return settle(problem, *solution);
       outcome = ladder(system).factor_relaxed(legs_);
     }
+    outcome = checked_against_weights(system, dispatcher_.workspace(0), outcome);
     finish(system, outcome);
     return report(problem, outcome, legs());
   }
@@ -101,6 +103,30 @@ class Engine {
     return report(problem, verdict, legs());
   }
 
+  // An outer solver checks its data once, and then iterates on long vectors with the four calls below.
+
+  /// Checks the problem's sizes, and lays everything out for them.
+  void follow(const Problem<Scalar>& problem) { start(problem, {}, nullptr, false); }
+
+  /// Later calls read what `mu` points to, so it must be lent again whenever that has moved.
+  void lend(const Penalties<Scalar>& mu) { mu_.borrow(mu); }
+
+  /// Factors under the lent penalties, with no relaxation. Unless b is null, it also finds z = -K^-1 b.
+  Outcome factor_once(const Problem<Scalar>& problem, const Scalar* b, Scalar* z) {
+    forget_factors();
+    const System<Scalar> system = system_of(problem);
+    const VectorPass<Scalar> pass{nullptr, b, nullptr, z};
+    const Outcome outcome = dispatcher_.factor(system, legs_, b != nullptr ? &pass : nullptr);
+    finish(system, outcome);
+    return outcome;
+  }
+
+  /// z = -K^-1 b on the last factors, with no refinement.
+  Outcome solve_once(const Problem<Scalar>& problem, const Scalar* b, Scalar* z) {
+    const VectorPass<Scalar> pass{nullptr, b, nullptr, z};
+    return dispatcher_.solve(system_of(problem), pass, dispatcher_.consensus().vectors());
+  }
+
   /// The whole horizon's factors of stage t, for t up to `last`.
   PROXLQ_NOINLINE StageFactors<Scalar> whole_factors(const char* call, const Problem<Scalar>& problem, Index t,
                                                      Index last) {
@@ -124,7 +150,8 @@ class Engine {
   }
 
   System<Scalar> system_of(const Problem<Scalar>& problem) {
-    System<Scalar> system{problem, shape_, *kernels_, mu_.penalties(), options_.factorization == Factorization::dense};
+    System<Scalar> system{
+        problem, shape_, *kernels_, mu_.penalties(), options_.factorization == Factorization::dense, fixed_start_};
     system.mu.relaxation = relaxation_;
     system.mu.units = refinement_.units().data;
     return system;
@@ -142,10 +169,10 @@ class Engine {
 
  private:
   static const Options& checked(const Options& options) {
-    if (options.threads < 1) misuse("options.threads is %d; it must be at least 1", options.threads);
-    if (options.legs < 0) misuse("options.legs is %d; it must not be negative", options.legs);
+    if (options.threads < 1) misuse("options.threads is %td; it must be at least 1", options.threads);
+    if (options.legs < 0) misuse("options.legs is %td; it must not be negative", options.legs);
     if (options.max_iterations < 0) {
-      misuse("options.max_iterations is %d; it must not be negative", options.max_iterations);
+      misuse("options.max_iterations is %td; it must not be negative", options.max_iterations);
     }
     if (!(options.tolerance >= 0 && options.tolerance < 1)) {
       misuse("options.tolerance is %g; it must be at least 0 and below 1", options.tolerance);
@@ -160,7 +187,7 @@ class Engine {
 
   /// Lays everything out for `shape_`.
   PROXLQ_COLD void arrange() {
-    legs_ = options_.legs > 0 ? std::min<Index>(options_.legs, std::max<Index>(shape_.horizon(), 1))
+    legs_ = options_.legs > 0 ? smaller<Index>(options_.legs, larger<Index>(shape_.horizon(), 1))
                               : choose_legs(shape_, options_.threads);
     dispatcher_.arrange(*kernels_, shape_, legs_, options_.threads, room_, lanes_);
     gains_.arrange(*kernels_, shape_, legs_);
@@ -169,11 +196,9 @@ class Engine {
   }
 
   bool has_singular_link(const Problem<Scalar>& problem) {
-    Workspace<Scalar>& work = dispatcher_.workspace(0);
     for (const Stage<Scalar>& stage : problem.stages) {
-      if (stage.E.size() == 0) continue;
-      const View<Scalar> Ft = work.matrix(Sheet::transition, stage.E.rows(), stage.E.rows());
-      if (!Link<Scalar>::invert(algebra(), work, view(stage.E), Ft)) return true;
+      if (stage.E.size() != 0 && !Link<Scalar>::is_invertible(algebra(), dispatcher_.workspace(0), view(stage.E)))
+        return true;
     }
     return false;
   }
@@ -196,10 +221,7 @@ class Engine {
     const bool same = check_sizes_match(problem, solution);
     check_regularization(problem, mu);
     if (symmetric) check_symmetry(problem);
-    has_factors_ = false;
-    relaxation_ = 0;
-    refinement_.forget_units();
-    gains_.forget();
+    forget_factors();
     if (!same) {
       try {
         shape_.assign(problem);
@@ -209,6 +231,7 @@ class Engine {
         throw;
       }
     }
+    fixed_start_ = has_fixed_start(algebra(), problem);
     return mu_.keep(shape_, mu);
   }
 
@@ -218,6 +241,13 @@ class Engine {
     check_sizes(problem);
     if (solution != nullptr) check_sizes(problem, *solution);
     return matches(problem);
+  }
+
+  void forget_factors() {
+    has_factors_ = false;
+    relaxation_ = 0;
+    refinement_.forget_units();
+    gains_.forget();
   }
 
   void finish(const System<Scalar>& system, const Outcome& outcome) {
@@ -246,7 +276,8 @@ class Engine {
   /// Solves the problem with the kept regularisation to full accuracy.
   PROXLQ_NOINLINE Result settle(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
     System<Scalar> system = system_of(problem);
-    const Verdict<Scalar> verdict = ladder(system).solve(legs_, options_.max_iterations);
+    Verdict<Scalar> verdict = ladder(system).solve(legs_, options_.max_iterations);
+    verdict.outcome = checked_against_weights(system, dispatcher_.workspace(0), verdict.outcome);
     finish(system, verdict.outcome);
     if (verdict.outcome) write_solution(shape_, answer().data, solution);
     return report(problem, verdict, legs());
@@ -284,6 +315,7 @@ class Engine {
   Refinement<Scalar> refinement_;
   KeptRegularization<Scalar> mu_;
   Scalar relaxation_ = 0;
+  bool fixed_start_ = false;
   bool has_factors_ = false;
 };
 

@@ -18,7 +18,8 @@ inline const char* advice(Status status) {
       return "the data is finite, but the solution or the cost-to-go overflowed. Rescale the problem, or shorten the "
              "horizon of an unstable mode that the controls cannot reach.";
     case Status::infeasible:
-      return "the constraints contradict each other or cannot be reached, and are furthest from holding here. Remove a "
+      return "the constraints contradict each other, or ask for a state that cannot be reached, and are furthest from "
+             "holding here. Remove a "
              "row, lengthen the horizon, or soften the rows with a mu in sweep.";
     default:
       return "the problem is too ill-conditioned to reach the tolerance. Rescale or regularise it, use a wider scalar "

@@ -3,21 +3,17 @@
 
 #include <array>
 #include <cstdarg>
+#include <cstddef>
 #include <cstdio>
 #include <stdexcept>
+#include <type_traits>
 
+#include "proxlq/platform/compiler.hpp"
 #include "proxlq/types.hpp"
-
-#if defined(__GNUC__)
-#define PROXLQ_PRINTF(text, first) __attribute__((cold, format(printf, text, first)))
-#else
-#define PROXLQ_PRINTF(text, first)
-#endif
 
 namespace proxlq::detail {
 
-/// Throws std::invalid_argument with a printf-style message.
-[[noreturn]] PROXLQ_PRINTF(1, 2) inline void misuse(const char* format, ...) {
+[[noreturn]] PROXLQ_COLD inline void throw_formatted(const char* format, ...) {
   std::array<char, 320> text{"proxlq: "};
   constexpr std::size_t kPrefix = 8;
   va_list arguments;
@@ -25,6 +21,17 @@ namespace proxlq::detail {
   std::vsnprintf(text.data() + kPrefix, text.size() - kPrefix, format, arguments);
   va_end(arguments);
   throw std::invalid_argument(text.data());
+}
+
+/// The type in which a value is printed. Eigen lets the user choose Index, so no format can name that.
+template <class Value>
+using Printed = std::conditional_t<std::is_integral_v<Value>, std::ptrdiff_t,
+                                   std::conditional_t<std::is_floating_point_v<Value>, double, const char*>>;
+
+/// Throws std::invalid_argument with a printf-style message: %td for any integer, %g for any scalar, %s for text.
+template <class... Values>
+[[noreturn]] void misuse(const char* format, Values... values) {
+  throw_formatted(format, static_cast<Printed<Values>>(values)...);
 }
 
 /// The largest size of a stage. Products of sizes then fit an Index, and pivot positions fit a float.

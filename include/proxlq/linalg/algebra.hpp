@@ -11,22 +11,6 @@
 
 namespace proxlq::detail {
 
-template <class Scalar>
-constexpr Scalar kEpsilon = std::numeric_limits<Scalar>::epsilon();
-
-/// epsilon^(eighths / 8): every threshold is such a power, so each scalar type gets its own.
-template <class Scalar>
-constexpr Scalar epsilon_power(int eighths) {
-  Scalar power = 1;
-  for (int bit = 0; bit < (std::numeric_limits<Scalar>::digits - 1) * eighths / 8; ++bit) power /= 2;
-  return power;
-}
-
-template <class Scalar>
-PROXLQ_INLINE bool is_finite(Scalar value) {
-  return std::abs(value) <= std::numeric_limits<Scalar>::max();
-}
-
 /// The transpose of a matrix, as the right factor of a product.
 template <class Scalar>
 struct Transposed {

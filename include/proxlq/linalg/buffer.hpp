@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <new>
+#include <stdexcept>
 #include <vector>
 
 #include "proxlq/linalg/view.hpp"
@@ -89,6 +90,8 @@ struct Cursor {
   Index end = 0;
 
   Index take(Index count) {
+    if (count >= kLargest<Index> - end)
+      throw std::length_error("proxlq: the problem is too large for Eigen's index type");
     end += count;
     return end - count;
   }

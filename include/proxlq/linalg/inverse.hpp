@@ -24,9 +24,9 @@ class Inversion {
   /// False if a pivot is zero or not finite.
   PROXLQ_NOINLINE bool run() const {
     const Index size = M_.rows;
-    for (Index j = 0; j < size; ++j) weights()[j] = 1 / algebra_.magnitude(M_.column(j));
+    for (Index j = 0; j < size; ++j) weights()[j] = inverse_or_zero(algebra_.magnitude(M_.column(j)));
     for (Index first = 0; first < size; first += kBlock) {
-      if (!eliminate_block(first, std::min(kBlock, size - first))) return false;
+      if (!eliminate_block(first, smaller(kBlock, size - first))) return false;
     }
     for (Index k = size - 1; k >= 0; --k) {
       const auto j = static_cast<Index>(swaps()[k]);

@@ -110,7 +110,7 @@ struct KernelTable {
   const SmallKernels<Scalar>* small_kernels(Index nx, Index nu, Index ny) const {
     const Padding padding{width};
     if (nu > kSmallEliminated || padding(ny) != padding(nx)) return nullptr;
-    const bool tiny = nu > 0 && std::max({nx, nu, ny}) <= kTinySize;
+    const bool tiny = nu > 0 && larger({nx, nu, ny}) <= kTinySize;
     for (Index i = 0; i < small.size; ++i) {
       const SmallVariant& variant = small[i].variant;
       if (padding(nx) == variant.state * width && nx + nu <= variant.whole * width && (tiny || !variant.tiny)) {

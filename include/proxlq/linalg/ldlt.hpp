@@ -110,7 +110,7 @@ class Ldlt {
     const Span<Scalar> scale = units();
     Index missing = 0;
     for (Index i = 0; i < size_; ++i) {
-      scale[i] = scale[i] > 0 ? 1 / scale[i] : 0;
+      scale[i] = inverse_or_zero(scale[i]);
       if (!(scale[i] > 0)) ++missing;
     }
     for (bool stuck = false; missing > 0;) {
@@ -118,9 +118,9 @@ class Ldlt {
       for (Index i = 0; i < size_; ++i) {
         if (scale[i] > 0) continue;
         Scalar unit = std::sqrt(std::abs(entry(i, i)));
-        for (Index j = 0; j < size_; ++j) unit = std::max(unit, std::abs(entry(i, j)) * scale[j] / kConstraintBias);
+        for (Index j = 0; j < size_; ++j) unit = larger(unit, std::abs(entry(i, j)) * scale[j] / kConstraintBias);
         if (unit == 0 && !stuck) continue;
-        scale[i] = unit > 0 && is_finite(unit) ? 1 / unit : 1;
+        scale[i] = unit > 0 && is_finite(unit) ? 1 / guarded(unit) : 1;
         stuck = false;
         --missing;
       }
@@ -190,7 +190,7 @@ class Ldlt {
     const PairInverse inverse(first[k], second[k], second[k + 1]);
     for (Index i = k + 2; i < size_; ++i) inverse.apply(first[i], second[i], memory_(i, k), memory_(i, k + 1));
     inertia.finite = inertia.finite && is_finite(algebra_.magnitude(second.segment(k, size_ - k)));
-    inertia.weakest = std::min(inertia.weakest, static_cast<double>(below.value));
+    inertia.weakest = smaller(inertia.weakest, static_cast<double>(below.value));
     ++inertia.negative;  // the determinant of a 2x2 pivot is negative
     return 2;
   }
@@ -201,10 +201,10 @@ class Ldlt {
     const Scalar pivot = column[k];
     diagonal()[k] = zero ? 1 : pivot;
     subdiagonal()[k] = 0;
-    const Scalar inverse = zero ? 0 : 1 / pivot;
+    const Scalar inverse = zero ? 0 : 1 / guarded(pivot);
     for (Index i = k + 1; i < size_; ++i) memory_(i, k) = column[i] * inverse;
     inertia.finite = inertia.finite && is_finite(pivot);
-    inertia.weakest = std::min(inertia.weakest, static_cast<double>(std::abs(pivot) * units()[k] * units()[k]));
+    inertia.weakest = smaller(inertia.weakest, static_cast<double>(std::abs(pivot) * units()[k] * units()[k]));
     inertia.zero += zero ? 1 : 0;
     inertia.negative += !zero && pivot < 0 ? 1 : 0;
     return 1;

@@ -41,7 +41,7 @@ class Lookahead {
 
   PROXLQ_INLINE void start() {
     const auto even = static_cast<float>(static_cast<Index>(bytes_)) / static_cast<float>(steps_ + 1);
-    run_.pace = static_cast<std::uintptr_t>(static_cast<Index>(std::min(kHaste * even + 1, kQuickest)));
+    run_.pace = static_cast<std::uintptr_t>(static_cast<Index>(smaller(kHaste * even + 1, kQuickest)));
     steps_ = 0;
     advance();
   }
@@ -81,7 +81,7 @@ class Lookahead {
   PROXLQ_INLINE void advance() {
     if (next_ == count_) {
       run_ = {reinterpret_cast<std::uintptr_t>(this), 0};
-      end_ = std::numeric_limits<std::uintptr_t>::max();
+      end_ = kLargest<std::uintptr_t>;
     } else {
       run_.address = ranges_[next_].begin;
       end_ = ranges_[next_++].end;

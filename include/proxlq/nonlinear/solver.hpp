@@ -24,7 +24,7 @@ template <class Scalar>
 class Solver {
  public:
   /// Shares ownership of the problem's models, and keeps no reference to the problem.
-  explicit Solver(const Problem<Scalar>& problem, Options options = {});
+  explicit Solver(const Problem<Scalar>& problem, Options options = {}, detail::SameAllocator /*unused*/ = {});
   Solver(Solver&& other) noexcept;
   Solver& operator=(Solver&& other) noexcept;
   ~Solver();
@@ -60,7 +60,7 @@ class Solver {
 };
 
 template <class Scalar>
-Solver<Scalar>::Solver(const Problem<Scalar>& problem, Options options)
+Solver<Scalar>::Solver(const Problem<Scalar>& problem, Options options, detail::SameAllocator /*unused*/)
     : options_(checked(std::move(options))),
       horizon_(std::make_unique<detail::ocp::Horizon<Scalar>>(problem, options_.lq)) {}
 
@@ -108,7 +108,7 @@ void Solver<Scalar>::reserve(const ModelPtr<Scalar>& model, Index count) {
   if (!model || count < 0) {
     throw std::invalid_argument("proxlq: reserve needs a model and a count that is not negative");
   }
-  system_.state = std::min(system_.state, State::linearized);
+  system_.state = detail::smaller(system_.state, State::linearized);
   horizon_->reserve(model, count);
   shifter_.reserve(model->shape(), count);
 }
@@ -130,7 +130,7 @@ template <class Scalar>
 void Solver<Scalar>::set_options(Options options) {
   Options accepted = checked(std::move(options));
   horizon_->set_options(accepted.lq);
-  system_.state = std::min(system_.state, State::linearized);
+  system_.state = detail::smaller(system_.state, State::linearized);
   options_ = std::move(accepted);
 }
 
@@ -146,8 +146,8 @@ Options Solver<Scalar>::checked(Options options) {
   return options;
 }
 
-// To compile the solver once, define this everywhere and put `template class Solver<double>;` in one file.
-#ifdef PROXLQ_EXTERN_NONLINEAR_SOLVER
+// To compile the solver once, define the first macro everywhere and put `template class Solver<double>;` in one file.
+#if defined(PROXLQ_EXTERN_NONLINEAR_SOLVER) || defined(PROXLQ_COMPILED)
 extern template class Solver<double>;
 #endif
 

@@ -22,7 +22,7 @@ bool has_fixed_start(const Algebra<Scalar>& algebra, const Problem<Scalar>& prob
   const Span<const Scalar> entries{G0.data(), G0.size()};
   for (Index i = 0; i < entries.size; i += G0.rows() + 1) {
     // Between two diagonal entries lie as many zeros as G0 has rows.
-    if (entries[i] != -1 || algebra.magnitude(entries.segment(i + 1, std::min(G0.rows(), entries.size - i - 1))) != 0) {
+    if (entries[i] != -1 || algebra.magnitude(entries.segment(i + 1, smaller(G0.rows(), entries.size - i - 1))) != 0) {
       return false;
     }
   }
@@ -70,7 +70,7 @@ class ConsensusSystem {
 
   /// `inaccurate` says that the legs would lose more digits than the serial recursion.
   PROXLQ_NOINLINE Outcome factor(const Ops& algebra, const System<Scalar>& system, Legs<Scalar>& legs) {
-    known_start_ = system.mu.dynamics == 0 && has_fixed_start(algebra, system.problem);
+    known_start_ = system.mu.dynamics == 0 && system.fixed_start;
     if (!known_start_) assemble_start(algebra, system, legs);
     for (Index j = 1; j < legs.count(); ++j) assemble_cut(algebra, system, legs, j);
     for (Index j = legs.count() - 1; j > 0; --j) {
@@ -115,7 +115,7 @@ class ConsensusSystem {
   void assemble_start(const Ops& algebra, const System<Scalar>& system, Legs<Scalar>& legs) {
     const StageShape& start = system.shape[0];
     const Index rows = start.costates;
-    const bool fixed = has_fixed_start(algebra, system.problem);
+    const bool fixed = system.fixed_start;
     const View<Scalar> M = thomas_.pivot(algebra, 0).matrix();
     algebra.clear(M.block(0, 0, rows, rows));
     for (Index i = 0; i < rows; ++i) M(i, i) = fixed ? -system.mu.dynamics : -system.mu.relaxed(system.mu.dynamics, i);
@@ -162,9 +162,9 @@ class ConsensusSystem {
   /// then the -I, so that the state comes from the dynamics and not from dividing by a small P.
   static Scalar balanced_unit(Scalar P, Scalar Sigma) {
     constexpr Scalar kMargin = 32;
-    if (P > 0 && Sigma > 0) return std::sqrt(std::sqrt(P) / std::sqrt(Sigma));
-    if (P > 0) return kMargin * std::sqrt(P);
-    return Sigma > 0 ? 1 / (kMargin * std::sqrt(Sigma)) : 1;
+    if (!(Sigma > 0)) return P > 0 ? kMargin * std::sqrt(P) : 1;
+    const Scalar root = std::sqrt(guarded(Sigma));
+    return P > 0 ? std::sqrt(std::sqrt(P) / root) : 1 / (kMargin * root);
   }
 
   /// The legs are given up if they would keep less than this share of the precision.

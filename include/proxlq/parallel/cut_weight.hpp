@@ -26,9 +26,9 @@ Scalar borrowed_weight(const System<Scalar>& system, Index cut, Index i) {
   if (weight == 0 && stages.back().q.size() == stage.q.size()) weight = std::abs(stages.back().Q(i, i));
   Scalar ease = 0;
   for (Index j = 0; j < before.r.size() && before.E.size() == 0; ++j) {
-    if (before.R(j, j) > 0) ease += before.B(i, j) * before.B(i, j) / before.R(j, j);
+    ease += ratio_or_zero(before.B(i, j) * before.B(i, j), before.R(j, j));
   }
-  return ease * weight > 1 ? 1 / ease : weight;
+  return ease * weight > 1 ? 1 / guarded(ease) : weight;
 }
 
 /// The diagonal of W, each entry in its own state's units.
@@ -36,7 +36,7 @@ template <class Scalar>
 void choose_cut_weight(const System<Scalar>& system, Index cut, View<Scalar> W) {
   const Matrix<Scalar>& Q = system.problem.stages[static_cast<std::size_t>(cut)].Q;
   for (Index i = 0; i < W.rows; ++i) {
-    const Scalar own = std::abs(Q(i, i)) + system.mu.hessian;
+    const Scalar own = std::abs(Q(i, i)) + system.mu.shift(system.shape[cut].x() + i);
     W(i, i) = own > 0 ? own : borrowed_weight(system, cut, i);
   }
 }

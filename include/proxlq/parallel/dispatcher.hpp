@@ -27,17 +27,16 @@ class Dispatcher {
                                StashRoom room, Index lanes) {
     const Padding padding{kernels.width};
     StageDims largest = shape.largest();
-    largest.nc = std::max(largest.nc, shape[0].costates - largest.nx);  // G0 may have more rows than states
-    const auto team = static_cast<int>(std::min<Index>(threads, legs));
+    largest.nc = larger(largest.nc, shape[0].costates - largest.nx);  // G0 may have more rows than states
+    const auto team = static_cast<int>(smaller<Index>(threads, legs));
     if (static_cast<std::size_t>(team) > workspaces_.size()) workspaces_.resize(static_cast<std::size_t>(team));
     for (int thread = 0; thread < team; ++thread) {
-      workspace(thread).reserve(padding, largest, std::max(lanes, legs > 1 ? largest.nx : 0));
+      workspace(thread).reserve(padding, largest, larger(lanes, legs > 1 ? largest.nx : 0));
     }
     legs_.reserve(padding, legs, largest);
     legs_.store.arrange(kernels, shape, room);
-    consensus_.reserve(padding, legs, largest.nx, std::max(shape[0].costates, largest.nx));
-    if (team != team_) warm_up_team(team);
-    team_ = team;
+    consensus_.reserve(padding, legs, largest.nx, larger(shape[0].costates, largest.nx));
+    team_.resize(larger(team, least_team_));
   }
 
   /// Factors on `count` legs, and with a `pass` also solves it. If the legs fail, the serial recursion decides.
@@ -45,8 +44,8 @@ class Dispatcher {
     for (;; count = 1) {
       cut(system, count);
       Outcome joined;
-      run_team(
-          team_, count, [&](Index j, int thread) { factor_leg(system, j, pass, workspace(thread)); },
+      team_.run(
+          count, [&](Index j, int thread) { factor_leg(system, j, pass, workspace(thread)); },
           [&] {
             joined = join(system, pass);
             return joined && pass != nullptr;
@@ -61,8 +60,8 @@ class Dispatcher {
   template <class AnyPass>
   PROXLQ_NOINLINE Outcome solve(const System<Scalar>& system, const AnyPass& pass, typename AnyPass::Block cuts) {
     Outcome joined;
-    run_team(
-        team_, legs_.count(), [&](Index j, int thread) { condense_leg(system, j, pass, cuts, workspace(thread)); },
+    team_.run(
+        legs_.count(), [&](Index j, int thread) { condense_leg(system, j, pass, cuts, workspace(thread)); },
         [&] {
           joined = agree(system, pass, cuts);
           return static_cast<bool>(joined);
@@ -74,7 +73,13 @@ class Dispatcher {
   Legs<Scalar>& legs() { return legs_; }
   ConsensusSystem<Scalar>& consensus() { return consensus_; }
   Workspace<Scalar>& workspace(int thread) { return workspaces_[static_cast<std::size_t>(thread)]; }
-  int team() const { return team_; }
+  const Team& team() const { return team_; }
+
+  /// For an outer solver that has work for more threads than there are legs.
+  void widen_team(int size) {
+    least_team_ = size;
+    team_.resize(larger(team_.size(), size));
+  }
 
   // The steps of `factor`, in their order. They are public so that each can be timed alone.
 
@@ -164,7 +169,8 @@ class Dispatcher {
   Legs<Scalar> legs_;
   ConsensusSystem<Scalar> consensus_;
   std::vector<Workspace<Scalar>> workspaces_;
-  int team_ = 1;
+  Team team_;
+  int least_team_ = 1;
 };
 
 }  // namespace proxlq::detail

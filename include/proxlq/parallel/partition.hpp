@@ -22,7 +22,7 @@ inline StageCost stage_cost(const StageShape& stage, bool damped) {
   const double overhead = fused ? 4000 : 18000;  // of a stage of any size
   constexpr double kParameterOverhead = 12000;
   constexpr double kPerEntry = 14;  // loading, storing and transposing
-  const auto n = static_cast<double>(std::max(stage.nx, stage.next));
+  const auto n = static_cast<double>(larger(stage.nx, stage.next));
   const auto nu = static_cast<double>(stage.nu);
   const double m = nu + static_cast<double>(stage.nc);
   const double cube = n * n * n;
@@ -45,7 +45,7 @@ inline Index choose_legs(const Shape& shape, int threads) {
   const auto stages = static_cast<double>(shape.horizon());
   Index best = 1;
   double least = 0.85 * stages * cost.plain;  // a narrow gain is not worth a second core
-  for (Index legs = 2; legs <= std::min<Index>(threads, shape.horizon()); ++legs) {
+  for (Index legs = 2; legs <= smaller<Index>(threads, shape.horizon()); ++legs) {
     const auto cuts = static_cast<double>(legs - 1);
     const double time =
         stages / (1 / cost.plain + cuts / cost.parametric) + cuts * kStagesPerCut * cost.plain + kRegion;

@@ -55,10 +55,10 @@ class WholeGains {
     Legs<Scalar>& legs = dispatcher.legs();
     const auto factor_leg = [&](Index j, int thread) {
       const View<Scalar> P = legs[j].whole_P(system.shape[legs.end(j)].nx);
-      factor_range(system, {std::max<Index>(legs.begin(j), 1), legs.end(j), P}, dispatcher.workspace(thread));
+      factor_range(system, {larger<Index>(legs.begin(j), 1), legs.end(j), P}, dispatcher.workspace(thread));
     };
-    run_team(
-        dispatcher.team(), legs.count() - 1, factor_leg, [] { return false; }, factor_leg);
+    dispatcher.team().run(
+        legs.count() - 1, factor_leg, [] { return false; }, factor_leg);
     has_rest_ = true;
   }
 

@@ -15,7 +15,7 @@ class ParametricSolver : public Solver<Scalar> {
  public:
   /// `parameters` is the size of theta. The adjoint needs none.
   explicit ParametricSolver(const Problem<Scalar>& problem, Index parameters = 0, const Options& options = {})
-      : Solver<Scalar>(problem, options, checked(parameters)), sensitivities_(engine(), parameters) {
+      : Solver<Scalar>(problem, options, checked(parameters), {}), sensitivities_(engine(), parameters) {
     size_value(engine().shape()[0].nx);
   }
 

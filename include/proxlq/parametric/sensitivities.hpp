@@ -80,8 +80,8 @@ class Sensitivities {
       const Result result = engine.solve_for(problem, b.data);
       if (!result) return result;
       all.iterations += result.iterations;
-      all.primal_residual = std::max(all.primal_residual, result.primal_residual);
-      all.dual_residual = std::max(all.dual_residual, result.dual_residual);
+      all.primal_residual = larger(all.primal_residual, result.primal_residual);
+      all.dual_residual = larger(all.dual_residual, result.dual_residual);
       const View<Scalar> Z = transposed();
       for (Index i = 0; i < Z.cols; ++i) Z(j, i) = engine.answer()[i];
     }

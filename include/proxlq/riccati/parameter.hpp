@@ -48,8 +48,8 @@ class Parameter {
   /// slow. In an unstable one it grows, and costs digits.
   void inspect(Index t, View<const Scalar> Lambda_t) {
     Scalar diagonal = 0;
-    for (Index i = 0; i < std::min(size_, Lambda_t.cols); ++i) diagonal = std::max(diagonal, std::abs(Lambda_t(i, i)));
-    growth_ = std::max(growth_, diagonal);
+    for (Index i = 0; i < smaller(size_, Lambda_t.cols); ++i) diagonal = larger(diagonal, std::abs(Lambda_t(i, i)));
+    growth_ = larger(growth_, diagonal);
     if (diagonal < kNegligible && negligible(Lambda_t)) vanished_ = t;
   }
 

@@ -26,6 +26,7 @@ struct System {
   const KernelTable<Scalar>& kernels;
   Penalties<Scalar> mu;
   bool dense = false;        ///< Factor every stage densely.
+  bool fixed_start = false;  ///< G0 = -I
   bool homogeneous = false;  ///< Take the problem's q, r, f, h and g0 as zero, so that an offset can stand in for them.
 };
 
@@ -55,7 +56,7 @@ class Recursion {
       : system_(system), range_(range), store_(store), work_(work), algebra_(system.kernels, work.lookahead()) {}
 
   PROXLQ_NOINLINE Outcome factor(const Riders& riders) const {
-    const bool plain = !system_.dense && system_.mu.dynamics == 0;
+    const bool plain = !system_.dense && system_.mu.dynamics == 0 && system_.mu.diagonal == nullptr;
     for (Index t = range_.end - 1; t >= range_.begin; --t) {
       if (plain && factor_small(t, riders)) continue;
       const Status status = factor_stage(t, riders);

@@ -26,7 +26,7 @@ PROXLQ_NOINLINE bool has_cancelled(const Algebra<Scalar>& algebra, const StageTa
   const View<const Scalar> B = view(task.data.B);
   const View<const Scalar> Y = task.factors.gain_transposed();
   Scalar largest_V = 0;
-  for (Index k = 0; k < shape.next; ++k) largest_V = std::max(largest_V, std::abs(V(k, k)));
+  for (Index k = 0; k < shape.next; ++k) largest_V = larger(largest_V, std::abs(V(k, k)));
   Scalar squares_of_Y = 0;
   for (Index j = 0; j < shape.nu; ++j) {
     if (shape.implicit) squares_of_Y += algebra.magnitude_of_products(Y.column(j), Y.column(j));

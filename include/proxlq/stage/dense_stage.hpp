@@ -63,7 +63,7 @@ class DenseStage {
     // P = Q + X G
     algebra_.symmetric_update(P, view(data.Q), plus(costate(X), view(data.A)),
                               plus(control(X), transposed(view(data.S))), plus(multiplier(X), view(data.C)));
-    algebra_.add_to_diagonal(P, task_.mu.hessian);
+    task_.mu.add_shifts(P, task_.shape.x());
     algebra_.mirror(P);
     algebra_.copy(task_.factors.gain_transposed(), X.segment(2 * next_, nu_ + nc_));
     return status;
@@ -156,7 +156,7 @@ class DenseStage {
     }
     algebra_.transpose(M.block(u, next_, nu_, next_), view(data.B));
     algebra_.copy(M.block(u, u, nu_, nu_), view(data.R));
-    algebra_.add_to_diagonal(M.block(u, u, nu_, nu_), mu.hessian);
+    mu.add_shifts(M.block(u, u, nu_, nu_), shape.u());
     algebra_.copy(M.block(u + nu_, u, nc_, nu_), view(data.D));
     for (Index i = 0; i < nc_; ++i) M(u + nu_ + i, u + nu_ + i) = -mu.row(shape, i);
     return ldlt_.factor();

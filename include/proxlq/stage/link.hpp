@@ -37,6 +37,10 @@ class Link {
     return true;
   }
 
+  static bool is_invertible(const Algebra<Scalar>& algebra, Workspace<Scalar>& work, View<const Scalar> E) {
+    return invert(algebra, work, E, work.matrix(Sheet::transition, E.rows, E.rows));
+  }
+
   Link(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
       : algebra_(algebra), task_(task), size_(task.shape.next), mu_(task.mu.dynamics), implicit_(task.shape.implicit) {}
 
@@ -137,7 +141,7 @@ class Link {
   /// large.
   void damp_curvature() const {
     Scalar largest = 0;
-    for (Index i = 0; i < size_; ++i) largest = std::max(largest, std::abs(V()(i, i)));
+    for (Index i = 0; i < size_; ++i) largest = larger(largest, std::abs(V()(i, i)));
     if (mu_ * largest > 1) {
       damp(V());
     } else {

@@ -14,10 +14,20 @@ struct Penalties {
   Scalar dynamics = 0;
   Scalar constraints = 0;
   Scalar hessian = 0;
-  const Scalar* rows = nullptr;  ///< One for each constraint row, in place of `constraints`.
+  const Scalar* rows = nullptr;      ///< One for each constraint row, in place of `constraints`.
+  const Scalar* diagonal = nullptr;  ///< A long vector, whose states and controls are added to `hessian`.
 
   Scalar relaxation = 0;
   const Scalar* units = nullptr;  ///< A long vector; read only under a relaxation.
+
+  /// What is added to the diagonal of Q or R, for the unknown at `position` of a long vector.
+  Scalar shift(Index position) const { return diagonal != nullptr ? hessian + diagonal[position] : hessian; }
+
+  /// Adds those of the unknowns from `position` on to the diagonal of M.
+  void add_shifts(View<Scalar> M, Index position) const {
+    if (hessian == 0 && diagonal == nullptr) return;
+    for (Index i = 0; i < M.cols; ++i) M(i, i) += shift(position + i);
+  }
 
   Scalar asked(const StageShape& stage, Index i) const {
     return rows != nullptr ? rows[stage.first_row + i] : constraints;
@@ -38,7 +48,7 @@ struct Penalties {
     if (relaxation == 0) return mu;
     const Scalar unit = units[position];
     if (unit == 0) return mu > 0 ? mu : 1;  // an all-zero row
-    return std::max(mu, relaxation * unit * unit);
+    return larger(mu, relaxation * unit * unit);
   }
 };
 

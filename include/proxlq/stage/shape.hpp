@@ -52,11 +52,11 @@ class Shape {
     StageShape before;
     for (StageShape& stage : stages_) {
       const bool terminal = &stage == &stages_.back();
-      stage = {std::max(stage.nx, least.nx),
-               terminal ? 0 : std::max(stage.nu, least.nu),
-               std::max(stage.nc, least.nc),
-               terminal ? 0 : std::max(stage.next, least.nx),
-               std::max({stage.costates, stage.nx, least.nx}),
+      stage = {larger(stage.nx, least.nx),
+               terminal ? 0 : larger(stage.nu, least.nu),
+               larger(stage.nc, least.nc),
+               terminal ? 0 : larger(stage.next, least.nx),
+               larger({stage.costates, stage.nx, least.nx}),
                before.end(),
                before.first_row + before.nc,
                stage.implicit};
@@ -101,7 +101,7 @@ class Shape {
   StageDims largest() const {
     StageDims dims;
     for (const StageShape& stage : stages_) {
-      dims = {std::max(dims.nx, stage.nx), std::max(dims.nu, stage.nu), std::max(dims.nc, stage.nc)};
+      dims = {larger(dims.nx, stage.nx), larger(dims.nu, stage.nu), larger(dims.nc, stage.nc)};
     }
     return dims;
   }

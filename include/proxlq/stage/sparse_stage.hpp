@@ -41,7 +41,7 @@ class SparseStage {
     const View<Scalar> Y = factors.columns.segment(0, nu_);
     algebra_.copy(Y.top(nx_), view(data.S));
     algebra_.copy(Y.block(nx_, 0, nu_, nu_), view(data.R));
-    if (task_.mu.hessian != 0) algebra_.add_to_diagonal(Y.block(nx_, 0, nu_, nu_), task_.mu.hessian);
+    task_.mu.add_shifts(Y.block(nx_, 0, nu_, nu_), task_.shape.u());
     algebra_.product(Y.top(nx_ + nu_), Y.top(nx_ + nu_), plus(left, transposed(right.block(nx_, 0, nu_, right.cols))));
 
     // Y = [Sh; Rh; D] chol(Rh)^-T
@@ -58,7 +58,7 @@ class SparseStage {
       if (!factor_constraints(Y, Z)) return false;
       algebra_.symmetric_update(factors.P, view(data.Q), A_V_A, Y_Y, plus(Z.top(nx_), transposed(Z.top(nx_))));
     }
-    if (task_.mu.hessian != 0) algebra_.add_to_diagonal(factors.P, task_.mu.hessian);
+    task_.mu.add_shifts(factors.P, task_.shape.x());
     if (!is_triangular(algebra_.padding(), nx_)) algebra_.mirror(factors.P);
     if (may_cancel(task_) && has_cancelled(algebra_, task_, link_.curvature())) return false;
 

@@ -14,7 +14,7 @@ class Stash {
 
   static Index triangle_size(Index size) {
     Index total = 0;
-    for (Index j = 0; j + 1 < size; j += kStrip) total += (size - j - 1) * std::min(kStrip, size - j - 1);
+    for (Index j = 0; j + 1 < size; j += kStrip) total += (size - j - 1) * smaller(kStrip, size - j - 1);
     return total;
   }
 
@@ -35,7 +35,7 @@ class Stash {
   void transfer_lower(View<Scalar> matrix) {
     for (Index j = 0; j + 1 < matrix.cols; j += kStrip) {
       const Index below = matrix.rows - j - 1;
-      transfer(matrix.block(j + 1, j, below, std::min(kStrip, below)));
+      transfer(matrix.block(j + 1, j, below, smaller(kStrip, below)));
     }
   }
 

@@ -30,7 +30,7 @@ class alignas(kCacheLine) Workspace {
     for (const Sheet sheet :
          {Sheet::jacobian, Sheet::root, Sheet::weighted, Sheet::curvature, Sheet::transition, Sheet::damping}) {
       const bool tall = sheet == Sheet::jacobian || sheet == Sheet::weighted;
-      const Index cols = std::max(nx + 1, sheet == Sheet::root ? Inversion<Scalar>::kScratchColumns : 0);
+      const Index cols = larger(nx + 1, sheet == Sheet::root ? Inversion<Scalar>::kScratchColumns : 0);
       sheets_[index(sheet)] = cursor.take(padding.room(tall ? nx + dims.nu : nx, cols));
     }
     sheets_[index(Sheet::system)] = cursor.take(Ldlt<Scalar>::room(padding, dense));
@@ -38,7 +38,7 @@ class alignas(kCacheLine) Workspace {
       panels_[index(line)] = cursor.take(padding.room(lanes, nx));
     }
     panels_[index(Line::reduced)] = cursor.take(padding.room(lanes, gains));
-    panels_[index(Line::wide)] = cursor.take(padding.room(std::max(lanes, nx), dense));
+    panels_[index(Line::wide)] = cursor.take(padding.room(larger(lanes, nx), dense));
     memory_.reserve(cursor.end);
   }
 

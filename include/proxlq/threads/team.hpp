@@ -1,58 +1,126 @@
-// The threads of a solver. This is the core's only file that knows OpenMP; it changes none of its settings.
+// The threads of a solver. This is the only file that knows OpenMP; it changes none of its settings.
 #pragma once
 
-#include "proxlq/linalg/view.hpp"
+#include <atomic>
+#include <cfenv>
+
+#include "proxlq/platform/compiler.hpp"
+#include "proxlq/types.hpp"
 
 #ifdef _OPENMP
 #include <omp.h>
+#if defined(__unix__) || defined(__APPLE__)
+#include <pthread.h>
+#define PROXLQ_CAN_FORK
+#endif
 #endif
 
 namespace proxlq::detail {
 
-#ifdef _OPENMP
-/// The parallel half of run_team. Clang enters the OpenMP runtime at the top of any function that holds a region, and
-/// on a new thread that allocates, so serial calls must not pass through here.
-template <class First, class Between, class Second>
-PROXLQ_NOINLINE void run_region(int threads, Index tasks, const First& first, const Between& between,
-                                const Second& second) {
-  bool proceed = false;
-#pragma omp parallel num_threads(threads)
-  {
-    const int thread = omp_get_thread_num();
-    const int size = omp_get_num_threads();
-    for (Index task = thread; task < tasks; task += size) first(task, thread);
-#pragma omp barrier
-    if (thread == 0) proceed = between();
-#pragma omp barrier
-    for (Index task = thread; task < tasks && proceed; task += size) second(task, thread);
+/// The runtime keeps the threads of its last region, and allocates when the next one has another size. So all the
+/// regions of a solver, in every layer, take the size of one team, however few their tasks are.
+///
+/// Work runs in the caller's floating-point mode on every thread, and must not throw.
+class Team {
+ public:
+  /// Has the runtime start its threads and make its allocations now.
+  void resize(int size) {
+    if (size == size_) return;
+    size_ = size;
+    for (int round = 0; round < 2; ++round) share_out(size, [](Index /*task*/) {});
   }
-}
+
+  int size() const { return size_; }
+
+  /// Runs first(task, thread) for every task, then between() alone, then second(task, thread) for every task if
+  /// between() returned true. A task has the same thread in both rounds, so its data stays in that core's cache, and
+  /// no thread's number is above its task's.
+  template <class First, class Between, class Second>
+  void run(Index tasks, const First& first, const Between& between, const Second& second) const {
+    bool proceed = false;
+    on_each(tasks, [&](int thread, int threads) {
+      for (Index task = thread; task < tasks; task += threads) first(task, thread);
+      wait(threads);
+      if (thread == 0) proceed = between();
+      wait(threads);
+      for (Index task = thread; task < tasks && proceed; task += threads) second(task, thread);
+    });
+  }
+
+  /// Calls work(task) for every task. It deals shrinking chunks, as schedule(guided) would; that clause makes LLVM's
+  /// runtime allocate.
+  template <class Work>
+  void share_out(Index tasks, const Work& work) const {
+    std::atomic<Index> next{0};
+    on_each(tasks, [&](int /*thread*/, int threads) {
+      for (Index begin = next.load(); begin < tasks;) {
+        const Index end = begin + (tasks - begin + threads - 1) / threads;
+        if (!next.compare_exchange_weak(begin, end)) continue;
+        for (; begin < end; ++begin) work(begin);
+      }
+    });
+  }
+
+ private:
+  using Call = void (*)(const void* body, int thread, int threads);
+
+  /// Calls body(thread, threads) on each thread that can be had.
+  template <class Body>
+  void on_each(Index tasks, const Body& body) const {
+    const Call call = [](const void* erased, int thread, int threads) {
+      (*static_cast<const Body*>(erased))(thread, threads);
+    };
+    if (size_ > 1 && tasks > 1 && may_open_region()) return open_region(size_, call, &body);
+    call(&body, 0, 1);
+  }
+
+#ifdef _OPENMP
+  /// A child of `fork` has none of the runtime's threads, yet the runtime would wait for them.
+  static bool lost_threads() {
+#ifdef PROXLQ_CAN_FORK
+    static std::atomic<bool> forked{false};
+    [[maybe_unused]] static const int watching = pthread_atfork(nullptr, nullptr, [] { forked = true; });
+    return forked;
+#else
+    return false;
+#endif
+  }
+
+  /// A region inside the caller's own, or one of a single thread, would gain nothing and allocate.
+  static bool may_open_region() { return !lost_threads() && omp_get_level() == 0 && omp_get_thread_limit() > 1; }
+
+  /// Clang enters the runtime at the top of any function that holds a region or a barrier, and on a new thread that
+  /// allocates. So serial calls must not pass through these two.
+  [[gnu::noinline]] static void open_region(int size, Call call, const void* body) {
+    std::fenv_t callers_mode;
+    std::fegetenv(&callers_mode);
+#pragma omp parallel num_threads(size)
+    {
+      const int thread = omp_get_thread_num();
+      std::fenv_t own_mode;
+      if (thread != 0) {
+        std::fegetenv(&own_mode);
+        std::fesetenv(&callers_mode);
+      }
+      call(body, thread, omp_get_num_threads());
+      if (thread != 0) std::fesetenv(&own_mode);
+    }
+  }
+
+  [[gnu::noinline]] static void barrier() {
+#pragma omp barrier
+  }
+#else
+  static bool may_open_region() { return false; }
+  static void open_region(int /*size*/, Call /*call*/, const void* /*body*/) {}
+  static void barrier() {}
 #endif
 
-/// Runs first(task, thread) for every task, then between() alone, then second(task, thread) for every task if between()
-/// returned true: all in one parallel region of up to `threads` threads. A task has the same thread in both rounds, so
-/// its data stays in that core's cache. None of the three may throw.
-template <class First, class Between, class Second>
-void run_team([[maybe_unused]] int threads, Index tasks, const First& first, const Between& between,
-              const Second& second) {
-#ifdef _OPENMP
-  // A region inside the caller's own, or one of a single thread, would gain nothing and allocate.
-  if (threads > 1 && tasks > 1 && omp_get_level() == 0 && omp_get_thread_limit() > 1) {
-    return run_region(threads, tasks, first, between, second);
+  static void wait(int threads) {
+    if (threads > 1) barrier();
   }
-#endif
-  for (Index task = 0; task < tasks; ++task) first(task, 0);
-  if (!between()) return;
-  for (Index task = 0; task < tasks; ++task) second(task, 0);
-}
 
-/// Has the OpenMP runtime start its threads and make its allocations now.
-inline void warm_up_team(int threads) {
-  const auto idle = [](Index /*task*/, int /*thread*/) {};
-  for (int round = 0; round < 2; ++round) {
-    run_team(
-        threads, threads, idle, [] { return true; }, idle);
-  }
-}
+  int size_ = 1;
+};
 
 }  // namespace proxlq::detail

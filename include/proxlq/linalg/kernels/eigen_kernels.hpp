@@ -67,7 +67,7 @@ struct EigenKernels {
       assign(column, task.sign, &task.in(0, j));
       const Scalar floor = task.tolerance * column[row];
       for (Index k = 0; k < j; ++k) add(column, -task.out(row, k), &task.out(0, k));
-      if (!(column[row] > floor && column[row] >= std::numeric_limits<Scalar>::min())) return false;
+      if (!(column[row] > floor && column[row] >= kSmallest<Scalar>)) return false;
       task.inverse_diagonal[j] = Scalar(1) / sqrt(column[row]);
       assign(column, task.inverse_diagonal[j], column.data);
     }
@@ -118,7 +118,7 @@ struct EigenKernels {
   static void transpose(const Out& out, const In& first, const In& second) {
     for (Index j = 0; j < out.cols; ++j) {
       for (Index i = 0; i < out.rows; ++i) {
-        const Index source = std::min(i, first.cols + second.cols - 1);
+        const Index source = smaller(i, first.cols + second.cols - 1);
         out(i, j) = source < first.cols ? first(j, source) : second(j, source - first.cols);
       }
     }

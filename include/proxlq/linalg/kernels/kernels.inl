@@ -27,17 +27,17 @@
 #pragma clang diagnostic pop
 #endif
 
-template <class Scalar, std::size_t I>
+template <class Scalar, std::size_t Is>
 constexpr SmallKernels<Scalar> small_kernels() {
-  constexpr SmallVariant kVariant = Native<Scalar>::kSmallVariants[I];
+  constexpr SmallVariant kVariant = Native<Scalar>::kSmallVariants[Is];
   using Factor = SmallFactor<Scalar, kVariant.state, kVariant.whole, kVariant.tiny>;
   using Vectors = SmallVectors<Scalar, kVariant.state, kVariant.tiny>;
   return {kVariant, &Factor::factor, &Vectors::reduce, &Vectors::expand};
 }
 
-template <class Scalar, std::size_t... I>
-constexpr std::array<SmallKernels<Scalar>, sizeof...(I)> small_list(std::index_sequence<I...> /*each*/) {
-  return {small_kernels<Scalar, I>()...};
+template <class Scalar, std::size_t... Is>
+constexpr std::array<SmallKernels<Scalar>, sizeof...(Is)> small_list(std::index_sequence<Is...> /*each*/) {
+  return {small_kernels<Scalar, Is>()...};
 }
 
 template <class Scalar>

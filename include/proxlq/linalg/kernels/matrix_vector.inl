@@ -17,9 +17,9 @@ PROXLQ_KERNEL void multiply_rows(Span<Scalar> out, const Scalar* start, const Vi
   first.template plus_product<Height <= 3>(M.data, M.stride, tail, x, M.cols).store(out.data, tail);
 }
 
-template <class Scalar, int... I>
-constexpr auto multiply_functions(std::integer_sequence<int, I...> /*each*/) {
-  return std::array{&multiply_rows<Scalar, I + 1>...};
+template <class Scalar, int... Is>
+constexpr auto multiply_functions(std::integer_sequence<int, Is...> /*each*/) {
+  return std::array{&multiply_rows<Scalar, Is + 1>...};
 }
 
 template <class Scalar>
@@ -72,7 +72,7 @@ PROXLQ_KERNEL void multiply_transposed(Span<Scalar> out, const Scalar* start, co
   const auto tail = P::first(M.rows - last);
   const Vec x_tail = P::load(x + last, tail);
   for (Index col = 0; col < out.size; col += Group::kSize) {
-    const Index count = smaller(Group::kSize, out.size - col);
+    const Index count = smaller<Index>(Group::kSize, out.size - col);
     Group group(&M(0, col), M.stride, count);
     PROXLQ_UNROLL
     for (int c = 0; c < Group::kSize; ++c) group.dot[c] = P::load(group.column[c] + last, tail) * x_tail;

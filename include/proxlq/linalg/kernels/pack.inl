@@ -12,7 +12,7 @@ struct Pack : Native<Scalar> {
   // NOLINTEND(modernize-use-using)
 
   static constexpr int kWidth = kBytes / sizeof(Scalar);
-  static constexpr Lane kAllButSign = std::numeric_limits<Lane>::max();
+  static constexpr Lane kAllButSign = kLargest<Lane>;
   using Each = std::make_integer_sequence<int, kWidth>;
 
   PROXLQ_KERNEL_INLINE static Vec load(const Scalar* data) { return *reinterpret_cast<const Unaligned*>(data); }
@@ -146,19 +146,17 @@ struct Pack : Native<Scalar> {
   }
 
  private:
-  template <int... I>
-  PROXLQ_KERNEL_INLINE static Lanes numbers(std::integer_sequence<int, I...> /*each*/) {
-    return Lanes{I...};
+  template <int... Is>
+  PROXLQ_KERNEL_INLINE static Lanes numbers(std::integer_sequence<int, Is...> /*each*/) {
+    return Lanes{Is...};
   }
 
-  template <int Step, int Shift, int... I>
-  PROXLQ_KERNEL_INLINE static Vec shuffle(Vec a, Vec b, std::integer_sequence<int, I...> /*each*/) {
+  template <int Step, int Shift, int... Is>
+  PROXLQ_KERNEL_INLINE static Vec shuffle(Vec a, Vec b, std::integer_sequence<int, Is...> /*each*/) {
 #if defined(__clang__)
-    return __builtin_shufflevector(a, b, (((I & Step) != 0 ? kWidth + I - Step : I) + Shift)...);
+    return __builtin_shufflevector(a, b, (((Is & Step) != 0 ? kWidth + Is - Step : Is) + Shift)...);
 #else
-    return __builtin_shuffle(a, b, Lanes{(((I & Step) != 0 ? kWidth + I - Step : I) + Shift)...});
+    return __builtin_shuffle(a, b, Lanes{(((Is & Step) != 0 ? kWidth + Is - Step : Is) + Shift)...});
 #endif
   }
 };
-
-PROXLQ_KERNEL_INLINE Index smaller(Index a, Index b) { return a < b ? a : b; }

@@ -113,11 +113,11 @@ struct Strips {
   static constexpr int kTallest = kTileColumns >= 8 ? 2 * kTileVectors : kTileVectors;
 
   /// The most pairs of columns in a tile of this height.
-  static constexpr int pairs(int height) { return std::min(kPairs, kPairs * kTileVectors / height); }
+  static constexpr int pairs(int height) { return smaller(kPairs, kPairs * kTileVectors / height); }
 
-  template <int... I>
-  static constexpr std::array<Function, sizeof...(I)> list(std::integer_sequence<int, I...> /*each*/) {
-    return {&product_strip<Scalar, I / kPairs + 1, 2 * std::min(I % kPairs + 1, pairs(I / kPairs + 1))>...};
+  template <int... Is>
+  static constexpr std::array<Function, sizeof...(Is)> list(std::integer_sequence<int, Is...> /*each*/) {
+    return {&product_strip<Scalar, Is / kPairs + 1, 2 * smaller(Is % kPairs + 1, pairs(Is / kPairs + 1))>...};
   }
 
   /// `height` vectors from row `row` down, in the columns from `col` to `end`.
@@ -132,11 +132,11 @@ struct Strips {
   /// How many of `left` vectors the next strip takes. Tall tiles are quickest, and short ones slowest.
   PROXLQ_KERNEL_INLINE static Index height(Pattern pattern, Index left) {
     if constexpr (kTallest == kTileVectors) {
-      return left == kTileVectors + 1 && kTileVectors > 2 ? 2 : smaller(left, kTileVectors);
+      return left == kTileVectors + 1 && kTileVectors > 2 ? 2 : smaller<Index>(left, kTileVectors);
     }
-    if (pattern == Pattern::lower) return smaller(left, kTileVectors);
+    if (pattern == Pattern::lower) return smaller<Index>(left, kTileVectors);
     if (left == kTallest + 1) return kTallest - 2;
-    return left == kTallest + 2 || left == kTallest + 4 ? kTallest - 1 : smaller(left, kTallest);
+    return left == kTallest + 2 || left == kTallest + 4 ? kTallest - 1 : smaller<Index>(left, kTallest);
   }
 };
 

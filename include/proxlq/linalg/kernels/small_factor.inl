@@ -83,7 +83,7 @@ struct SmallFactor {
         column.add(XU::load(C + k * kTall), factor);
         pivot += C[k * kTall + s.nx + j] * factor;
       }
-      if (!(pivot > tolerance * entry && pivot >= std::numeric_limits<Scalar>::min() && R[j * (s.nu + 1)] > 0)) {
+      if (!(pivot > tolerance * entry && pivot >= kSmallest<Scalar> && R[j * (s.nu + 1)] > 0)) {
         return false;
       }
       const Scalar inverse = 1 / pivot;

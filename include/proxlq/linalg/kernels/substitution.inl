@@ -34,7 +34,7 @@ PROXLQ_KERNEL void substitute(Span<Scalar> x, const Triangle<Scalar>& triangle, 
   alignas(kBytes) Scalar known[P::kWidth] = {};
   for (Index done = 0; done < blocks; ++done) {
     const Index row = (transposed ? blocks - 1 - done : done) * P::kWidth;
-    const Index count = smaller(P::kWidth, x.size - row);
+    const Index count = smaller<Index>(P::kWidth, x.size - row);
     const Index end = row + count;
     if (done > 0 && transposed) {
       multiply_transposed<Scalar>({known, count}, nullptr, L.block(end, row, x.size - end, count), x.data + end);

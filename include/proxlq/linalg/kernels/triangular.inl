@@ -15,7 +15,7 @@ PROXLQ_KERNEL void divide(const View<Scalar>& X, const Triangle<Scalar>& L, bool
   const Index size = X.rows > 0 ? X.cols : 0;
   const Index stride = L.lower.stride;
   for (Index done = 0; done < size; done += kBlock) {
-    const Index count = smaller(kBlock, size - done);
+    const Index count = smaller<Index>(kBlock, size - done);
     const Index col = transposed ? done : size - done - count;
     const View<Scalar> block = X.segment(col, count);
     const Scalar* inverse = L.inverse_diagonal != nullptr ? L.inverse_diagonal + col : nullptr;
@@ -52,11 +52,11 @@ PROXLQ_KERNEL bool cholesky(const Cholesky<Scalar>& source) {
   const Scalar share = task.tolerance * task.sign;
   for (Index j = 0; j < X.cols; ++j) {
     const Scalar floor = share * task.in(task.offset + j, j);
-    task.inverse_diagonal[j] = floor < std::numeric_limits<Scalar>::min() ? std::numeric_limits<Scalar>::min() : floor;
+    task.inverse_diagonal[j] = floor < kSmallest<Scalar> ? kSmallest<Scalar> : floor;
   }
   const Form form = task.sign > 0 ? Form::minus_transposed : Form::plus_transposed;
   for (Index col = 0; col < X.cols; col += kBlock) {
-    const Index count = smaller(kBlock, X.cols - col);
+    const Index count = smaller<Index>(kBlock, X.cols - col);
     const Index top = task.offset == 0 ? col & -Index{Pack<Scalar>::kWidth} : 0;
     const Index rows = X.rows - top;
     const View<Scalar> block = X.block(top, col, rows, count);

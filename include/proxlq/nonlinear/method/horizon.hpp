@@ -10,7 +10,6 @@
 #include <vector>
 
 #include "proxlq/nonlinear/method/node.hpp"
-#include "proxlq/nonlinear/method/threads.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
 
 namespace proxlq::detail::ocp {
@@ -51,6 +50,8 @@ class Horizon {
 
   void set_options(const proxlq::Options& options) {
     proxlq::Solver<Scalar> solver(lq_, with_room(options));
+    EngineAccess::of(solver).dispatcher().widen_team(
+        static_cast<int>(smaller<Index>(options.threads, lq_.horizon() + 1)));
     solver_.emplace(std::move(solver));
     options_ = options;
   }
@@ -102,14 +103,15 @@ class Horizon {
   /// of the earliest stage that threw. Returns the earliest stage that was not finite, or -1.
   template <class Work>
   Index for_each(const Work& work) {
-    const auto guarded = [&](std::size_t t) {
+    const auto guarded = [&](Index task) {
+      const auto t = static_cast<std::size_t>(task);
       try {
         nodes_[t]->finite = work(t);
       } catch (...) {
         nodes_[t]->exception = std::current_exception();
       }
     };
-    for_each_index(options_.threads, size(), guarded);
+    EngineAccess::of(*solver_).dispatcher().team().share_out(static_cast<Index>(size()), guarded);
     rethrow_first();
     const auto bad = std::find_if(nodes_.begin(), nodes_.end(), [](const NodePtr& node) { return !node->finite; });
     return bad == nodes_.end() ? -1 : bad - nodes_.begin();
@@ -136,12 +138,12 @@ class Horizon {
   }
 
   static StageDims largest(StageDims a, StageDims b) {
-    return {std::max(a.nx, b.nx), std::max(a.nu, b.nu), std::max(a.nc, b.nc)};
+    return {larger(a.nx, b.nx), larger(a.nu, b.nu), larger(a.nc, b.nc)};
   }
 
   void add_spare(const nonlinear::ModelPtr<Scalar>& model) {
     spares_.push_back(std::make_unique<Node<Scalar>>(model));
-    spares_.reserve(std::max(spares_.capacity(), spares_.size() + size()));
+    spares_.reserve(larger(spares_.capacity(), spares_.size() + size()));
     const StageDims room = largest(room_, {model->shape().nx(), model->shape().nu, model->shape().equalities});
     if (room.nx > room_.nx || room.nu > room_.nu || room.nc > room_.nc) solver_.reset();
     room_ = room;

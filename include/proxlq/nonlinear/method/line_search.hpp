@@ -39,8 +39,8 @@ class LineSearch {
     curvature_ = coupling - descent;
     const Scalar closing = start_.squared_defect - dynamics_mu * coupling;  // The rate at which |defect|^2 / 2 falls.
     const Scalar excess = curvature_ > 0 ? descent + coupling + curvature_ / 2 : 2 * (descent + coupling);
-    const Scalar needed = closing > 0 ? excess / closing : 0;
-    weight_ = std::max({2 * needed, weight_ / 2, least_weight_});
+    const Scalar needed = ratio_or_zero(excess, closing);
+    weight_ = larger({2 * needed, weight_ / 2, least_weight_});
     slope_ = descent + coupling - weight_ * closing;
     length_ = model_minimum();
     remaining_ = -slope_;
@@ -61,7 +61,7 @@ class LineSearch {
       const Scalar linear = length_ * slope_;
       if (!(change <= Scalar(1e-4) * linear + noise)) {
         const Scalar parabola = -linear / (2 * (change - linear));
-        length_ *= parabola > Scalar(0.2) ? std::min(parabola, Scalar(0.5)) : Scalar(0.2);
+        length_ *= parabola > Scalar(0.2) ? smaller(parabola, Scalar(0.5)) : Scalar(0.2);
       } else if (change < Scalar(1.5) * linear - 100 * noise && end.squared_defect > start_.squared_defect) {
         length_ /= 2;  // Too good to be true: the costates are paying for a growing defect.
       } else {

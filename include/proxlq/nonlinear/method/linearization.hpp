@@ -3,8 +3,8 @@
 
 #include <algorithm>
 
-#include "proxlq/nonlinear/models/differences.hpp"
 #include "proxlq/nonlinear/method/node.hpp"
+#include "proxlq/nonlinear/models/differences.hpp"
 
 namespace proxlq::detail::ocp {
 
@@ -101,7 +101,7 @@ Scalar nudge(Node<Scalar>& node, const Slice<Scalar>& at, Index variable) {
   if (variable < node.nx) return move(*node.shape.space, at.x, variable, node.step, node.x);
   const Index i = variable - node.nx;
   if (i >= node.shape.nu) return move(*node.shape.next_space, at.next, i - node.shape.nu, node.next_step, node.next);
-  node.u[i] += relative * std::max(Scalar(1), std::abs(at.u[i]));
+  node.u[i] += relative * larger(Scalar(1), std::abs(at.u[i]));
   return node.u[i] - at.u[i];
 }
 

@@ -116,10 +116,10 @@ class Method {
     const Index worst_stage = measure_primal();
     const DualResidual<Scalar> dual = dual_residual(horizon_, trajectory_);
     stationary_ = dual.gradient <= tolerance_;
-    result_.dual_residual = std::max(dual.gradient, dual.complementarity);
+    result_.dual_residual = larger(dual.gradient, dual.complementarity);
     const bool go_on = report();
     const bool feasible = result_.primal_residual <= tolerance_;
-    const bool cost_settled = 2 * std::abs(dual.gap) <= tolerance_ * std::max(1.0, std::abs(result_.cost));
+    const bool cost_settled = 2 * std::abs(dual.gap) <= tolerance_ * larger(1.0, std::abs(result_.cost));
     if (feasible && result_.dual_residual <= tolerance_ && cost_settled) return Status::converged;
     if (!go_on) return Status::stopped;
     idle_steps_ = best_.offer(result_) || search_->progressed() ? 0 : idle_steps_ + 1;
@@ -222,7 +222,7 @@ class Method {
     if (result_.iterations >= options_.max_iterations) return Status::out_of_iterations;
     if (result_.iterations == 0) return {};
     const double now = clock_.elapsed();
-    const double next_step = std::max(now - step_started_, now / result_.iterations);
+    const double next_step = larger(now - step_started_, now / result_.iterations);
     return now + next_step > options_.time_limit ? Outcome(Status::out_of_time) : Outcome();
   }
 

@@ -35,14 +35,14 @@ class NewtonStep {
   /// of each. Slivers in a row make the next steps start damped; long steps undo that.
   void learn_from(Scalar length) {
     slivers_ = length < Scalar(0.01) ? slivers_ + 1 : 0;
-    if (slivers_ >= 2) caution_ = std::max(10 * damping_, scale_ * Scalar(1e-3));
+    if (slivers_ >= 2) caution_ = larger(10 * damping_, scale_ * Scalar(1e-3));
     if (length > Scalar(0.3)) caution_ = caution_ > scale_ * Scalar(1e-5) ? caution_ / 5 : 0;
   }
 
   /// Asks for a shorter and safer step, after a failed line search. False if there is none.
   bool shorten() {
     share_ = 0;
-    damping_ = std::max(100 * damping_, scale_ / 100);
+    damping_ = larger(100 * damping_, scale_ / 100);
     return damping_ < scale_ * Scalar(1e12);
   }
 
@@ -94,9 +94,8 @@ class NewtonStep {
   }
 
   bool raise_damping() {
-    const Scalar first =
-        std::max(last_damping_ > 0 ? last_damping_ / 3 : scale_ * Scalar(1e-4), scale_ * Scalar(1e-12));
-    damping_ = std::max(first, 8 * damping_);
+    const Scalar first = larger(last_damping_ > 0 ? last_damping_ / 3 : scale_ * Scalar(1e-4), scale_ * Scalar(1e-12));
+    damping_ = larger(first, 8 * damping_);
     return damping_ < scale_ * Scalar(1e20);
   }
 

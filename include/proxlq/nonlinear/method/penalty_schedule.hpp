@@ -19,9 +19,9 @@ Scalar cost_scale(Horizon<Scalar>& horizon) {
   for (std::size_t t = 0; t < horizon.size(); ++t) {
     const nonlinear::Derivatives<Scalar>& d = horizon[t].derivatives;
     hessian += largest_entry(horizon[t].diagonal);
-    gradient += std::max(largest_entry(d.q), largest_entry(d.r));
+    gradient += larger(largest_entry(d.q), largest_entry(d.r));
   }
-  const Scalar scale = std::max(hessian, gradient / 10) / static_cast<Scalar>(horizon.size());
+  const Scalar scale = larger(hessian, gradient / 10) / static_cast<Scalar>(horizon.size());
   return scale > 0 ? scale : 1;
 }
 
@@ -39,7 +39,7 @@ template <class Scalar>
 Scalar row_excess(Scalar slope, Scalar value) {
   if (slope > 2) return slope / 2;
   if (slope == 0) return 1;
-  return std::clamp(4 * std::max(slope, std::abs(value) / 10), Scalar(0.01), Scalar(1));
+  return std::clamp(4 * larger(slope, std::abs(value) / 10), Scalar(0.01), Scalar(1));
 }
 
 /// Evens out the units of the rows. Each is penalised as if divided by its excess, and a bound whose limits are less
@@ -51,14 +51,14 @@ void scale_rows(Horizon<Scalar>& horizon) {
     for (Row<Scalar>& row : node.rows) {
       if (row.index >= node.first_bound()) {
         const Scalar width = bound_width(node, row.index - node.first_bound());
-        if (width > 0 && width < 1) row.softness = std::max(width * width, Scalar(1e-4));
+        if (width > 0 && width < 1) row.softness = larger(width * width, Scalar(1e-4));
         continue;
       }
       const bool equality = row.index < node.shape.equalities;
       const Index i = equality ? row.index : row.index - node.shape.equalities;
       const Matrix<Scalar>& in_x = equality ? horizon.lq(t).C : node.derivatives.Gx;
       const Matrix<Scalar>& in_u = equality ? horizon.lq(t).D : node.derivatives.Gu;
-      const Scalar excess = row_excess(std::max(largest_entry(in_x.row(i)), largest_entry(in_u.row(i))), row.value);
+      const Scalar excess = row_excess(larger(largest_entry(in_x.row(i)), largest_entry(in_u.row(i))), row.value);
       row.softness = excess * excess;
     }
   }
@@ -79,14 +79,14 @@ class PenaltySchedule {
     });
     penalty_ = {first_mu > 0 ? first_mu : natural_mu_ / (warm ? 100 : 1), 0};
     const Scalar range = std::pow(std::numeric_limits<Scalar>::epsilon(), Scalar(0.75));
-    least_mu_ = std::min(penalty_.mu, natural_mu_ * range);
+    least_mu_ = smaller(penalty_.mu, natural_mu_ * range);
   }
 
   /// Semi-smooth steps crawl when many rows change sides, for each stops at the first few corners. So when corners cut
   /// a step by half, they are rounded off, by as much as the step stood to gain. Returns whether that happened.
   bool smooth_if_blocked(Scalar length, Scalar curvature) {
     if (penalty_.smoothing > 0 || length >= Scalar(0.5)) return false;
-    penalty_.smoothing = std::min(most_smoothing_, std::abs(curvature) / inequalities_);
+    penalty_.smoothing = smaller(most_smoothing_, std::abs(curvature) / inequalities_);
     last_smoothing_ = penalty_.smoothing * Scalar(1e-6);
     return penalty_.smoothing > 0;
   }
@@ -98,15 +98,15 @@ class PenaltySchedule {
     horizon_.for_each_row([&](const Row<Scalar>& row) {
       const Scalar move = std::abs(row.admissible_multiplier() - row.estimate);
       next_gain += row.own_mu(penalty_) * move * move;
-      violation = std::max(violation, row.own_mu(penalty_) * move);
+      violation = larger(violation, row.own_mu(penalty_) * move);
     });
     const Scalar gap = inequalities_ * penalty_.smoothing;
     if (remaining > next_gain * slack_ + gap && !stationary) return;
     // On a plateau of the violation, a heavier penalty only narrows the valleys. Look harder for a way down first.
-    slack_ = violation > last_violation_ / 2 ? std::max(slack_ / 10, Scalar(1e-5)) : Scalar(0.1);
+    slack_ = violation > last_violation_ / 2 ? larger(slack_ / 10, Scalar(1e-5)) : Scalar(0.1);
     horizon_.for_each_row([](Row<Scalar>& row) { row.estimate = row.admissible_multiplier(); });
     if (violation > last_violation_ / 10 && violation > tolerance_ / 10) {
-      penalty_.mu = std::max(penalty_.mu / 10, least_mu_);
+      penalty_.mu = larger(penalty_.mu / 10, least_mu_);
     }
     stuck_rounds_ = violation > Scalar(0.9) * last_violation_ && violation > tolerance_ ? stuck_rounds_ + 1 : 0;
     last_violation_ = violation;
@@ -114,7 +114,7 @@ class PenaltySchedule {
   }
 
   /// Whether the violation has stopped falling under a heavy penalty.
-  bool stuck() const { return stuck_rounds_ >= 3 && penalty_.mu <= std::max(least_mu_, natural_mu_ * Scalar(1e-5)); }
+  bool stuck() const { return stuck_rounds_ >= 3 && penalty_.mu <= larger(least_mu_, natural_mu_ * Scalar(1e-5)); }
 
   /// Whether the penalty can grow no more.
   bool exhausted() const { return penalty_.mu <= least_mu_; }
@@ -122,7 +122,7 @@ class PenaltySchedule {
   /// Forgets the multipliers, and goes on with a moderate penalty.
   void restart() {
     horizon_.for_each_row([](Row<Scalar>& row) { row.estimate = row.multiplier = 0; });
-    penalty_ = {std::max(natural_mu_ / 1000, least_mu_), 0};
+    penalty_ = {larger(natural_mu_ / 1000, least_mu_), 0};
     most_smoothing_ = last_violation_ = std::numeric_limits<Scalar>::infinity();
     slack_ = Scalar(0.1);
     stuck_rounds_ = 0;

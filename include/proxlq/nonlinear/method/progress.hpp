@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <array>
-#include <chrono>
 #include <cstddef>
 #include <cstdio>
 #include <limits>
@@ -11,25 +10,9 @@
 
 #include "proxlq/nonlinear/method/horizon.hpp"
 #include "proxlq/nonlinear/result.hpp"
+#include "proxlq/platform/stopwatch.hpp"
 
 namespace proxlq::detail::ocp {
-
-class Stopwatch {
- public:
-  double elapsed() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
-
-  /// Adds the time since the last lap to `account`.
-  void lap(double& account) {
-    const double now = elapsed();
-    account += now - last_lap_;
-    last_lap_ = now;
-  }
-
- private:
-  using Clock = std::chrono::steady_clock;
-  Clock::time_point start_ = Clock::now();
-  double last_lap_ = 0;
-};
 
 inline void write_log_line(std::ostream& log, const nonlinear::Iteration& now) {
   if (now.iterations == 0) log << "iter            cost   primal     dual     step       mu   smooth  hessian sweeps\n";
@@ -67,7 +50,7 @@ class BestIterate {
   }
 
  private:
-  static double residual(const nonlinear::Iteration& at) { return std::max(at.primal_residual, at.dual_residual); }
+  static double residual(const nonlinear::Iteration& at) { return larger(at.primal_residual, at.dual_residual); }
 
   template <class Copy>
   void exchange(const Copy& copy) {

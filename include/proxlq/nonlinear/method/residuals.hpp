@@ -26,7 +26,7 @@ PrimalResidual<Scalar> primal_residual(Horizon<Scalar>& horizon) {
   for (std::size_t t = 0; t < horizon.size(); ++t) {
     const Node<Scalar>& node = horizon[t];
     Scalar violation = largest_entry(node.defect);
-    for (const Row<Scalar>& row : node.rows) violation = std::max(violation, row.violation());
+    for (const Row<Scalar>& row : node.rows) violation = larger(violation, row.violation());
     residual.cost += node.cost;
     if (violation > residual.largest) residual.largest = violation, residual.worst_stage = static_cast<Index>(t);
   }
@@ -62,9 +62,9 @@ DualResidual<Scalar> dual_residual(Horizon<Scalar>& horizon, const nonlinear::Tr
   DualResidual<Scalar> residual;
   for (std::size_t t = 0; t < horizon.size(); ++t) {
     const Node<Scalar>& node = horizon[t];
-    residual.gradient = std::max(residual.gradient, largest_entry(node.gradient.head(node.nx + node.shape.nu)));
+    residual.gradient = larger(residual.gradient, largest_entry(node.gradient.head(node.nx + node.shape.nu)));
     for (const Row<Scalar>& row : node.rows) {
-      residual.complementarity = std::max(residual.complementarity, row.complementarity());
+      residual.complementarity = larger(residual.complementarity, row.complementarity());
       residual.gap += row.multiplier * row.value;
     }
     if (t + 1 < horizon.size()) residual.gap += trajectory.costate[t + 1].dot(node.defect);
@@ -83,11 +83,11 @@ bool proves_infeasibility(Horizon<Scalar>& horizon, const nonlinear::Trajectory<
     const Node<Scalar>& node = horizon[t];
     for (const Row<Scalar>& row : node.rows) weighted_violation += row.admissible_multiplier() * row.value;
     if (t > 0) pull += (node.gradient.head(node.nx) - node.derivatives.q).cwiseAbs().sum();
-    size = std::max(size, largest_entry(trajectory.x[t]));
+    size = larger(size, largest_entry(trajectory.x[t]));
     if (t + 1 == horizon.size()) break;
     weighted_violation += trajectory.costate[t + 1].dot(node.defect);
     pull += (node.gradient.segment(node.nx, node.shape.nu) - node.derivatives.r).cwiseAbs().sum();
-    size = std::max(size, largest_entry(trajectory.u[t]));
+    size = larger(size, largest_entry(trajectory.u[t]));
   }
   return weighted_violation > 100 * size * pull;
 }

@@ -57,7 +57,7 @@ struct Row {
   Scalar penalty_at(Scalar g, Scalar y, const Penalty<Scalar>& penalty) const {
     const Scalar mu = own_mu(penalty);
     if (equality || penalty.smoothing == 0) {
-      const Scalar gap = equality ? g : std::max(g, -mu * estimate);
+      const Scalar gap = equality ? g : larger(g, -mu * estimate);
       return gap * (estimate + gap / (2 * mu));
     }
     return mu / 2 * (y - estimate) * (y + estimate) + penalty.smoothing * std::log(y);
@@ -82,13 +82,13 @@ struct Row {
     }
     const Scalar from = multiplier > 0 ? multiplier : force;
     const Scalar now = force_at(value, penalty);
-    const Scalar moved = std::max(from + length * (multiplier + dual_change - from), std::min(from, now) / 10);
+    const Scalar moved = larger(from + length * (multiplier + dual_change - from), smaller(from, now) / 10);
     multiplier = std::clamp(moved, now * Scalar(1e-6), now * Scalar(1e6));
   }
 
-  Scalar violation() const { return equality ? std::abs(value) : std::max(value, Scalar(0)); }
-  Scalar complementarity() const { return equality ? 0 : std::max(-multiplier, std::min(multiplier, -value)); }
-  Scalar admissible_multiplier() const { return equality ? multiplier : std::max(multiplier, Scalar(0)); }
+  Scalar violation() const { return equality ? std::abs(value) : larger(value, Scalar(0)); }
+  Scalar complementarity() const { return equality ? 0 : larger(-multiplier, smaller(multiplier, -value)); }
+  Scalar admissible_multiplier() const { return equality ? multiplier : larger(multiplier, Scalar(0)); }
 };
 
 /// Lists the equalities, the inequalities and the finite bounds of a stage. Two equal limits make an equality.

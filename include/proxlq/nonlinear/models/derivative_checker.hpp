@@ -80,7 +80,7 @@ class DerivativeChecker {
   void compare(const char* name, const Block& given, const Block& expected, Scalar noise) {
     for (Index j = 0; j < given.cols(); ++j) {
       for (Index i = 0; i < given.rows(); ++i) {
-        const double allowed = tolerance_ * std::max<double>(1, std::abs(expected(i, j))) + noise;
+        const double allowed = tolerance_ * larger<double>(1, std::abs(expected(i, j))) + noise;
         const double ratio = std::abs(given(i, j) - expected(i, j)) / allowed;
         const double excess = std::isnan(ratio) ? std::numeric_limits<double>::infinity() : ratio;
         if (excess <= worst_excess_) continue;

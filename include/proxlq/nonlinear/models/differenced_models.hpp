@@ -83,7 +83,7 @@ class DifferencedRate final : public nonlinear::ContinuousModel<Scalar> {
         A.col(i) += sample(memory.x, u, memory) / (2 * h);
       }
       for (Index i = 0; i < B.cols(); ++i) {
-        const Scalar h = sign * central_step<Scalar>() * std::max(Scalar(1), std::abs(u[i]));
+        const Scalar h = sign * central_step<Scalar>() * larger(Scalar(1), std::abs(u[i]));
         memory.u = u + h * Vector<Scalar>::Unit(B.cols(), i);
         B.col(i) += sample(x, memory.u, memory) / (2 * h);
       }

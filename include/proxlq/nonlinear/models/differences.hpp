@@ -14,7 +14,7 @@ namespace proxlq::detail::ocp {
 template <class Scalar>
 Scalar coordinate_scale(const nonlinear::Manifold<Scalar>& space, const Vector<Scalar>& x, Index i) {
   const Index from_end = space.tangent_size() - i;
-  return from_end <= space.flat_size() ? std::max(Scalar(1), std::abs(x[x.size() - from_end])) : Scalar(1);
+  return from_end <= space.flat_size() ? larger(Scalar(1), std::abs(x[x.size() - from_end])) : Scalar(1);
 }
 
 /// The step that balances truncation against rounding in a central first difference.
@@ -104,7 +104,7 @@ class StageDifferences {
   Scalar scale(const nonlinear::Point<Scalar>& at, Index i) const {
     const Index nx = shape_.nx();
     if (i < nx) return coordinate_scale(*shape_.space, at.x, i);
-    if (i < nx + shape_.nu) return std::max(Scalar(1), std::abs(at.u[i - nx]));
+    if (i < nx + shape_.nu) return larger(Scalar(1), std::abs(at.u[i - nx]));
     return coordinate_scale(*shape_.next_space, at.next, i - nx - shape_.nu);
   }
 

@@ -25,7 +25,7 @@ struct Sizes {
   /// Views a dynamic matrix at a size that may be fixed.
   template <int Rows, int Cols, class Plain>
   static auto view(Plain& m) {
-    using Fixed = Eigen::Matrix<Scalar, Rows, Cols>;
+    using Fixed = Eigen::Matrix<Scalar, Rows, Cols, Rows == 1 && Cols != 1 ? Eigen::RowMajor : Eigen::ColMajor>;
     return Eigen::Map<std::conditional_t<std::is_const_v<Plain>, const Fixed, Fixed>>(m.data(), m.rows(), m.cols());
   }
 };

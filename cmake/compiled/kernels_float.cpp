@@ -1,0 +1,3 @@
+#include <proxlq/linalg/kernels/tables.hpp>
+
+template const proxlq::detail::KernelTable<float>& proxlq::detail::table_of<float>(proxlq::InstructionSet);

@@ -1,0 +1,3 @@
+#include <proxlq/proxlq.hpp>
+
+template class proxlq::Solver<double>;
