@@ -108,14 +108,13 @@ Result Solver<Scalar>::refine(const Problem<Scalar>& problem, Solution<Scalar>& 
 
 template <class Scalar>
 MatrixView<Scalar> Solver<Scalar>::feedback(const Problem<Scalar>& problem, Index t) {
-  const detail::View<Scalar> Kt =
-      engine_.whole_factors("feedback", problem, t, problem.horizon() - 1).gain_transposed();
+  const detail::View<Scalar> Kt = engine_.gain("feedback", problem, t);
   return {Kt.data, engine_.shape()[t].nu, Kt.rows, {1, Kt.stride}};
 }
 
 template <class Scalar>
 MatrixView<Scalar> Solver<Scalar>::cost_to_go(const Problem<Scalar>& problem, Index t) {
-  const detail::View<Scalar> P = engine_.whole_factors("cost_to_go", problem, t, problem.horizon()).P;
+  const detail::View<Scalar> P = engine_.cost_to_go("cost_to_go", problem, t);
   engine_.algebra().mirror(P);
   return {P.data, P.rows, P.cols, {P.stride, 1}};
 }
@@ -124,8 +123,7 @@ template <class Scalar>
 VectorView<Scalar> Solver<Scalar>::feedforward(const Problem<Scalar>& problem, const Solution<Scalar>& solution,
                                                Index t) {
   using namespace detail;
-  const View<const Scalar> Kt =
-      engine_.whole_factors("feedforward", problem, t, problem.horizon() - 1).gain_transposed();
+  const View<const Scalar> Kt = engine_.gain("feedforward", problem, t);
   const StageShape& at = engine_.shape()[t];
   const Vector<Scalar>& x = checked_entry(solution.x, "x", t, at.nx);
   const Vector<Scalar>& u = checked_entry(solution.u, "u", t, at.nu);
@@ -141,7 +139,7 @@ template <class Scalar>
 VectorView<Scalar> Solver<Scalar>::cost_to_go_gradient(const Problem<Scalar>& problem, const Solution<Scalar>& solution,
                                                        Index t) {
   using namespace detail;
-  const View<const Scalar> P = engine_.whole_factors("cost_to_go_gradient", problem, t, problem.horizon()).P;
+  const View<const Scalar> P = engine_.cost_to_go("cost_to_go_gradient", problem, t);
   const StageShape& at = engine_.shape()[t];
   const Vector<Scalar>& x = checked_entry(solution.x, "x", t, at.nx);
   const Vector<Scalar>& costate = checked_entry(solution.costate, "costate", t, at.costates);

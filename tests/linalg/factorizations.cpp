@@ -57,20 +57,27 @@ TEST_CASE("the indefinite factorization counts the inertia and solves, in any un
   }
 }
 
-TEST_CASE("inversion pivots, and refuses a singular matrix", "[kernels]") {
+TEMPLATE_TEST_CASE("inversion pivots where it must, and refuses a singular matrix", "[kernels]", float, double) {
   const InstructionSet set = GENERATE(from_range(supported_sets()));
-  const Bench<double> k(set);
-  for (Index size = 1; size <= 35; ++size) {
-    CAPTURE(to_string(set), size);
+  const Bench<TestType> k(set);
+  const Index offset = GENERATE(0, 1);
+  for (Index size = 2; size <= 35; ++size) {
+    CAPTURE(to_string(set), size, offset);
     Dense M = random_dense(size, size);
-    M.diagonal().setZero();
-    for (Index i = 0; i < size; ++i) M(i, (i + 1) % size) = static_cast<double>(size);
-    auto scratch = k.blank(size, detail::Inversion<double>::kScratchColumns);
-    auto inverse = k.padded(M);
-    REQUIRE(detail::Inversion<double>(k.algebra, inverse.view(), scratch.view()).run());
-    REQUIRE(distance(times(M, inverse.values()), Dense::Identity(size, size)) < 1e-13);
+    M.diagonal().setConstant(1e-9);
+    for (Index i = 0; i < size; ++i) M(i, (i + offset) % size) = static_cast<double>(size);
+    auto scratch = k.blank(size, detail::kBlock);
+    auto room = k.blank(size, detail::whole_blocks(size));
+    const detail::View<TestType> out = room.view().segment(0, size);
+    CHECK(k.table.invert_transposed(out, k.exact(M).view(), scratch.data()) == (offset == 0));
+    const auto inverts = [&] {
+      return detail::invert_transposed<TestType>(k.algebra, out, k.exact(M).view(), scratch.view());
+    };
+    REQUIRE(inverts());
+    REQUIRE(distance(times(M, flipped(room.values().leftCols(size))), -Dense::Identity(size, size)) <
+            kRounding<TestType> / 2);
     M.row(size / 2).setZero();
-    REQUIRE_FALSE(detail::Inversion<double>(k.algebra, k.padded(M).view(), scratch.view()).run());
+    REQUIRE_FALSE(inverts());
   }
 }
 

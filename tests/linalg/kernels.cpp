@@ -51,22 +51,19 @@ TEMPLATE_TEST_CASE("copies, sums and transposes are exact", "[kernels]", float, 
   for (Index rows = 1; rows <= 2 * k.table.width + 3; ++rows) {
     for (Index cols = 1; cols <= 2 * k.table.width + 3; ++cols) {
       CAPTURE(to_string(set), rows, cols);
-      const Dense A = random_dense(rows, cols), B = random_dense(rows, cols % 5);
+      const Dense A = random_dense(rows, cols);
       auto out = k.exact(random_dense(rows, cols));
-      k.algebra.copy_magnitudes(out.view(), k.exact(A).view());
-      REQUIRE(distance(out.values(), A.cwiseAbs()) == 0);
+      k.algebra.copy(out.view(), k.exact(A.cwiseAbs()).view());
       k.algebra.add_scaled(out.view(), out.view(), -2, k.exact(A).view());
       REQUIRE(distance(out.values(), sum(A.cwiseAbs(), -2, A)) == 0);
       k.algebra.copy(out.view(), k.padded(A).view());
       REQUIRE(distance(out.values(), A) == 0);
       REQUIRE(k.algebra.magnitude(out.view()) == A.cwiseAbs().sum());
 
-      Dense both = Dense::Zero(rows, cols + B.cols() + 2);
+      Dense both = Dense::Zero(rows, cols + cols % 3);
       both.leftCols(cols) = A;
-      both.middleCols(cols, B.cols()) = B;
-      for (Index j = cols + B.cols(); j < both.cols(); ++j) both.col(j) = both.col(j - 1);
       auto stacked = k.exact(random_dense(both.cols(), rows));
-      k.algebra.transpose(stacked.view(), k.exact(A).view(), k.exact(B).view());
+      k.algebra.transpose(stacked.view(), k.exact(A).view());
       REQUIRE(distance(stacked.values(), flipped(both)) == 0);
     }
     const Dense S = random_symmetric(rows);
@@ -89,6 +86,12 @@ TEMPLATE_TEST_CASE("matrix-vector products are exact", "[kernels]", float, doubl
       k.algebra.multiply(across.span(), {}, transposed(k.exact(M).view()), k.exact(y).span());
       REQUIRE(distance(down.values(), sum(y, 1, times(M, x))) == 0);
       REQUIRE(distance(across.values(), times(flipped(M), y)) == 0);
+      k.algebra.copy(down.span(), {});
+      k.algebra.add_squares(down.span(), k.exact(M).view(), k.exact(x).span());
+      k.algebra.copy(across.span(), k.exact(x).span());
+      k.algebra.add_squares(across.span(), transposed(k.exact(M).view()), k.exact(y).span());
+      REQUIRE(distance(down.values(), times(M.cwiseAbs2(), x)) == 0);
+      REQUIRE(distance(across.values(), sum(x, 1, times(flipped(M.cwiseAbs2()), y))) == 0);
     }
     const Dense S = random_symmetric(rows), x = random_dense(rows, 1), y = random_dense(rows, 1);
     auto out = k.exact(y);
@@ -99,7 +102,29 @@ TEMPLATE_TEST_CASE("matrix-vector products are exact", "[kernels]", float, doubl
   }
 }
 
-TEMPLATE_TEST_CASE("the Cholesky kernel factors a square, or a tall panel of either sign", "[kernels]", float, double) {
+TEMPLATE_TEST_CASE("a block adds its exact share to a residual and its terms", "[kernels]", float, double) {
+  const InstructionSet set = GENERATE(from_range(supported_sets()));
+  const Bench<TestType> k(set);
+  for (Index rows = 1; rows <= k.tallest(); ++rows) {
+    const Index cols = rows % 11 + 1;
+    CAPTURE(to_string(set), rows);
+    Dense K = Dense::Zero(rows + cols, rows + cols);
+    K.topLeftCorner(rows, rows) = random_symmetric(rows);
+    K.topRightCorner(rows, cols) = random_dense(rows, cols);
+    K.bottomLeftCorner(cols, rows) = flipped(K.topRightCorner(rows, cols));
+    const Dense z = random_dense(K.rows(), 1), b = random_dense(K.rows(), 1);
+    auto point = k.exact(z), sums = k.exact(b), terms = k.exact(b);
+    const auto from = [&](Index i) {
+      return detail::ResidualPart<TestType>{point.data() + i, sums.data() + i, terms.data() + i};
+    };
+    k.table.add_residual(k.exact(lower_part(K.topLeftCorner(rows, rows), kUnread)).view(), from(0), from(0), true);
+    k.table.add_residual(k.exact(K.topRightCorner(rows, cols)).view(), from(0), from(rows), false);
+    REQUIRE(distance(sums.values(), sum(b, 1, times(K, z))) == 0);
+    REQUIRE(distance(terms.values(), sum(b, 1, times(K.cwiseAbs(), z.cwiseAbs()))) == 0);
+  }
+}
+
+TEMPLATE_TEST_CASE("the Cholesky kernel factors a square", "[kernels]", float, double) {
   const InstructionSet set = GENERATE(from_range(supported_sets()));
   const Bench<TestType> k(set);
   for (Index size = 1; size <= k.tallest(); ++size) {
@@ -114,17 +139,8 @@ TEMPLATE_TEST_CASE("the Cholesky kernel factors a square, or a tall panel of eit
     REQUIRE(distance(inverse.values(), L.diagonal().cwiseInverse()) < allowed);
     const Dense X = random_dense(size % 11 * k.table.width + size % 3 + 1, size);
     auto weighted = k.padded(X);
-    k.algebra.multiply_by_root(weighted.view(), root.view());
+    k.algebra.multiply_by_root(weighted.view(), weighted.view(), root.view());
     REQUIRE(distance(weighted.values(), times(X, L)) < allowed);
-
-    const double sign = size % 2 == 0 ? 1 : -1;
-    Dense tall = random_dense(X.rows() + size + 2, size);
-    tall.middleRows(X.rows(), size) = sign * H;
-    auto panel = k.padded(tall);
-    REQUIRE(k.algebra.cholesky(panel.view(), inverse.span(), X.rows(), TestType(sign), 0));
-    Dense solved = panel.values();
-    solved.middleRows(X.rows(), size) = lower_part(solved.middleRows(X.rows(), size));
-    REQUIRE(distance(times(solved, flipped(L)), sign * tall) < allowed);
 
     for (const double spoilt : {-1.0, 0.0, kUnread, std::numeric_limits<double>::infinity()}) {
       Dense bad = H;
@@ -150,11 +166,6 @@ TEMPLATE_TEST_CASE("triangular solves undo their products, on vectors and panels
       k.algebra.solve(panel.view(), triangle);
       k.algebra.solve_back_negated(panel.view(), triangle);
       REQUIRE(distance(panel.values(), -X) < kRounding<TestType>);
-
-      // The padding of a panel may hold other rows.
-      auto taller = k.padded(X);
-      k.algebra.solve_back_negated(taller.view().top(lanes - 1), triangle);
-      REQUIRE(distance(taller.values().bottomRows(1), X.bottomRows(1)) == 0);
     }
     const Dense x = random_dense(size, 1);
     auto vector = k.exact(times(L, times(flipped(L), x)));

@@ -80,13 +80,11 @@ template <class Scalar>
 class ResidualMeter {
  public:
   using Vec = Span<Scalar>;
-  using In = View<const Scalar>;
 
   /// `offset` is added to b. Without `units`, the floor is zero.
   ResidualMeter(const System<Scalar>& system, Workspace<Scalar>& work, const Scalar* offset, const Scalar* units)
       : system_(system),
         shape_(system.shape),
-        work_(work),
         algebra_(system.kernels, work.lookahead()),
         offset_(offset),
         units_(units) {}
@@ -94,118 +92,95 @@ class ResidualMeter {
   /// `terms` is scratch; all three are long vectors.
   PROXLQ_NOINLINE BackwardError<Scalar> measure(const Scalar* z, Scalar* residual, Scalar* terms) const {
     BackwardError<Scalar> error;
-    if (units_ != nullptr) measure_size(error, z, residual);
+    for (Index t = 0; t <= shape_.horizon(); ++t) read_linear_terms(system_, t, offset_, residual);
+    const Index unknowns = shape_.unknowns();
+    for (Index i = 0; i < unknowns; ++i) terms[i] = std::abs(residual[i]);
+    error.supply = algebra_.magnitude_of_products(Vec{terms, unknowns}, {z, unknowns});
+    if (units_ != nullptr) measure_size(error, z, terms);
     for (Index t = 0; t <= shape_.horizon(); ++t) {
       const Index begin = first_row_of(shape_, t);
       const Index end = end_row_of(shape_, t);
-      read_linear_terms(system_, t, offset_, residual);
-      for (Index i = begin; i < end; ++i) {
-        terms[i] = std::abs(residual[i]);
-        error.supply += terms[i] * std::abs(z[i]);
-      }
-      add_products(t, z, residual, terms);
+      add_products(t, {z, residual, terms});
       const StageShape& at = shape_[t];
-      judge_rows(error, error.primal, t, {begin, at.x()}, z, residual, terms);
-      judge_rows(error, error.dual, t, {at.x(), at.multiplier()}, z, residual, terms);
-      judge_rows(error, error.primal, t, {at.multiplier(), end}, z, residual, terms);
+      judge_rows(error, error.primal, t, {begin, at.x()}, residual, terms);
+      judge_rows(error, error.dual, t, {at.x(), at.multiplier()}, residual, terms);
+      judge_rows(error, error.primal, t, {at.multiplier(), end}, residual, terms);
       if (!is_finite(algebra_.magnitude(Vec{terms + begin, end - begin}))) error.non_finite = t;
     }
+    error.energy = algebra_.magnitude_of_products(Vec{terms, unknowns}, {z, unknowns});
     return error;
   }
 
  private:
   static constexpr Scalar kFloor = Scalar(1) / 32;
+  static constexpr Scalar kNoise = epsilon_power<Scalar>(4);
 
   struct Interval {
     Index begin, end;
   };
 
-  /// The solution may be zero, and mere noise, while b is not. So b counts too, at the level of that noise.
-  void measure_size(BackwardError<Scalar>& error, const Scalar* z, Scalar* b) const {
+  /// The solution may be zero, and mere noise, while b is not. So |b| counts too, at the level of that noise.
+  void measure_size(BackwardError<Scalar>& error, const Scalar* z, const Scalar* b) const {
     Scalar largest = 0;
-    for (Index t = 0; t <= shape_.horizon(); ++t) {
-      read_linear_terms(system_, t, offset_, b);
-      for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i) {
-        const Scalar pull = std::abs(b[i]) / units_[i];
+    const auto measure_kind = [&](Scalar own, Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) {
+        own = larger(own, std::abs(z[i]));
+        if (b[i] == 0) continue;
+        const Scalar pull = b[i] / units_[i];
         largest = larger(largest, pull);
-        Scalar& own = i < shape_[t].u() ? error.largest_x : error.largest_u;
-        own = larger({own, std::abs(z[i]), epsilon_power<Scalar>(4) * pull / units_[i]});
+        if (kNoise * pull > own * units_[i]) own = kNoise * pull / units_[i];
       }
+      return own;
+    };
+    for (Index t = 0; t <= shape_.horizon(); ++t) {
+      error.largest_x = measure_kind(error.largest_x, shape_[t].x(), shape_[t].u());
+      error.largest_u = measure_kind(error.largest_u, shape_[t].u(), shape_[t].multiplier());
     }
-    error.size = larger(primal_size(shape_, units_, z), epsilon_power<Scalar>(4) * largest);
+    error.size = larger(primal_size(shape_, units_, z), kNoise * largest);
     error.step_scale = larger(error.size, epsilon_power<Scalar>(1) * largest);
   }
 
-  /// One block of K, and its magnitudes.
-  struct Rows {
-    const Scalar* z;
-    const Scalar* magnitudes;  ///< |z|, from position `origin` on.
-    Index origin;
-    Scalar* residual;
-    Scalar* terms;
-  };
+  using Part = ResidualPart<Scalar>;
 
-  In magnitudes_of(const Matrix<Scalar>& block) const {
-    const View<Scalar> copy = work_.matrix(Sheet::system, block.rows(), block.cols());
-    algebra_.copy_magnitudes(copy, view(block));
-    return copy;
+  static Part from(const Part& whole, Index first) {
+    return {whole.z + first, whole.sums + first, whole.terms + first};
   }
 
-  /// The block at (row, col) of K, its transpose at (col, row), or both.
-  PROXLQ_NOINLINE void add_block(const Rows& rows, const Matrix<Scalar>& block, Index row, Index col,
-                                 bool itself = true, bool mirrored = true) const {
-    if (block.size() == 0) return;
-    const auto add = [&](Scalar* sum, In M, const Scalar* z, Index origin) {
-      const Vec down{sum + row, M.rows};
-      const Vec across{sum + col, M.cols};
-      const Span<const Scalar> at_col{z + (col - origin), M.cols};
-      if (row == col) return algebra_.multiply_symmetric(down, down, M, at_col);
-      if (itself) algebra_.multiply(down, down, M, at_col);
-      if (mirrored) algebra_.multiply(across, across, transposed(M), {z + (row - origin), M.rows});
-    };
-    add(rows.residual, view(block), rows.z, 0);
-    add(rows.terms, magnitudes_of(block), rows.magnitudes, rows.origin);
+  /// The block at (row, col) of K, and its transpose at (col, row).
+  void add_block(const Part& whole, const Matrix<Scalar>& block, Index row, Index col) const {
+    if (block.size() != 0) system_.kernels.add_residual(view(block), from(whole, row), from(whole, col), row == col);
   }
 
-  /// `count` entries of K, all `value`, down a diagonal from (row, col).
-  static void add_diagonal(const Rows& rows, Scalar value, Index row, Index col, Index count) {
-    for (Index i = 0; i < count && value != 0; ++i) {
-      const Scalar term = value * rows.z[col + i];
-      rows.residual[row + i] += term;
-      rows.terms[row + i] += std::abs(term);
-    }
+  static void add_entry(const Part& whole, Scalar value, Index row, Index col) {
+    const Scalar term = value * whole.z[col];
+    whole.sums[row] += term;
+    whole.terms[row] += std::abs(term);
   }
 
-  void add_products(Index t, const Scalar* z, Scalar* residual, Scalar* terms) const {
-    const auto& stages = system_.problem.stages;
-    const Stage<Scalar>& data = stages[static_cast<std::size_t>(t)];
+  /// The rows of a link from `row` on, in the state that lies right behind them.
+  void add_link(const Part& whole, const Matrix<Scalar>& E, bool is_explicit, Index row, Index count) const {
+    if (!is_explicit) add_block(whole, E, row, row + count);
+    if (is_explicit) system_.kernels.add_negated_identity(count, from(whole, row), from(whole, row + count));
+    for (Index i = row; system_.mu.dynamics != 0 && i < row + count; ++i) add_entry(whole, -system_.mu.dynamics, i, i);
+  }
+
+  void add_products(Index t, const Part& whole) const {
+    const Stage<Scalar>& data = system_.problem.stages[static_cast<std::size_t>(t)];
     const StageShape& at = shape_[t];
     const Penalties<Scalar>& mu = system_.mu;
-    const Index link = at.end();
-    const Vec magnitudes = work_.vector(Line::wide, link + 2 * at.next - at.costate);
-    algebra_.copy_magnitudes(as_column(magnitudes), as_column(Span<const Scalar>{z + at.costate, magnitudes.size}));
-    const Rows rows{z, magnitudes.data, at.costate, residual, terms};
-
-    if (t == 0) {
-      add_block(rows, system_.problem.G0, 0, at.x());
-      add_diagonal(rows, -mu.dynamics, 0, 0, at.costates);
-    } else if (shape_[t - 1].implicit) {
-      add_block(rows, stages[static_cast<std::size_t>(t - 1)].E, at.costate, at.x(), false, true);
-    } else {
-      add_diagonal(rows, -1, at.x(), at.costate, at.nx);
+    if (t == 0) add_link(whole, system_.problem.G0, false, 0, at.costates);
+    add_link(whole, data.E, !at.implicit, at.end(), at.next);
+    if (mu.hessian != 0 || mu.diagonal != nullptr) {
+      for (Index i = at.x(); i < at.multiplier(); ++i) add_entry(whole, mu.shift(i), i, i);
     }
-    add_block(rows, data.Q, at.x(), at.x());
-    add_block(rows, data.R, at.u(), at.u());
-    add_block(rows, data.S, at.x(), at.u());
-    for (Index i = at.x(); i < at.multiplier(); ++i) add_diagonal(rows, mu.shift(i), i, i, 1);
-    add_block(rows, data.C, at.multiplier(), at.x());
-    add_block(rows, data.D, at.multiplier(), at.u());
-    for (Index i = 0; i < at.nc; ++i) add_diagonal(rows, -mu.asked(at, i), at.multiplier() + i, at.multiplier() + i, 1);
-    add_block(rows, data.A, link, at.x());
-    add_block(rows, data.B, link, at.u());
-    add_block(rows, data.E, link, link + at.next, true, false);
-    if (!at.implicit) add_diagonal(rows, -1, link, link + at.next, at.next);
-    add_diagonal(rows, -mu.dynamics, link, link, at.next);
+    for (Index i = 0; i < at.nc; ++i) add_entry(whole, -mu.asked(at, i), at.multiplier() + i, at.multiplier() + i);
+    add_block(whole, data.Q, at.x(), at.x());
+    add_block(whole, data.R, at.u(), at.u());
+    add_block(whole, data.S, at.x(), at.u());
+    add_block(whole, data.C, at.multiplier(), at.x());
+    add_block(whole, data.D, at.multiplier(), at.u());
+    add_block(whole, data.A, at.end(), at.x());
+    add_block(whole, data.B, at.end(), at.u());
   }
 
   /// The terms that constraint row i would have if every state and control were as large as the largest. No rounding
@@ -227,41 +202,38 @@ class ResidualMeter {
            sum(data.B, row) * error.largest_u;
   }
 
-  void judge_rows(BackwardError<Scalar>& error, RowErrors<Scalar>& kind, Index t, Interval interval, const Scalar* z,
+  void judge_rows(BackwardError<Scalar>& error, RowErrors<Scalar>& kind, Index t, Interval interval,
                   const Scalar* residual, const Scalar* terms) const {
     using Wide = typename RowErrors<Scalar>::Wide;
     constexpr Scalar kUnderflow = kSmallest<Scalar> / kEpsilon<Scalar>;
     const bool is_dual = &kind == &error.dual && units_ != nullptr;
     const Scalar floor = kFloor * error.size * (is_dual ? share_of_stage(error, shape_[t], units_) : 1);
-    Scalar energy = 0;
+    constexpr Scalar kOwnRounding = epsilon_power<Scalar>(5);
     Scalar absolute = error.absolute;
+    RowErrors<Scalar> sums = kind;
     for (Index i = interval.begin; i < interval.end; ++i) {
       const Scalar r = std::abs(residual[i]);
-      Scalar scale = terms[i] + kUnderflow;
-      if (units_ != nullptr) {
-        Scalar lift = floor * units_[i];
-        if (&kind == &error.primal && lift > terms[i] && r > kEpsilon<Scalar> * terms[i]) {
-          lift = smaller(lift, kFloor * reach(error, t, i));
-        }
-        scale += lift;
-        const Wide scaled = ratio_or_zero<Wide>(r, units_[i]);
-        kind.squares += scaled * scaled;
-        if (r > epsilon_power<Scalar>(5) * terms[i]) kind.floored += scaled * scaled;
-      }
-      if (r > kind.relative * scale) {
-        kind.relative = r / scale;
-        kind.stage = t;
-      }
-      energy += terms[i] * std::abs(z[i]);
       absolute = larger(absolute, r);
+      if (units_ != nullptr) {
+        const Wide scaled = ratio_or_zero<Wide>(r, units_[i]);
+        sums.squares += scaled * scaled;
+        if (r > kOwnRounding * terms[i]) sums.floored += scaled * scaled;
+      }
+      Scalar scale = terms[i] + kUnderflow;
+      if (!(r > sums.relative * scale)) continue;
+      if (units_ != nullptr) {
+        const Scalar lift = floor * units_[i];
+        const bool needs_it = !is_dual && lift > terms[i] && r > kEpsilon<Scalar> * terms[i];
+        scale += needs_it ? smaller(lift, kFloor * reach(error, t, i)) : lift;
+      }
+      if (r > sums.relative * scale) sums.relative = r / scale, sums.stage = t;
     }
-    error.energy += energy;
+    kind = sums;
     error.absolute = absolute;
   }
 
   const System<Scalar>& system_;
   const Shape& shape_;
-  Workspace<Scalar>& work_;
   Algebra<Scalar> algebra_;
   const Scalar* offset_;
   const Scalar* units_;

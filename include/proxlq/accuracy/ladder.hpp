@@ -22,7 +22,7 @@ class Ladder {
   bool may_help(Status status) {
     if (status != Status::not_convex) return status == Status::singular && has_rows();
     // Only the rounding behind a very small mu can make a convex problem look otherwise.
-    if (system_.shape.rows() > 0) refinement_.find_units(system_);
+    if (system_.shape.rows() > 0) refinement_.find_units(system_, dispatcher_);
     for (Index t = 0; t <= system_.shape.horizon(); ++t) {
       const StageShape& at = system_.shape[t];
       for (Index i = 0; i < at.nc; ++i) {
@@ -83,7 +83,7 @@ class Ladder {
   }
 
   void relax(Scalar relaxation) {
-    if (relaxation > 0) refinement_.find_units(system_);
+    if (relaxation > 0) refinement_.find_units(system_, dispatcher_);
     system_.mu.relaxation = relaxation;
     system_.mu.units = refinement_.units().data;
   }
@@ -133,7 +133,7 @@ class Ladder {
     Verdict<Scalar> verdict;
     for (const bool reachable : {true, false}) {
       refinement_.forget_units();
-      refinement_.find_units(system_, reachable);
+      refinement_.find_units(system_, dispatcher_, reachable);
       verdict = attempt(relaxation, legs).verdict;
       if (verdict.slow) verdict = tighten(verdict, relaxation, legs, reachable);
       if (verdict.outcome || verdict.outcome.status == Status::infeasible || budget_ == 0) break;
@@ -158,7 +158,7 @@ class Ladder {
     }
     if (harmless) {
       refinement_.forget_units();
-      refinement_.find_units(system_, reachable);
+      refinement_.find_units(system_, dispatcher_, reachable);
       return attempt(relaxation, legs).verdict;
     }
     if (verdict.outcome) verdict.outcome = {Status::inaccurate, verdict.error.primal.stage};

@@ -50,14 +50,14 @@ class Refinement {
   void forget_units() { has_units_ = false; }
 
   /// Overwrites the residual and the step.
-  void find_units(const System<Scalar>& system, bool reachable = false) {
-    if (!has_units_) UnitEstimate<Scalar>(system, units(), residual(), step()).run(reachable);
+  void find_units(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, bool reachable = false) {
+    if (!has_units_) UnitEstimate<Scalar>(system, dispatcher.workspace(0), units(), residual(), step()).run(reachable);
     has_units_ = true;
   }
 
   BackwardError<Scalar> measure(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const Scalar* offset,
                                 bool with_floor = true) {
-    if (with_floor) find_units(system);
+    if (with_floor) find_units(system, dispatcher);
     const ResidualMeter<Scalar> meter(system, dispatcher.workspace(0), offset, with_floor ? units().data : nullptr);
     return meter.measure(iterate().data, residual().data, step().data);
   }

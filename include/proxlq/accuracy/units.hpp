@@ -23,20 +23,26 @@ class UnitEstimate {
   using Vec = Span<Scalar>;
 
   /// All three are long vectors; `units` gets the result.
-  UnitEstimate(const System<Scalar>& system, Vec units, Vec scratch, Vec more_scratch)
-      : system_(system), shape_(system.shape), full_(units), own_(scratch), near_(more_scratch) {}
+  UnitEstimate(const System<Scalar>& system, Workspace<Scalar>& work, Vec units, Vec scratch, Vec more_scratch)
+      : system_(system),
+        shape_(system.shape),
+        work_(work),
+        algebra_(system.kernels, work.lookahead()),
+        full_(units),
+        own_(scratch),
+        near_(more_scratch) {}
 
   /// With `reachable`, a state counts in a row for no more than a unit of cost can move it. That may be many orders
   /// less than its weight allows, as at the end of a chain of integrators.
   PROXLQ_NOINLINE void run(bool reachable) const {
     for (const Vec vector : {full_, own_, near_}) std::fill_n(vector.data, vector.size, Scalar(0));
-    if (any_state_without_weight()) cap_weights();
+    if (any_state_borrows()) cap_weights();
     for (Index t = shape_.horizon(); t >= 0; --t) weigh(t);
     if (any_unweighted()) {
       const bool costless = std::none_of(full_.data, full_.data + full_.size, [](Scalar s) { return s > 0; });
       for (Index t = 0; t <= shape_.horizon(); ++t) fill_from_rows(t, costless);
       for (Index t = shape_.horizon(); t >= 0; --t) fill_states_from_rows(t, costless);
-      fill_the_rest();
+      if (any_unweighted()) fill_the_rest();
     }
     if (reachable) find_reach();
     for (Index t = 0; t <= shape_.horizon(); ++t) spread_rows(t, reachable ? near_ : full_);
@@ -52,24 +58,24 @@ class UnitEstimate {
   Vec next_x(Vec v, Index t) const { return v.segment(shape_[t].end() + shape_[t].next, shape_[t].next); }
 
   /// variance_i += sum_j J_ij^2 / s_j, over the unknowns that have a weight.
-  PROXLQ_NOINLINE static void add_variance(Vec variance, const Matrix<Scalar>& J, Vec s) {
-    for (Index j = 0; j < s.size; ++j) {
-      if (!(s[j] > 0)) continue;
-      const Scalar inverse = 1 / s[j];
-      for (Index i = 0; i < variance.size; ++i) variance[i] += J(i, j) * J(i, j) * inverse;
-    }
+  PROXLQ_NOINLINE void add_variance(Vec variance, View<const Scalar> J, Vec s) const {
+    if (variance.size == 0) return;
+    const Vec inverse = work_.vector(Line::wide, s.size);
+    for (Index j = 0; j < s.size; ++j) inverse[j] = inverse_or_zero(s[j]);
+    algebra_.add_squares(variance, J, inverse);
+  }
+  void add_variance(Vec variance, const Matrix<Scalar>& J, Vec s) const { add_variance(variance, view(J), s); }
+
+  /// s_j += sum_i J_ij^2 weight_i
+  void add_gathered(Vec s, const Matrix<Scalar>& J, Vec weight) const {
+    algebra_.add_squares(s, transposed(view(J)), weight);
   }
 
-  /// sum_i J_ij^2 weight_i
-  PROXLQ_NOINLINE static Scalar gather(const Matrix<Scalar>& J, Index j, Vec weight) {
-    Scalar even = 0;
-    Scalar odd = 0;
-    Index i = 0;
-    for (; i + 1 < weight.size; i += 2) {
-      even += J(i, j) * J(i, j) * weight[i];
-      odd += J(i + 1, j) * J(i + 1, j) * weight[i + 1];
-    }
-    return even + odd + (i < weight.size ? J(i, j) * J(i, j) * weight[i] : 0);
+  /// The same sum, for one j.
+  PROXLQ_COLD static Scalar gather(const Matrix<Scalar>& J, Index j, Vec weight) {
+    Scalar sum = 0;
+    for (Index i = 0; i < weight.size; ++i) sum += J(i, j) * J(i, j) * weight[i];
+    return sum;
   }
 
   static void invert(Vec v) {
@@ -89,10 +95,10 @@ class UnitEstimate {
     return std::abs(data(t).R(j, j)) + system_.mu.shift(shape_[t].u() + j);
   }
 
-  bool any_state_without_weight() const {
+  bool any_state_borrows() const {
     for (Index t = 0; t < shape_.horizon(); ++t) {
-      for (Index j = 0; j < shape_[t].nx; ++j) {
-        if (state_weight(t, j) == 0) return true;
+      for (Index j = 0; j < shape_[t].nx && shape_[t].next == shape_[t].nx; ++j) {
+        if (state_weight(t, j) == 0 && state_weight(t + 1, j) > 0) return true;
       }
     }
     return false;
@@ -121,21 +127,23 @@ class UnitEstimate {
       if (t > 0) link(full_, t - 1)[j] = latest;
       const Scalar cap = x(full_, t)[j];
       if (own == 0 && has_namesakes) own = latest > 0 && cap > 0 ? smaller(latest, cap) : next_x(own_, t)[j];
-      x(near_, t)[j] = own + gather(stage.A, j, link(own_, t));
-      x(full_, t)[j] = own + gather(stage.A, j, link(near_, t));
-      x(own_, t)[j] = own > 0 ? own : x(near_, t)[j];
+      x(own_, t)[j] = x(near_, t)[j] = x(full_, t)[j] = own;
     }
-    for (Index j = 0; j < shape_[t].nu; ++j) {
-      u(full_, t)[j] = control_weight(t, j) + gather(stage.B, j, link(near_, t));
-    }
+    for (Index j = 0; j < shape_[t].nu; ++j) u(full_, t)[j] = control_weight(t, j);
+    add_gathered(x(near_, t), stage.A, link(own_, t));
+    add_gathered(x(full_, t), stage.A, link(near_, t));
+    add_gathered(u(full_, t), stage.B, link(near_, t));
+    for (Index j = 0; j < shape_[t].nx; ++j) x(own_, t)[j] = x(own_, t)[j] > 0 ? x(own_, t)[j] : x(near_, t)[j];
     std::fill_n(link(full_, t).data, shape_[t].next, Scalar(0));
+  }
+
+  static bool lacks_weight(Vec s) {
+    return std::any_of(s.data, s.data + s.size, [](Scalar entry) { return !(entry > 0); });
   }
 
   bool any_unweighted() const {
     for (Index t = 0; t <= shape_.horizon(); ++t) {
-      for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i) {
-        if (!(full_[i] > 0)) return true;
-      }
+      if (lacks_weight(x(full_, t)) || lacks_weight(u(full_, t))) return true;
     }
     return false;
   }
@@ -161,6 +169,7 @@ class UnitEstimate {
   }
 
   PROXLQ_COLD void fill_states_from_rows(Index t, bool costless) const {
+    if (!lacks_weight(x(full_, t))) return;
     weigh_rows(t, true, costless);
     for (Index j = 0; j < shape_[t].nx; ++j) {
       Scalar& s = x(full_, t)[j];
@@ -173,11 +182,12 @@ class UnitEstimate {
 
   PROXLQ_COLD void fill_from_rows(Index t, bool costless) const {
     const Stage<Scalar>& stage = data(t);
-    weigh_rows(t, false, costless);
+    if (lacks_weight(u(full_, t))) weigh_rows(t, false, costless);
     for (Index j = 0; j < shape_[t].nu; ++j) {
       Scalar& s = u(full_, t)[j];
       if (!(s > 0)) s = gather(stage.D, j, rows(own_, t)) + gather(stage.B, j, link(own_, t));
     }
+    if (!lacks_weight(next_x(full_, t))) return;
     const Vec moved = next_x(near_, t);
     find_cost_of_moving(moved, t, x(full_, t), costless);
     for (Index j = 0; j < moved.size; ++j) {
@@ -189,7 +199,7 @@ class UnitEstimate {
   /// The curvature of the least cost at which stage t moves each next state, from states of curvature `s`; zero where
   /// it cannot. An unstable plant would make that fall for ever, but the rounding in a recursion is set by its nearest
   /// stages. So a state does not amplify itself, and the others count for at most kMemory stages of control.
-  PROXLQ_COLD void find_cost_of_moving(Vec out, Index t, Vec s, bool costless) const {
+  PROXLQ_NOINLINE void find_cost_of_moving(Vec out, Index t, Vec s, bool costless) const {
     constexpr Scalar kMemory = 16;
     const Stage<Scalar>& stage = data(t);
     const bool has_namesakes = out.size == s.size;
@@ -197,12 +207,10 @@ class UnitEstimate {
     const Vec inherited = link(near_, t);
     for (Index i = 0; i < row.size; ++i) row[i] = costless ? stage.f[i] * stage.f[i] : 0, inherited[i] = 0;
     add_variance(row, stage.B, u(full_, t));
-    for (Index j = 0; j < s.size; ++j) {
-      const Scalar variance = inverse_or_zero(s[j]);
-      for (Index i = 0; i < row.size; ++i) {
-        if (i != j || !has_namesakes) inherited[i] += stage.A(i, j) * stage.A(i, j) * variance;
-      }
-    }
+    const View<Scalar> others = work_.matrix(Sheet::system, row.size, s.size);
+    algebra_.copy(others, view(stage.A));
+    for (Index i = 0; i < row.size && has_namesakes; ++i) others(i, i) = 0;
+    add_variance(inherited, others, s);
     Scalar share = 0;
     for (Index i = 0; i < row.size; ++i) {
       if (row[i] > 0) share = larger(share, kMemory * row[i] / larger(inherited[i], kMemory * row[i]));
@@ -214,7 +222,8 @@ class UnitEstimate {
       row[i] = larger(row[i], ratio_or_zero(kept * kept, s[i]));
     }
     invert(row);
-    for (Index j = 0; j < out.size; ++j) out[j] = shape_[t].implicit ? gather(stage.E, j, row) : row[j];
+    for (Index j = 0; j < out.size; ++j) out[j] = shape_[t].implicit ? 0 : row[j];
+    if (shape_[t].implicit) add_gathered(out, stage.E, row);
   }
 
   /// Leaves in near_ the curvature of each state, raised to the cost of moving it where it can be moved.
@@ -256,6 +265,8 @@ class UnitEstimate {
 
   const System<Scalar>& system_;
   const Shape& shape_;
+  Workspace<Scalar>& work_;
+  Algebra<Scalar> algebra_;
   Vec full_;  ///< s with two stages passed on, and in the end the variances of the rows.
   Vec own_;   ///< s with none.
   Vec near_;  ///< s with one.

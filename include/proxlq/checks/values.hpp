@@ -52,10 +52,11 @@ PROXLQ_NOINLINE void check_pair(Index stage, const char* name, const Matrix<Scal
 
 template <class Scalar>
 PROXLQ_NOINLINE void check_symmetry(Index stage, const char* name, const Matrix<Scalar>& matrix) {
+  constexpr Scalar kRounding = epsilon_power<Scalar>(5);
   const View<const Scalar> M = view(matrix);
   for (Index j = 0; j < M.cols; ++j) {
     for (Index i = j + 1; i < M.rows; ++i) {
-      if (std::abs(M(i, j) - M(j, i)) > epsilon_power<Scalar>(5) * std::abs(M(i, j))) {
+      if (M(i, j) != M(j, i) && std::abs(M(i, j) - M(j, i)) > kRounding * std::abs(M(i, j))) {
         check_pair(stage, name, matrix, i, j);
       }
     }

@@ -45,15 +45,14 @@ class PairPivot {
     // L L' = I + F'P F
     const View<Scalar> L = scratch.segment(0, half_);
     const View<Scalar> Ft_P = scratch.segment(half_, half_);
-    algebra_.copy(L, P());
-    algebra_.multiply_by_root(L, F);
+    algebra_.multiply_by_root(L, P(), F);
     algebra_.transpose(Ft_P, L);
     algebra_.symmetric_update(L, {}, plus(Ft_P, F));
     algebra_.add_to_diagonal(L, 1);
     for (Index j = 0; j < half_; ++j) {
       if (!(L(j, j) > epsilon_power<Scalar>(2))) return false;
     }
-    if (!algebra_.cholesky(L, inverse_diagonal, 0, 1, epsilon_power<Scalar>(2))) return false;
+    if (!algebra_.square_root(L, inverse_diagonal, L, epsilon_power<Scalar>(2))) return false;
     algebra_.solve(G(), {L, inverse_diagonal.data});
     return true;
   }

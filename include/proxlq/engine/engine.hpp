@@ -127,16 +127,15 @@ class Engine {
     return dispatcher_.solve(system_of(problem), pass, dispatcher_.consensus().vectors());
   }
 
-  /// The whole horizon's factors of stage t, for t up to `last`.
-  PROXLQ_NOINLINE StageFactors<Scalar> whole_factors(const char* call, const Problem<Scalar>& problem, Index t,
-                                                     Index last) {
-    check_stage(call, t, last);
-    if (!has_factors_ || t > shape_.horizon() || gains_.needs_problem(dispatcher_, t)) {
-      check_factors(call, problem, nullptr);
-    } else if (problem.horizon() != shape_.horizon() || !matches(problem, t)) {
-      changed_sizes(call);
-    }
-    return gains_.at(system_of(problem), dispatcher_, t);
+  /// The whole horizon's P_t, of which the upper triangle may be missing, and its K_t'.
+  View<Scalar> cost_to_go(const char* call, const Problem<Scalar>& problem, Index t) {
+    check_gains(call, problem, t, problem.horizon());
+    return gains_.cost_to_go(system_of(problem), dispatcher_, t);
+  }
+
+  View<Scalar> gain(const char* call, const Problem<Scalar>& problem, Index t) {
+    check_gains(call, problem, t, problem.horizon() - 1);
+    return gains_.gain(system_of(problem), dispatcher_, t).segment(0, shape_[t].nu);
   }
 
   /// Throws unless the last factorization succeeded, on a problem of these sizes.
@@ -183,6 +182,15 @@ class Engine {
 
   [[noreturn]] static void changed_sizes(const char* call) {
     misuse("%s needs valid factors, but the problem's sizes have changed since it was factored", call);
+  }
+
+  PROXLQ_NOINLINE void check_gains(const char* call, const Problem<Scalar>& problem, Index t, Index last) {
+    check_stage(call, t, last);
+    if (!has_factors_ || t > shape_.horizon() || gains_.needs_problem(dispatcher_, t)) {
+      check_factors(call, problem, nullptr);
+    } else if (problem.horizon() != shape_.horizon() || !matches(problem, t)) {
+      changed_sizes(call);
+    }
   }
 
   /// Lays everything out for `shape_`.
@@ -267,7 +275,7 @@ class Engine {
 
   /// Without a vector pass, a NaN in a matrix may have got no further than P_0.
   Outcome check_first_stage() {
-    const View<const Scalar> P = dispatcher_.legs().store.P(0, shape_[0]);
+    const View<const Scalar> P = dispatcher_.legs().store[0].P();
     Scalar sum = 0;
     for (Index j = 0; j < P.cols; ++j) sum += algebra().magnitude(P.column(j).segment(j, P.rows - j));
     return is_finite(sum) ? Outcome{} : Outcome{Status::not_finite, 0};

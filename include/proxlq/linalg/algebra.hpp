@@ -24,17 +24,17 @@ PROXLQ_INLINE Transposed<std::remove_const_t<T>> transposed(View<T> matrix) {
 
 template <class L, class R>
 PROXLQ_INLINE Term<std::remove_const_t<L>> plus(View<L> left, View<R> right) {
-  return {left, right.data, right.stride, Form::plus};
+  return {left, right.data, 1, right.stride, false};
 }
 
 template <class L, class Scalar>
 PROXLQ_INLINE Term<Scalar> plus(View<L> left, Transposed<Scalar> right) {
-  return {left, right.matrix.data, right.matrix.stride, Form::plus_transposed};
+  return {left, right.matrix.data, right.matrix.stride, 1, false};
 }
 
 template <class L, class Scalar>
 PROXLQ_INLINE Term<Scalar> minus(View<L> left, Transposed<Scalar> right) {
-  return {left, right.matrix.data, right.matrix.stride, Form::minus_transposed};
+  return {left, right.matrix.data, right.matrix.stride, 1, true};
 }
 
 template <class Scalar>
@@ -49,6 +49,7 @@ class Algebra {
       : kernels_(&kernels), lookahead_(&lookahead) {}
 
   PROXLQ_INLINE Padding padding() const { return {kernels_->width}; }
+  PROXLQ_INLINE const KernelTable<Scalar>& kernels() const { return *kernels_; }
   PROXLQ_INLINE Lookahead& lookahead() const { return *lookahead_; }
 
   /// out = start + terms
@@ -63,26 +64,18 @@ class Algebra {
     run(out, start, Pattern::lower, terms...);
   }
 
-  /// X = X L, for an L from `square_root`.
-  PROXLQ_INLINE void multiply_by_root(Out X, In L) const { run(X, {}, Pattern::right_lower, plus(X, L)); }
+  /// out = X L, for an L from `square_root`. `out` may be X.
+  PROXLQ_INLINE void multiply_by_root(Out out, In X, In L) const { run(out, {}, Pattern::right_lower, plus(X, L)); }
 
-  /// L L' = the lower triangle of M, if M is positive definite.
-  PROXLQ_INLINE bool square_root(Out L, VectorOut inverse_diagonal, In M) const {
-    return kernels_->cholesky({L, M, inverse_diagonal.data, 0, 1, 0, lookahead_});
+  /// L L' = the lower triangle of M, if every pivot is above `tolerance` times its entry. L may be M.
+  PROXLQ_INLINE bool square_root(Out L, VectorOut inverse_diagonal, In M, Scalar tolerance = 0) const {
+    return kernels_->square_root(L, M, inverse_diagonal.data, tolerance, lookahead_);
   }
-
-  /// In place; see Cholesky.
-  PROXLQ_INLINE bool cholesky(Out X, VectorOut inverse_diagonal, Index offset, Scalar sign, Scalar tolerance) const {
-    return kernels_->cholesky({X, X, inverse_diagonal.data, offset, sign, tolerance, lookahead_});
-  }
-
-  PROXLQ_INLINE void exchange(Out M, Index row, Index col) const { kernels_->exchange(M, row, col); }
 
   /// out = in; a null `in` is zero.
-  PROXLQ_INLINE void copy(Out out, In in) const { kernels_->copy(out, in, false); }
+  PROXLQ_INLINE void copy(Out out, In in) const { kernels_->copy(out, in); }
   PROXLQ_INLINE void copy(VectorOut out, VectorIn in) const { copy(as_column(out), as_column(in)); }
-  PROXLQ_INLINE void copy_magnitudes(Out out, In in) const { kernels_->copy(out, in, true); }
-  PROXLQ_INLINE void transpose(Out out, In first, In second = {}) const { kernels_->transpose(out, first, second); }
+  PROXLQ_INLINE void transpose(Out out, In in) const { kernels_->transpose(out, in); }
   PROXLQ_INLINE void mirror(Out M) const { kernels_->mirror(M); }
 
   PROXLQ_INLINE Scalar magnitude(VectorIn x) const { return kernels_->magnitude(x); }
@@ -132,6 +125,12 @@ class Algebra {
     product(out, start, plus(x, transposed(M)));
   }
 
+  /// out += M x or M'x, with every entry of M squared.
+  void add_squares(VectorOut out, In M, VectorIn x) const { kernels_->add_squares(out, M, x.data, false); }
+  void add_squares(VectorOut out, Transposed<Scalar> M, VectorIn x) const {
+    kernels_->add_squares(out, M.matrix, x.data, true);
+  }
+
   /// x = L^-1 x
   PROXLQ_INLINE void solve(Out x, const Triangle<Scalar>& L) const { kernels_->divide(x, L, true, lookahead_); }
   PROXLQ_INLINE void solve(VectorOut x, const Triangle<Scalar>& L) const { kernels_->substitute(x, L, false); }
@@ -159,6 +158,14 @@ class Algebra {
     add_scaled(as_column(out), as_column(start), factor, as_column(x));
   }
 
+  /// Entry j of out = sign * factors_j * entry j of x.
+  static void scale(VectorOut out, VectorIn x, Scalar sign, VectorIn factors) {
+    for (Index j = 0; j < out.size; ++j) out[j] = sign * factors[j] * x[j];
+  }
+  PROXLQ_NOINLINE void scale(Out out, In x, Scalar sign, VectorIn factors) const {
+    for (Index j = 0; j < out.cols; ++j) add_scaled(out.column(j), {}, sign * factors[j], x.column(j));
+  }
+
   PROXLQ_INLINE static void add_to_diagonal(Out M, Scalar value) {
     for (Index i = 0; i < M.cols; ++i) M(i, i) += value;
   }
@@ -167,7 +174,7 @@ class Algebra {
   template <class... Terms>
   PROXLQ_INLINE void run(Out out, In start, Pattern pattern, const Terms&... terms) const {
     const std::array<Term<Scalar>, sizeof...(Terms)> list{terms...};
-    kernels_->product({out, start, list.data(), list.data() + list.size(), pattern, false, lookahead_});
+    kernels_->product({out, start, list.data(), list.data() + list.size(), lookahead_}, pattern);
   }
 
   const KernelTable<Scalar>* kernels_;

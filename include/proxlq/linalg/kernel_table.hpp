@@ -1,33 +1,27 @@
 // The contract of the kernels. Each instruction set fills in one table.
 #pragma once
 
-#include <algorithm>
-
 #include "proxlq/instruction_set.hpp"
+#include "proxlq/linalg/elimination.hpp"
 #include "proxlq/linalg/lookahead.hpp"
-#include "proxlq/linalg/small_elimination.hpp"
 
 namespace proxlq::detail {
 
-enum class Form {
-  plus,              ///< + left right
-  plus_transposed,   ///< + left right'
-  minus_transposed,  ///< - left right'
-};
-
-/// One term of a product. `left` is padded; `right` is read one entry at a time, so it may be any matrix.
+/// One term of a product. `left` is padded. The right factor is read one entry at a time, so it may be any matrix or
+/// its transpose: entry (k, j) is right[k * depth_step + j * column_step].
 template <class Scalar>
 struct Term {
   View<const Scalar> left;
-  const Scalar* right;
-  Index right_stride;
-  Form form;
+  const Scalar* right = nullptr;
+  Index depth_step = 0;
+  Index column_step = 0;
+  bool negative = false;
 };
 
 enum class Pattern {
   full,
   lower,        ///< Only the lower triangle of the result is needed; the rest of it may be overwritten.
-  right_lower,  ///< The one term is + left L, with an L from a Cholesky task that had no offset.
+  right_lower,  ///< The one term is left L, with an L from `square_root`.
 };
 
 /// out = start + terms. `out` is padded. `start` may be null or `out`; under right_lower, `left` may be `out`.
@@ -37,58 +31,36 @@ struct Product {
   View<const Scalar> start;
   const Term<Scalar>* terms;
   const Term<Scalar>* terms_end;
-  Pattern pattern;
-  bool keep_padding;  ///< Of `out`, where other rows may lie.
   Lookahead* lookahead;
 };
 
-/// With H the square part of `in` that begins at row `offset`: factors sign * H = L L', and sets out = sign * in L^-T,
-/// which leaves L in the place of H. Only the lower triangle of H is read. `out` is padded, and may be `in`.
-/// Fails unless every pivot is finite and above `tolerance` times its diagonal entry of sign * H.
+/// A block M of a symmetric matrix, with the parts of a vector z that it meets and of the sums that it adds to:
+/// `sums` gets M z, and `terms` gets |M| |z|.
 template <class Scalar>
-struct Cholesky {
-  View<Scalar> out;
-  View<const Scalar> in;
-  Scalar* inverse_diagonal;
-  Index offset;
-  Scalar sign;
-  Scalar tolerance;
-  Lookahead* lookahead;
+struct ResidualPart {
+  const Scalar* z;
+  Scalar* sums;
+  Scalar* terms;
 };
 
-constexpr Index kExchangeColumns = 8;
-
 template <class Scalar>
-struct KernelTable {
+struct VectorKernels {
   using In = View<const Scalar>;
   using Out = View<Scalar>;
   using VectorIn = Span<const Scalar>;
   using VectorOut = Span<Scalar>;
 
-  InstructionSet instruction_set;
-  Index width;  ///< Numbers in a vector register.
-
-  void (*product)(const Product<Scalar>& task);
-  bool (*cholesky)(const Cholesky<Scalar>& task);
-
-  /// X = X L^-T if `transposed`, else -X L^-1. X is padded, but its padding is kept.
-  void (*divide)(const Out& X, const Triangle<Scalar>& L, bool transposed, Lookahead* lookahead);
-
   /// x = -L^-T x if `transposed`, else L^-1 x.
   void (*substitute)(VectorOut x, const Triangle<Scalar>& L, bool transposed);
 
-  /// With p = M(row, col): every other column loses the multiple of column `col` that clears `row`, and keeps that
-  /// multiple there. Column `col` is divided by -p, and keeps 1 / p there. M is padded, with up to kExchangeColumns.
-  void (*exchange)(const Out& M, Index row, Index col);
-
-  /// out = in, or its magnitudes. `in` may be null.
-  void (*copy)(const Out& out, const In& in, bool magnitudes);
+  /// out = in, which may be null.
+  void (*copy)(const Out& out, const In& in);
 
   /// out = start + factor * in. Either may be null or `out`.
   void (*add_scaled)(const Out& out, const In& start, Scalar factor, const In& in);
 
-  /// out = [first second]'. Any further rows of `out` repeat the last one.
-  void (*transpose)(const Out& out, const In& first, const In& second);
+  /// out = in'. Any further rows of `out` become zero.
+  void (*transpose)(const Out& out, const In& in);
 
   /// Copies the lower triangle of a padded matrix onto the upper one.
   void (*mirror)(const Out& M);
@@ -98,27 +70,44 @@ struct KernelTable {
   void (*multiply_transposed)(VectorOut out, const Scalar* start, const In& M, const Scalar* x);
   void (*multiply_symmetric)(VectorOut out, const Scalar* start, const In& M, const Scalar* x);
 
+  /// out += M x or M'x, with every entry of M squared.
+  void (*add_squares)(VectorOut out, const In& M, const Scalar* x, bool transposed);
+
+  /// Adds M to the sums of its rows and M' to those of its columns. With `lower`, M lies on the diagonal.
+  void (*add_residual)(const In& M, const ResidualPart<Scalar>& rows, const ResidualPart<Scalar>& columns, bool lower);
+
+  /// The same for M = -I.
+  void (*add_negated_identity)(Index size, const ResidualPart<Scalar>& rows, const ResidualPart<Scalar>& columns);
+
   /// The sum of the magnitudes: finite only if every entry is.
   Scalar (*magnitude)(VectorIn x);
 
   /// sum |x_i y_i|
   Scalar (*magnitude_of_products)(VectorIn x, const Scalar* y);
+};
 
-  Span<const SmallKernels<Scalar>> small{};  ///< The quickest first.
+template <class Scalar>
+struct KernelTable : VectorKernels<Scalar> {
+  using In = View<const Scalar>;
+  using Out = View<Scalar>;
 
-  /// The fused kernels for these sizes, or null.
-  const SmallKernels<Scalar>* small_kernels(Index nx, Index nu, Index ny) const {
-    const Padding padding{width};
-    if (nu > kSmallEliminated || padding(ny) != padding(nx)) return nullptr;
-    const bool tiny = nu > 0 && larger({nx, nu, ny}) <= kTinySize;
-    for (Index i = 0; i < small.size; ++i) {
-      const SmallVariant& variant = small[i].variant;
-      if (padding(nx) == variant.state * width && nx + nu <= variant.whole * width && (tiny || !variant.tiny)) {
-        return &small[i];
-      }
-    }
-    return nullptr;
-  }
+  InstructionSet instruction_set;
+  Index width;  ///< What matrices are padded to: whole vectors, and whole blocks.
+
+  void (*product)(const Product<Scalar>& task, Pattern pattern);
+
+  /// L L' = the lower triangle of M. L is padded, and may be M. Fails unless every pivot is finite and above
+  /// `tolerance` times its entry of M.
+  bool (*square_root)(const Out& L, const In& M, Scalar* inverse_diagonal, Scalar tolerance, Lookahead* lookahead);
+
+  /// X = X L^-T if `transposed`, else -X L^-1. X is padded.
+  void (*divide)(const Out& X, const Triangle<Scalar>& L, bool transposed, Lookahead* lookahead);
+
+  /// out = -M^-T, if the diagonal of M makes good pivots. See inverse.hpp for the memory that it needs.
+  bool (*invert_transposed)(const Out& out, const In& M, Scalar* scratch);
+
+  EliminationKernels<Scalar> any_stage;
+  const ShortStages<Scalar>* short_stages;  ///< May be null.
 };
 
 }  // namespace proxlq::detail

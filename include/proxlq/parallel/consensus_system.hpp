@@ -72,7 +72,7 @@ class ConsensusSystem {
   PROXLQ_NOINLINE Outcome factor(const Ops& algebra, const System<Scalar>& system, Legs<Scalar>& legs) {
     known_start_ = system.mu.dynamics == 0 && system.fixed_start;
     if (!known_start_) assemble_start(algebra, system, legs);
-    for (Index j = 1; j < legs.count(); ++j) assemble_cut(algebra, system, legs, j);
+    for (Index j = 1; j < legs.count(); ++j) assemble_cut(algebra, legs, j);
     for (Index j = legs.count() - 1; j > 0; --j) {
       const Status status = factor_cut(algebra, legs, j);
       if (status != Status::success) return {status, legs.begin(j)};
@@ -102,7 +102,7 @@ class ConsensusSystem {
     const Block p = state(scratch, 0, nx);
     algebra.copy(p, x0);
     algebra.copy(x0, costate);
-    multiply_cost_to_go(algebra, costate, p, legs.store.P(0, shape[0]), x0);
+    multiply_cost_to_go(algebra, costate, p, legs.store[0].P(), x0);
     if (legs.count() == 1) return;
     thomas_.solve_negated(algebra, x, scratch, 1);
     algebra.multiply(costate, costate, thomas_.coupling(1), dual(x, 1, shape[legs.begin(1)].nx));
@@ -120,16 +120,16 @@ class ConsensusSystem {
     algebra.clear(M.block(0, 0, rows, rows));
     for (Index i = 0; i < rows; ++i) M(i, i) = fixed ? -system.mu.dynamics : -system.mu.relaxed(system.mu.dynamics, i);
     algebra.transpose(M.block(rows, 0, start.nx, rows), view(system.problem.G0));
-    algebra.copy(M.block(rows, rows, start.nx, start.nx), legs.store.P(0, start));
+    algebra.copy(M.block(rows, rows, start.nx, start.nx), legs.store[0].P());
   }
 
-  void assemble_cut(const Ops& algebra, const System<Scalar>& system, Legs<Scalar>& legs, Index j) {
+  void assemble_cut(const Ops& algebra, Legs<Scalar>& legs, Index j) {
     const Index nx = thomas_.size(j) / 2;
     const View<Scalar> M = thomas_.pivot(algebra, j).matrix();
     const View<const Scalar> W = legs[j - 1].W(nx);
     algebra.copy(M.block(0, 0, nx, nx), legs[j - 1].parameter.Sigma());
     algebra.clear(M.block(nx, 0, nx, nx));
-    algebra.copy(M.block(nx, nx, nx, nx), legs.store.P(legs.begin(j), system.shape[legs.begin(j)]));
+    algebra.copy(M.block(nx, nx, nx, nx), legs.store[legs.begin(j)].P());
     for (Index i = 0; i < nx; ++i) {
       M(nx + i, i) = -1;
       M(nx + i, nx + i) -= W(i, i);

@@ -14,7 +14,7 @@ class alignas(kCacheLine) Leg {
   /// Makes room for stages of up to `dims`.
   void reserve(Padding padding, const StageDims& dims) {
     padding_ = padding;
-    room_ = padding.room(dims.nx, dims.nx);
+    room_ = padding.room(dims.nx, whole_blocks(dims.nx));
     parameter.reserve(padding, dims);
     memory_.reserve(2 * room_ + 1);
   }

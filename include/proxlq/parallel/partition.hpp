@@ -6,7 +6,6 @@
 
 #include <algorithm>
 
-#include "proxlq/linalg/small_elimination.hpp"
 #include "proxlq/stage/shape.hpp"
 
 namespace proxlq::detail {
@@ -17,9 +16,7 @@ struct StageCost {
 };
 
 inline StageCost stage_cost(const StageShape& stage, bool damped) {
-  // The fused kernels serve these sizes on every instruction set that has any.
-  const bool fused = stage.nc == 0 && !stage.implicit && !damped && stage.nx <= 16 && stage.nu <= kSmallEliminated;
-  const double overhead = fused ? 4000 : 18000;  // of a stage of any size
+  const double overhead = 6000;  // of a stage of any size
   constexpr double kParameterOverhead = 12000;
   constexpr double kPerEntry = 14;  // loading, storing and transposing
   const auto n = static_cast<double>(larger(stage.nx, stage.next));

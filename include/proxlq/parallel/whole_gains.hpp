@@ -13,40 +13,61 @@ class WholeGains {
  public:
   void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, Index legs) {
     if (legs > 1) store_.arrange(kernels, shape, {});
+    padding_ = {kernels.width};
+    starts_.resize(static_cast<std::size_t>(shape.horizon()) + 1);
+    Cursor cursor;
+    for (Index t = 0; t <= shape.horizon(); ++t)
+      starts_[static_cast<std::size_t>(t)] = cursor.take(padding_.room(shape[t].nx, shape[t].nu + shape[t].nc));
+    gains_.reserve(cursor.end + 1);
   }
 
   /// To be called after each factorization.
   void forget() { has_first_ = has_rest_ = false; }
 
-  /// Whether `at` would read the problem.
+  /// Whether the calls below would read the problem.
   bool needs_problem(Dispatcher<Scalar>& dispatcher, Index t) const {
     const Legs<Scalar>& legs = dispatcher.legs();
     return t < legs.begin(legs.count() - 1) && !(t == 0 ? has_first_ : has_rest_);
   }
 
-  /// The factors of stage t.
-  PROXLQ_NOINLINE StageFactors<Scalar> at(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, Index t) {
-    Legs<Scalar>& legs = dispatcher.legs();
-    if (t >= legs.begin(legs.count() - 1)) return legs.store.factors(t, system.shape[t]);
-    if (t == 0 && !has_first_) factor_first(system, dispatcher);
-    if (t > 0 && !has_rest_) factor_rest(system, dispatcher);
-    return store_.factors(t, system.shape[t]);
+  View<Scalar> cost_to_go(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, Index t) {
+    return factors(system, dispatcher, t).P();
+  }
+
+  /// K_t', followed by the gains of the multipliers.
+  PROXLQ_NOINLINE View<Scalar> gain(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, Index t) {
+    const StageFactors<Scalar> whole = factors(system, dispatcher, t);
+    const View<Scalar> out =
+        padding_.matrix(gains_.data() + starts_[static_cast<std::size_t>(t)], system.shape[t].nx, whole.gains());
+    whole.find_gain({system.kernels, dispatcher.workspace(0).lookahead()}, out);
+    return out;
   }
 
  private:
+  PROXLQ_NOINLINE StageFactors<Scalar> factors(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, Index t) {
+    Legs<Scalar>& legs = dispatcher.legs();
+    if (t >= legs.begin(legs.count() - 1)) return legs.store[t];
+    if (t == 0 && !has_first_) factor_first(system, dispatcher);
+    if (t > 0 && !has_rest_) factor_rest(system, dispatcher);
+    return store_[t];
+  }
+
   /// Stage 0 alone. theta follows x_0, so K_0 = K + K_theta dtheta/dx_0 and P_0 = P + Lambda dtheta/dx_0.
-  void factor_first(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher) {
+  PROXLQ_COLD void factor_first(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher) {
     const Algebra<Scalar> algebra(system.kernels, dispatcher.workspace(0).lookahead());
-    const StageShape& at = system.shape[0];
-    const StageFactors<Scalar> own = dispatcher.legs().store.factors(0, at);
-    const StageFactors<Scalar> whole = store_.factors(0, at);
+    const StageFactors<Scalar> own = dispatcher.legs().store[0];
+    const StageFactors<Scalar> whole = store_[0];
     Parameter<Scalar>& parameter = dispatcher.legs()[0].parameter;
-    algebra.copy(whole.P, own.P);
-    algebra.copy(whole.gain_transposed(), own.gain_transposed());
+    whole.is_dense = true;
+    algebra.copy(whole.P(), own.P());
+    own.find_gain(algebra, whole.Lx());
     if (!parameter.vanished(0)) {
+      const View<Scalar> k = parameter.gain(own.gains());
+      const View<Scalar> K_theta = dispatcher.workspace(0).like(k, Line::reduced, k.cols);
+      own.find_constant(algebra, K_theta, k);
       const View<const Scalar> theta = dispatcher.consensus().first_theta_by_start(algebra);
-      algebra.product(whole.gain_transposed(), whole.gain_transposed(), plus(theta, parameter.gain(at.nu + at.nc)));
-      algebra.symmetric_update(whole.P, whole.P, plus(theta, parameter.Lambda(0, at.nx)));
+      algebra.product(whole.Lx(), whole.Lx(), plus(theta, K_theta));
+      algebra.symmetric_update(whole.P(), whole.P(), plus(theta, parameter.Lambda(0, system.shape[0].nx)));
     }
     has_first_ = true;
   }
@@ -68,14 +89,17 @@ class WholeGains {
     algebra.mirror(range.end_P);
     const Outcome outcome = Recursion<Scalar>(system, range, store_, work).factor({});
     for (Index t = range.begin; t <= outcome.stage; ++t) {
-      const StageFactors<Scalar> factors = store_.factors(t, system.shape[t]);
-      for (const View<Scalar> matrix : {factors.P, factors.columns}) {
+      const StageFactors<Scalar> failed = store_[t];
+      for (const View<Scalar> matrix : {failed.P(), failed.columns()}) {
         algebra.add_scaled(matrix, {}, std::numeric_limits<Scalar>::quiet_NaN(), matrix);
       }
     }
   }
 
   FactorStore<Scalar> store_;
+  Padding padding_;
+  std::vector<Index> starts_;
+  Buffer<Scalar> gains_;
   bool has_first_ = false;
   bool has_rest_ = false;
 };

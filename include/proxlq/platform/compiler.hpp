@@ -10,10 +10,12 @@
 #if defined(__GNUC__) && defined(__OPTIMIZE__) && !defined(PROXLQ_SANITIZED) && !defined(__SANITIZE_ADDRESS__)
 #define PROXLQ_TUNED
 #define PROXLQ_INLINE inline __attribute__((always_inline))
+#define PROXLQ_INLINE_LAMBDA __attribute__((always_inline))
 #define PROXLQ_NOINLINE __attribute__((noinline))
 #define PROXLQ_COLD __attribute__((noinline, cold))  // compiled for size, which is quicker
 #else
 #define PROXLQ_INLINE inline
+#define PROXLQ_INLINE_LAMBDA
 #define PROXLQ_NOINLINE
 #define PROXLQ_COLD
 #endif

@@ -3,8 +3,7 @@
 
 #include <vector>
 
-#include "proxlq/stage/dense_stage.hpp"
-#include "proxlq/stage/small_stage.hpp"
+#include "proxlq/stage/stage_step.hpp"
 
 namespace proxlq::detail {
 
@@ -14,71 +13,44 @@ struct StashRoom {
   bool dense = false;
 };
 
-enum class Method { small, sparse, dense };
-
 template <class Scalar>
 class FactorStore {
  public:
   /// Lays the stages out. Allocates only if they need more room in all than ever before.
-  PROXLQ_NOINLINE void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, StashRoom room) {
-    const Padding padding = padding_ = {kernels.width};
+  PROXLQ_COLD void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, StashRoom room) {
+    const Padding padding{kernels.width};
     slots_.resize(static_cast<std::size_t>(shape.horizon()) + 1);
     Cursor factors;
     Cursor stashes;
     for (Index t = 0; t <= shape.horizon(); ++t) {
-      const StageShape& stage = shape[t];
-      const Index gains = stage.nu + stage.nc;
+      const StageShape& at = shape[t];
       Slot& slot = slot_of(t);
-      slot.small = SmallStage<Scalar>::kernels_for(kernels, stage);
-      slot.P = factors.take(padding.room(stage.nx, stage.nx));
-      slot.columns = factors.take(padding.room(stage.nx + gains, gains));
-      slot.vectors = factors.take(padding(stage.nx + 2 * gains));
-      slot.stash_size = room.dense ? DenseStage<Scalar>::stash_size(stage.next, gains)
-                                   : Link<Scalar>::stash_size(stage.next, room.implicit, true);
-      slot.stash = stashes.take(slot.stash_size);
+      slot.plan = {kernels, at};
+      slot.factors = factors.take(slot.plan.room);
+      slot.stash_size = larger(room.dense ? DenseStage<Scalar>::stash_size(at.next, at.nu + at.nc) : 0,
+                               Link<Scalar>::stash_size(padding, at.next, room.implicit, true));
+      slot.stash = stashes.take(padding(slot.stash_size));
     }
     factors_.reserve(factors.end + 1);  // never null, which would stand for zeros
     stashes_.reserve(stashes.end);
   }
 
-  PROXLQ_INLINE View<Scalar> P(Index t, const StageShape& stage) {
-    return padding_.matrix(factors_.data() + slot_of(t).P, stage.nx, stage.nx);
+  PROXLQ_INLINE StageFactors<Scalar> operator[](Index t) {
+    Slot& slot = slot_of(t);
+    return {slot.plan, factors_.data() + slot.factors, {stashes_.data() + slot.stash, slot.stash_size}, slot.is_dense};
   }
-
-  PROXLQ_INLINE StageFactors<Scalar> factors(Index t, const StageShape& stage) {
-    const Slot& slot = slot_of(t);
-    const Index gains = stage.nu + stage.nc;
-    return {P(t, stage),
-            padding_.matrix(factors_.data() + slot.columns, stage.nx + gains, gains),
-            {factors_.data() + slot.vectors + stage.nx + gains, gains},
-            {stashes_.data() + slot.stash, slot.stash_size}};
-  }
-
-  PROXLQ_INLINE Affine<Span<Scalar>> affine(Index t, const StageShape& stage) {
-    Scalar* vectors = factors_.data() + slot_of(t).vectors;
-    return {{vectors, stage.nx}, {vectors + stage.nx, stage.nu + stage.nc}};
-  }
-
-  /// How the stage was factored.
-  PROXLQ_INLINE Method& method(Index t) { return slot_of(t).method; }
-
-  /// The fused kernels for its sizes, or null.
-  PROXLQ_INLINE const SmallKernels<Scalar>* small_kernels(Index t) { return slot_of(t).small; }
 
  private:
   struct Slot {
-    Index P = 0;
-    Index columns = 0;
-    Index vectors = 0;
+    StagePlan<Scalar> plan;
+    Index factors = 0;
     Index stash = 0;
     Index stash_size = 0;
-    const SmallKernels<Scalar>* small = nullptr;
-    Method method = Method::sparse;
+    bool is_dense = false;
   };
 
   PROXLQ_INLINE Slot& slot_of(Index t) { return slots_[static_cast<std::size_t>(t)]; }
 
-  Padding padding_;
   std::vector<Slot> slots_;
   Buffer<Scalar> factors_;
   Buffer<Scalar> stashes_;

@@ -35,7 +35,7 @@ class Parameter {
 
   View<Scalar> Sigma() { return padding_.matrix(memory_.data(), size_, size_); }
 
-  /// K_theta' of the stage that was done last.
+  /// The k of theta, as a panel, at the stage that was done last.
   View<Scalar> gain(Index size) { return padding_.matrix(memory_.data() + 3 * room_, size_, size); }
 
   /// Lambda_t'. The last two that were computed are kept.

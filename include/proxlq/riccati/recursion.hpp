@@ -7,7 +7,6 @@
 #include "proxlq/riccati/parameter.hpp"
 #include "proxlq/riccati/vector_pass.hpp"
 #include "proxlq/stage/look_ahead.hpp"
-#include "proxlq/stage/sparse_stage.hpp"
 
 namespace proxlq::detail {
 
@@ -56,10 +55,11 @@ class Recursion {
       : system_(system), range_(range), store_(store), work_(work), algebra_(system.kernels, work.lookahead()) {}
 
   PROXLQ_NOINLINE Outcome factor(const Riders& riders) const {
-    const bool plain = !system_.dense && system_.mu.dynamics == 0 && system_.mu.diagonal == nullptr;
+    work_.forget_root();
+    const bool may_be_plain = system_.mu.dynamics == 0 && !system_.dense && riders.parameter == nullptr;
     for (Index t = range_.end - 1; t >= range_.begin; --t) {
-      if (plain && factor_small(t, riders)) continue;
-      const Status status = factor_stage(t, riders);
+      if (may_be_plain && store_[t].plan.is_plain && factor_stage<true>(t, riders) == Status::success) continue;
+      const Status status = apart([&, t] { return factor_stage<false>(t, riders); });
       if (status != Status::success) return {status, t};
     }
     return {};
@@ -69,14 +69,11 @@ class Recursion {
   template <class Pass>
   PROXLQ_NOINLINE void backward(const Pass& pass, Const<typename Pass::Block> end_p) const {
     for (Index t = range_.end - 1; t >= range_.begin; --t) {
-      if constexpr (std::is_same_v<typename Pass::Block, Vec>) {
-        if (store_.method(t) == Method::small) {
-          SmallStage<Scalar>(task_of(t))
-              .backward(*store_.small_kernels(t), terms_of(pass, t, end_p), store_.affine(t, system_.shape[t]));
-          continue;
-        }
-      }
-      backward_stage(t, pass, end_p);
+      visit<Pass>(t, [&, t](const auto& stage) PROXLQ_INLINE_LAMBDA {
+        look_ahead_of_panel(pass, t - 1, Needs::all);
+        stage.backward(terms_of(pass, t, end_p), pass.affine(t, system_.shape[t], store_));
+        return true;
+      });
     }
   }
 
@@ -85,27 +82,62 @@ class Recursion {
   PROXLQ_NOINLINE Outcome forward(const Pass& pass, Const<typename Pass::Block> end_p,
                                   typename Pass::Block end_x) const {
     for (Index t = range_.begin; t < range_.end; ++t) {
-      if constexpr (std::is_same_v<typename Pass::Block, Vec>) {
-        if (store_.method(t) == Method::small) {
-          if (!forward_small(t, pass, end_p, end_x)) return {Status::not_finite, t};
-          continue;
-        }
-      }
-      if (!forward_stage(t, pass, end_p, end_x)) return {Status::not_finite, t};
+      const bool finite = visit<Pass>(t, [&, t](const auto& stage) PROXLQ_INLINE_LAMBDA {
+        const StageShape& at = system_.shape[t];
+        look_ahead_of_panel(pass, t + 1, Needs::dynamics);
+        return stage.forward(terms_of(pass, t, end_p, stage.forward_needs()), pass.affine(t, at, store_).k,
+                             pass.x(t, at), unknowns_of(pass, t, end_x));
+      });
+      if (!finite) return {Status::not_finite, t};
     }
     return {};
   }
 
  private:
+  /// Keeps a call out of the loop that makes it.
+  template <class Call>
+  PROXLQ_NOINLINE static auto apart(Call call) {
+    return call();
+  }
+
+  template <bool Plain>
+  PROXLQ_INLINE Status factor_stage(Index t, const Riders& riders) const {
+    const StageTask<Scalar> task = task_of(t);
+    const StageStep<Scalar, Plain> stage(algebra_, task);
+    if (!Plain && task.factors.plan.fetches) look_ahead_of_stage(t);
+    const Status status = stage.factor(!Plain && system_.dense, t > range_.begin);
+    if (status != Status::success) return status;
+    Reduced<Vec> reduced;
+    if (riders.pass != nullptr)
+      reduced = stage.backward(terms_of(*riders.pass, t, riders.end_p), task.factors.affine());
+    if (!Plain && riders.parameter != nullptr) carry_parameter(t, riders, reduced);
+    return status;
+  }
+
+  /// Calls `step` with stage t, as it was factored.
+  template <class Pass, class Step>
+  PROXLQ_INLINE bool visit(Index t, const Step& step) const {
+    if constexpr (std::is_same_v<typename Pass::Block, Vec>) {
+      if (store_[t].plan.is_plain && !store_[t].is_dense && system_.mu.dynamics == 0) {
+        return step(StageStep<Scalar, true>(algebra_, task_of(t)));
+      }
+    }
+    return apart([this, t, step] {
+      const StageTask<Scalar> task = task_of(t);
+      const StageStep<Scalar> stage(algebra_, task);
+      stage.recall();
+      return step(stage);
+    });
+  }
+
   const Stage<Scalar>& data_of(Index t) const { return system_.problem.stages[static_cast<std::size_t>(t)]; }
 
   PROXLQ_INLINE StageTask<Scalar> task_of(Index t) const {
-    const Shape& shape = system_.shape;
     return {data_of(t),
-            shape[t],
+            system_.shape[t],
             system_.mu,
-            store_.factors(t, shape[t]),
-            t + 1 < range_.end ? store_.P(t + 1, shape[t + 1]) : range_.end_P,
+            store_[t],
+            t + 1 < range_.end ? store_[t + 1].memory : range_.end_P.data,
             work_};
   }
 
@@ -126,132 +158,29 @@ class Recursion {
             t + 1 < range_.end ? pass.x(t + 1, shape[t + 1]) : end_x};
   }
 
-  /// Calls `step` with the factorization that stage t got.
-  template <class Step>
-  PROXLQ_INLINE void visit(Index t, const Step& step) const {
-    const StageTask<Scalar> task = task_of(t);
-    if (store_.method(t) == Method::dense) return step(DenseStage<Scalar>(algebra_, task));
-    step(SparseStage<Scalar>(algebra_, task));
-  }
-
-  template <class Pass>
-  PROXLQ_NOINLINE void backward_stage(Index t, const Pass& pass, Const<typename Pass::Block> end_p) const {
-    look_ahead_of_panel(pass, t - 1, Needs::all);
-    const auto terms = terms_of(pass, t, end_p);
-    visit(t, [&](const auto& stage) {
-      stage.recall();
-      stage.backward(terms, pass.affine(t, system_.shape[t], store_));
-    });
-  }
-
-  template <class Pass>
-  PROXLQ_NOINLINE bool forward_stage(Index t, const Pass& pass, Const<typename Pass::Block> end_p,
-                                     typename Pass::Block end_x) const {
-    const StageShape& at = system_.shape[t];
-    look_ahead_of_panel(pass, t + 1, Needs::dynamics);
-    const auto terms = terms_of(pass, t, end_p, store_.method(t) == Method::dense ? Needs::all_but_q : Needs::dynamics);
-    const auto out = unknowns_of(pass, t, end_x);
-    visit(t, [&](const auto& stage) {
-      stage.recall();
-      stage.forward(terms, pass.affine(t, at, store_).k, pass.x(t, at), out);
-    });
-    return !overflowed(at, out);
-  }
-
-  PROXLQ_INLINE bool forward_small(Index t, const VectorPass<Scalar>& pass, Const<Vec> end_p, Vec end_x) const {
-    const StageShape& at = system_.shape[t];
-    return SmallStage<Scalar>(task_of(t))
-        .forward(*store_.small_kernels(t), terms_of(pass, t, end_p), store_.affine(t, at).k, pass.x(t, at),
-                 unknowns_of(pass, t, end_x));
-  }
-
-  PROXLQ_INLINE bool factor_small(Index t, const Riders& riders) const {
-    const SmallKernels<Scalar>* kernels = store_.small_kernels(t);
-    if (kernels == nullptr) return false;
-    const StageTask<Scalar> task = task_of(t);
-    const SmallStage<Scalar> stage(task);
-    if (!stage.factor(*kernels, task)) return false;
-    store_.method(t) = Method::small;
-    if (riders.pass != nullptr) {
-      stage.backward(*kernels, terms_of(*riders.pass, t, riders.end_p), store_.affine(t, task.shape));
-    }
-    if (riders.parameter != nullptr) carry_past_small(t, riders);
-    return true;
-  }
-
-  PROXLQ_NOINLINE void carry_past_small(Index t, const Riders& riders) const {
-    const StageTask<Scalar> task = task_of(t);
-    carry_parameter(SparseStage<Scalar>(algebra_, task), t, riders, {});
-  }
-
-  PROXLQ_NOINLINE Status factor_stage(Index t, const Riders& riders) const {
-    const StageTask<Scalar> task = task_of(t);
-    work_.lookahead().clear();
-    look_ahead_of_factor(work_.lookahead(), task, t > range_.begin ? &data_of(t - 1) : nullptr);
-    work_.lookahead().start();
-    if (system_.dense || !factor_sparse(t, task, riders)) {
-      const Status status = factor_dense(t, task, riders);
-      if (status != Status::success) return status;
-    }
-    return weights_are_finite(task) ? Status::success : Status::not_finite;
-  }
-
-  PROXLQ_INLINE bool factor_sparse(Index t, const StageTask<Scalar>& task, const Riders& riders) const {
-    const SparseStage<Scalar> stage(algebra_, task);
-    const Affine<Vec> affine = store_.affine(t, task.shape);
-    if (!stage.factor_link()) return false;
-    Reduced<Vec> reduced;
-    if (riders.pass != nullptr) reduced = stage.project(terms_of(*riders.pass, t, riders.end_p), affine.p);
-    if (!stage.factor()) return false;
-    store_.method(t) = Method::sparse;
-    if (riders.pass != nullptr) stage.eliminate(reduced, affine);
-    if (riders.parameter != nullptr) carry_parameter(stage, t, riders, reduced);
-    return true;
-  }
-
-  PROXLQ_COLD Status factor_dense(Index t, const StageTask<Scalar>& task, const Riders& riders) const {
-    const DenseStage<Scalar> stage(algebra_, task);
-    store_.method(t) = Method::dense;
-    const Status status = stage.factor();
-    if (status != Status::success) return status;
-    Reduced<Vec> reduced;
-    if (riders.pass != nullptr) {
-      reduced = stage.backward(terms_of(*riders.pass, t, riders.end_p), store_.affine(t, task.shape));
-    }
-    if (riders.parameter != nullptr) carry_parameter(stage, t, riders, reduced);
-    return status;
-  }
-
   /// The backward step of Lambda, and what the stage adds to Sigma and sigma.
-  template <class Factored>
-  PROXLQ_NOINLINE void carry_parameter(const Factored& stage, Index t, const Riders& riders,
-                                       const Reduced<Vec>& reduced) const {
+  PROXLQ_NOINLINE void carry_parameter(Index t, const Riders& riders, Reduced<Vec> reduced) const {
     Parameter<Scalar>& parameter = *riders.parameter;
     if (parameter.vanished(t)) return;
+    const StageTask<Scalar> task = task_of(t);
+    const StageStep<Scalar> stage(algebra_, task);
     const StageShape& at = system_.shape[t];
     const LinearTerms<View<Scalar>> terms{{}, {}, {}, {}, parameter.Lambda(t + 1, at.next)};
     const Affine<View<Scalar>> affine{parameter.Lambda(t, at.nx), parameter.gain(at.nu + at.nc)};
     const Reduced<View<Scalar>> of_theta = stage.backward(terms, affine);
     stage.couple(parameter.Sigma(), of_theta, terms, affine, of_theta);
     if (riders.pass != nullptr) {
-      stage.couple(riders.sigma, of_theta, terms_of(*riders.pass, t, riders.end_p), store_.affine(t, at), reduced);
+      stage.couple(riders.sigma, of_theta, terms_of(*riders.pass, t, riders.end_p), store_[t].affine(), reduced);
     }
     parameter.inspect(t, affine.p);
   }
 
-  /// A NaN anywhere else reaches P or p. The upper triangles of Q and R do not, and an Inf in E may cancel.
-  PROXLQ_INLINE bool weights_are_finite(const StageTask<Scalar>& task) const {
-    Scalar sum = algebra_.magnitude(view(task.data.Q)) + algebra_.magnitude(view(task.data.R));
-    if (task.shape.implicit) sum += algebra_.magnitude(view(task.data.E));
-    return is_finite(sum);
-  }
-
-  /// The next costate depends on the next state, and through it on u.
-  template <class Block>
-  PROXLQ_INLINE bool overflowed(const StageShape& at, const StageUnknowns<Block>& out) const {
-    Scalar sum = algebra_.magnitude(at.next > 0 ? out.next_costate : out.u);
-    if (at.nc > 0) sum += algebra_.magnitude(out.multiplier);
-    return !is_finite(sum);
+  PROXLQ_NOINLINE void look_ahead_of_stage(Index t) const {
+    const bool is_first = t == range_.begin;
+    work_.lookahead().clear();
+    look_ahead_of_factor(work_.lookahead(), task_of(t), is_first ? nullptr : &data_of(t - 1),
+                         store_[is_first ? t : t - 1].columns());
+    work_.lookahead().start();
   }
 
   /// A pass on one vector has no products to hide the fetching behind.

@@ -38,8 +38,8 @@ struct VectorPass {
     return input != nullptr ? Const<Block>{input, at.costates} : span(problem->g0);
   }
 
-  PROXLQ_INLINE static Affine<Block> affine(Index t, const StageShape& at, FactorStore<Scalar>& store) {
-    return store.affine(t, at);
+  PROXLQ_INLINE static Affine<Block> affine(Index t, const StageShape& /*at*/, FactorStore<Scalar>& store) {
+    return store[t].affine();
   }
 
   PROXLQ_INLINE Block x(Index t, const StageShape& at) const { return pick(&Solution<Scalar>::x, t, at.x(), at.nx); }
@@ -54,7 +54,7 @@ struct VectorPass {
  private:
   PROXLQ_INLINE Block pick(std::vector<Vector<Scalar>> Solution<Scalar>::*series, Index t, Index offset,
                            Index size) const {
-    if (solution == nullptr || size == 0) return {output + offset, size};
+    if (solution == nullptr || (series == &Solution<Scalar>::u && size == 0)) return {output + offset, size};
     return {(solution->*series)[static_cast<std::size_t>(t)].data(), size};
   }
 };

@@ -1,7 +1,6 @@
 // Whether a block-sparse factorization that went through has lost its digits on the way.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 
 #include "proxlq/stage/stage_task.hpp"
@@ -16,32 +15,49 @@ PROXLQ_INLINE bool may_cancel(const StageTask<Scalar>& task) {
   return suspect;
 }
 
-/// Whether a pivot of Rh, or after E^-1 a diagonal entry of P, is what is left of much larger terms. A quick bound on
-/// those terms clears most entries.
+/// For `has_cancelled`. It comes before the factorization, which may overwrite V.
 template <class Scalar>
-PROXLQ_NOINLINE bool has_cancelled(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task,
-                                   View<const Scalar> V) {
+PROXLQ_NOINLINE void find_curvature_diagonal(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task,
+                                             Curvature<Scalar> V) {
   const StageShape& shape = task.shape;
-  const Scalar tolerance = shape.implicit ? epsilon_power<Scalar>(3) : kPivotTolerance<Scalar>;
-  const View<const Scalar> B = view(task.data.B);
-  const View<const Scalar> Y = task.factors.gain_transposed();
-  Scalar largest_V = 0;
-  for (Index k = 0; k < shape.next; ++k) largest_V = larger(largest_V, std::abs(V(k, k)));
-  Scalar squares_of_Y = 0;
-  for (Index j = 0; j < shape.nu; ++j) {
-    if (shape.implicit) squares_of_Y += algebra.magnitude_of_products(Y.column(j), Y.column(j));
-    const Scalar share = tolerance * task.factors.inverse_diagonal[j] * task.factors.inverse_diagonal[j];
-    Scalar terms = std::abs(task.data.R(j, j));
-    if (share * (terms + largest_V * algebra.magnitude_of_products(B.column(j), B.column(j))) <= 1) continue;
-    for (Index k = 0; k < shape.next; ++k) terms += B(k, j) * B(k, j) * std::abs(V(k, k));
-    if (share * terms > 1) return true;
+  const Span<Scalar> diagonal = task.work.vector(Line::first, shape.next);
+  if (V.form != CurvatureForm::whole) {
+    const Span<Scalar> ones = task.work.vector(Line::second, shape.next);
+    for (Index k = 0; k < shape.next; ++k) ones[k] = 1, diagonal[k] = 0;
+    for (Index k = 0; k < shape.next && V.form == CurvatureForm::lower_root; ++k) {
+      const Index below = shape.next - k;
+      algebra.add_squares(diagonal.segment(k, below), V.matrix.block(k, k, below, 1), ones);
+    }
+    if (V.form == CurvatureForm::square_root) algebra.add_squares(diagonal, V.matrix, ones);
+  } else {
+    for (Index k = 0; k < shape.next; ++k) diagonal[k] = std::abs(V.matrix(k, k));
   }
-  for (Index i = 0; i < shape.nx && shape.implicit; ++i) {
-    const Scalar left = std::abs(task.factors.P(i, i)) + std::abs(task.data.Q(i, i));
-    if (tolerance * squares_of_Y <= left) continue;
-    Scalar terms = 0;
-    for (Index j = 0; j < shape.nu; ++j) terms += Y(i, j) * Y(i, j);
-    if (tolerance * terms > left) return true;
+}
+
+/// Whether a pivot of Rh, or after E^-1 a diagonal entry of P, is what is left of much larger terms.
+template <class Scalar>
+PROXLQ_NOINLINE bool has_cancelled(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task) {
+  const StageShape& shape = task.shape;
+  constexpr Scalar kAfterInverse = epsilon_power<Scalar>(3);
+  const Scalar tolerance = shape.implicit ? kAfterInverse : kPivotTolerance<Scalar>;
+  const Span<Scalar> diagonal = task.work.vector(Line::first, shape.next);
+
+  // The terms of Rh's diagonal: |R| + B' |V| B
+  const Span<Scalar> of_controls = task.work.vector(Line::second, shape.nu);
+  for (Index j = 0; j < shape.nu; ++j) of_controls[j] = std::abs(task.data.R(j, j));
+  algebra.add_squares(of_controls, transposed(view(task.data.B)), diagonal);
+  for (Index j = 0; j < shape.nu; ++j) {
+    if (tolerance * of_controls[j] * task.factors.inverse_diagonal()[j] > 1) return true;
+    of_controls[j] = 1 / task.factors.inverse_diagonal()[j];
+  }
+  if (!shape.implicit) return false;
+
+  // What the controls take off P's diagonal: Lx Dw Lx'
+  const Span<Scalar> of_states = task.work.vector(Line::first, shape.nx);
+  algebra.copy(of_states, {});
+  algebra.add_squares(of_states, task.factors.Lx().segment(0, shape.nu), of_controls);
+  for (Index i = 0; i < shape.nx; ++i) {
+    if (tolerance * of_states[i] > std::abs(task.factors.P()(i, i)) + std::abs(task.data.Q(i, i))) return true;
   }
   return false;
 }

@@ -34,7 +34,7 @@ class DenseStage {
     return Stash<Scalar>::triangle_size(size) + Ldlt<Scalar>::kKeptNotes * size;
   }
 
-  DenseStage(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
+  PROXLQ_COLD DenseStage(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
       : algebra_(algebra),
         task_(task),
         next_(task.shape.next),
@@ -43,14 +43,14 @@ class DenseStage {
         size_(2 * next_ + nu_ + nc_),
         ldlt_(algebra, task.work.matrix(Sheet::system, 0, 0).data, size_) {}
 
-  PROXLQ_NOINLINE Status factor() const {
+  PROXLQ_COLD Status factor() const {
     const Penalties<Scalar>& mu = task_.mu;
     const bool exact_link = task_.shape.implicit && mu.dynamics == 0 && mu.relaxation == 0;
     const Status status = judge<Scalar>(factor_system(), next_ + nc_, exact_link || mu.has_exact_row(task_.shape));
     if (status != Status::success) return status;
     if (fits()) transfer(Stash<Scalar>::Direction::save);
     const Stage<Scalar>& data = task_.data;
-    const View<Scalar> P = task_.factors.P;
+    const View<Scalar> P = task_.factors.P();
 
     // X = -G'M^-1
     const View<Scalar> X = task_.work.panel(Line::wide, P.rows, size_);
@@ -65,12 +65,13 @@ class DenseStage {
                               plus(control(X), transposed(view(data.S))), plus(multiplier(X), view(data.C)));
     task_.mu.add_shifts(P, task_.shape.x());
     algebra_.mirror(P);
-    algebra_.copy(task_.factors.gain_transposed(), X.segment(2 * next_, nu_ + nc_));
-    return status;
+    algebra_.copy(task_.factors.Lx(), X.segment(2 * next_, nu_ + nc_));
+
+    // A NaN anywhere else reaches P or p. The upper triangles of Q and R do not.
+    return is_finite(algebra_.magnitude(view(data.Q)) + algebra_.magnitude(view(data.R))) ? status : Status::not_finite;
   }
 
-  /// Must precede the steps below, unless `factor` just did.
-  PROXLQ_NOINLINE void recall() const {
+  PROXLQ_COLD void recall() const {
     if (fits()) {
       transfer(Stash<Scalar>::Direction::load);
     } else {
@@ -79,7 +80,7 @@ class DenseStage {
   }
 
   template <class Block>
-  PROXLQ_NOINLINE Reduced<Block> backward(const LinearTerms<Block>& terms, const Affine<Block>& out) const {
+  PROXLQ_COLD Reduced<Block> backward(const LinearTerms<Block>& terms, const Affine<Block>& out) const {
     // s = -M^-1 b, and p = q + G's
     const Block s = gather(terms);
     ldlt_.solve_negated(s);
@@ -89,16 +90,13 @@ class DenseStage {
     return {terms.next_p, state(s)};
   }
 
-  /// value += Lambda_next' x', where x' is the next state that `terms` lead to from x = 0.
   template <class Block>
-  void couple(Block value, const Reduced<View<Scalar>>& parameter, const LinearTerms<Block>& /*terms*/,
-              const Affine<Block>& /*affine*/, const Reduced<Block>& reduced) const {
+  void couple(Block value, const Reduced<View<Scalar>>& parameter, const Reduced<Block>& reduced) const {
     add_coupling(algebra_, value, parameter.link, reduced.own);
   }
 
   template <class Block>
-  PROXLQ_NOINLINE void forward(const LinearTerms<Block>& terms, Const<Block> /*k*/, Const<Block> x,
-                               const StageUnknowns<Block>& out) const {
+  PROXLQ_COLD bool forward(const LinearTerms<Block>& terms, Const<Block> x, const StageUnknowns<Block>& out) const {
     // s = -M^-1 (G x + b)
     const Block s = gather(terms);
     algebra_.multiply(costate(s), costate(s), view(task_.data.A), x);
@@ -109,6 +107,7 @@ class DenseStage {
     algebra_.copy(out.next_costate, costate(s));
     algebra_.copy(out.u, control(s));
     algebra_.copy(out.multiplier, multiplier(s));
+    return is_finite(algebra_.magnitude(s));
   }
 
  private:
@@ -139,7 +138,7 @@ class DenseStage {
     return b;
   }
 
-  Inertia factor_system() const {
+  PROXLQ_COLD Inertia factor_system() const {
     const Stage<Scalar>& data = task_.data;
     const StageShape& shape = task_.shape;
     const Penalties<Scalar>& mu = task_.mu;
@@ -147,7 +146,7 @@ class DenseStage {
     const Index u = 2 * next_;
     algebra_.clear(M);
     algebra_.clear(as_column(ldlt_.units()));
-    algebra_.copy(M.block(0, 0, next_, next_), task_.next_P);
+    algebra_.copy(M.block(0, 0, next_, next_), task_.next_P());
     if (shape.implicit) algebra_.copy(M.block(next_, 0, next_, next_), view(data.E));
     for (Index i = 0; i < next_; ++i) {
       if (!shape.implicit) M(next_ + i, i) = -1;

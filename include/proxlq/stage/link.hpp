@@ -19,21 +19,18 @@ namespace proxlq::detail {
 template <class Scalar>
 class Link {
  public:
-  static Index stash_size(Index size, bool implicit, bool damped) {
-    return (implicit ? size * size : 0) + (damped ? Stash<Scalar>::triangle_size(size) + size : 0);
+  static Index stash_size(Padding padding, Index size, bool implicit, bool damped) {
+    return (implicit ? padding.room(size, whole_blocks(size)) : 0) +
+           (damped ? Stash<Scalar>::triangle_size(size) + size : 0);
   }
 
   /// Ft = F'. False if E is too near a singular matrix, by a measure that ignores the units of its rows and columns.
   static bool invert(const Algebra<Scalar>& algebra, Workspace<Scalar>& work, View<const Scalar> E, View<Scalar> Ft) {
-    algebra.transpose(Ft, E);
-    if (!Inversion<Scalar>(algebra, Ft, work.matrix(Sheet::root, E.rows, Inversion<Scalar>::kScratchColumns)).run()) {
-      return false;
-    }
+    if (!invert_transposed(algebra, Ft, E, work.matrix(Sheet::spare, E.rows, kBlock))) return false;
     for (Index j = 0; j < E.cols; ++j) {
       // Each sum is a diagonal entry of |E^-1| |E|.
-      if (!(algebra.magnitude_of_products(Ft.column(j), E.column(j)) * epsilon_power<Scalar>(2) < 1)) return false;
+      if (!(algebra.magnitude_of_products(Ft.column(j), E.column(j)) * kConditionLimit < 1)) return false;
     }
-    algebra.negate(Ft);
     return true;
   }
 
@@ -41,43 +38,53 @@ class Link {
     return invert(algebra, work, E, work.matrix(Sheet::transition, E.rows, E.rows));
   }
 
-  Link(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
+  PROXLQ_INLINE Link(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
       : algebra_(algebra), task_(task), size_(task.shape.next), mu_(task.mu.dynamics), implicit_(task.shape.implicit) {}
 
-  /// False if the result could not be trusted.
-  PROXLQ_NOINLINE bool factor() const {
-    if (is_plain()) return true;
-    if (!prepare()) return false;
-    if (mu_ > 0) damp_curvature();
+  /// Its matrix is null if the result could not be trusted.
+  PROXLQ_NOINLINE Curvature<Scalar> factor() const {
+    const bool is_lower = task_.factors.plan.layout.lower_V;
+    if (task_.has_plain_link() && !is_lower) return {task_.next_P(), CurvatureForm::whole};
+    if (implicit_ && !invert(algebra_, task_.work, view(task_.data.E), Ft())) return {};
+    if (mu_ == 0 && is_lower && has_root(task_.next_P())) {
+      if (!implicit_) return {root(), CurvatureForm::lower_root};
+
+      // With P = L L', V has the root F'L.
+      algebra_.multiply_by_root(V(), Ft(), root());
+      return {V(), CurvatureForm::square_root};
+    }
+    substitute_link();
+    if (mu_ == 0) return {V(), CurvatureForm::whole};
+    const Curvature<Scalar> damped = factor_damping();
     if (fits()) transfer(Stash<Scalar>::Direction::save);
-    return true;
+    return damped;
   }
 
-  /// Brings the factors back into the workspace.
+  /// Brings the factors back, where they are not used in the stash itself.
   PROXLQ_NOINLINE void recall() const {
-    if (is_plain()) return;
+    if (implicit_ && !keeps_F()) invert(algebra_, task_.work, view(task_.data.E), Ft());
+    if (mu_ == 0) return;
     if (fits()) {
       transfer(Stash<Scalar>::Direction::load);
     } else {
-      prepare();
+      substitute_link();
+      factor_damping();
     }
   }
-
-  View<const Scalar> curvature() const { return is_plain() ? task_.next_P : V(); }
 
   /// v
   template <class Block>
   PROXLQ_NOINLINE Const<Block> gradient(const LinearTerms<Block>& terms) const {
-    if (is_plain() && terms.f.data == nullptr) return terms.next_p;
+    if (task_.has_plain_link() && terms.f.data == nullptr) return terms.next_p;
     const Block v = task_.work.like(terms.next_p, Line::first, size_);
     const Block other = task_.work.like(terms.next_p, Line::second, size_);
     if (!implicit_) {
-      multiply_cost_to_go(algebra_, v, terms.next_p, task_.next_P, terms.f);
+      multiply_cost_to_go(algebra_, v, terms.next_p, task_.next_P(), terms.f);
     } else if (terms.f.data == nullptr) {
       algebra_.multiply(v, {}, Ft(), terms.next_p);
     } else {
       algebra_.multiply(v, {}, transposed(Ft()), terms.f);
-      multiply_cost_to_go(algebra_, other, terms.next_p, task_.next_P, v);
+      multiply_cost_to_go(algebra_, other, terms.next_p, task_.next_P(), v);
       algebra_.multiply(v, {}, Ft(), other);
     }
     damp(v);
@@ -94,79 +101,115 @@ class Link {
     return out;
   }
 
-  /// Turns out.next_x = A x + B u + drift into the next state, and finds the costate.
+  /// Turns out.next_x = A x + B u + drift into the next state, and finds the costate. False if that is not finite.
   template <class Block>
-  PROXLQ_NOINLINE void finish(const LinearTerms<Block>& terms, const StageUnknowns<Block>& out) const {
+  PROXLQ_NOINLINE bool finish(const LinearTerms<Block>& terms, const StageUnknowns<Block>& out) const {
     damp(out.next_x);
-    if (!implicit_) return multiply_cost_to_go(algebra_, out.next_costate, terms.next_p, task_.next_P, out.next_x);
-    const Block other = task_.work.like(terms.next_p, Line::second, size_);
-    algebra_.copy(other, out.next_x);
-    algebra_.multiply(out.next_x, {}, transposed(Ft()), other);
-    multiply_cost_to_go(algebra_, other, terms.next_p, task_.next_P, out.next_x);
-    algebra_.multiply(out.next_costate, {}, Ft(), other);
+    const Block other = implicit_ ? task_.work.like(terms.next_p, Line::second, size_) : out.next_costate;
+    if (implicit_) {
+      algebra_.copy(other, out.next_x);
+      algebra_.multiply(out.next_x, {}, transposed(Ft()), other);
+    }
+    multiply_cost_to_go(algebra_, other, terms.next_p, task_.next_P(), out.next_x);
+    if (implicit_) algebra_.multiply(out.next_costate, {}, Ft(), other);
+    return is_finite(algebra_.magnitude(out.next_costate));
   }
 
  private:
-  bool is_plain() const { return mu_ == 0 && !implicit_; }
+  static constexpr Scalar kConditionLimit = epsilon_power<Scalar>(2);
+
   View<Scalar> square(Sheet sheet) const { return task_.work.matrix(sheet, size_, size_); }
   View<Scalar> V() const { return square(Sheet::curvature); }
-  View<Scalar> Ft() const { return square(Sheet::transition); }
-  Span<Scalar> inverse_diagonal() const { return square(Sheet::damping).column(size_); }
-  Triangle<Scalar> damping() const { return {square(Sheet::damping), inverse_diagonal().data}; }
-  bool fits() const { return stash_size(size_, implicit_, mu_ > 0) <= task_.factors.stash.size; }
-
-  /// Finds F, leaves Pc in V, and factors U.
-  bool prepare() const {
-    if (implicit_ && !invert(algebra_, task_.work, view(task_.data.E), Ft())) return false;
-    View<const Scalar> P = task_.next_P;
-    if (!implicit_ || is_triangular(algebra_.padding(), size_)) {
-      algebra_.copy(V(), P);
-      P = V();
-    }
-    if (is_triangular(algebra_.padding(), size_)) algebra_.mirror(V());
-    if (implicit_) {
-      const View<Scalar> half = square(Sheet::root);
-      algebra_.product(half, {}, plus(Ft(), transposed(P)));
-      algebra_.symmetric_update(V(), {}, plus(half, transposed(Ft())));
-      algebra_.mirror(V());
-    }
-    if (mu_ == 0) return true;
-    const View<Scalar> U = square(Sheet::damping);
-    algebra_.add_scaled(U, {}, mu_, V());
-    algebra_.add_to_diagonal(U, 1);
-    return algebra_.cholesky(U, inverse_diagonal(), 0, 1, epsilon_power<Scalar>(6));
+  Index room_of_F() const { return stash_size(algebra_.padding(), size_, implicit_, false); }
+  bool keeps_F() const { return room_of_F() <= task_.factors.stash.size; }
+  View<Scalar> Ft() const {
+    return keeps_F() ? algebra_.padding().matrix(task_.factors.stash.data, size_, size_) : square(Sheet::transition);
   }
 
-  /// V = U^-1 Pc. With U = L L' and X = Pc L^-T, that is Pc - mu X X', which is quicker but cancels once mu Pc is
-  /// large.
-  void damp_curvature() const {
-    Scalar largest = 0;
-    for (Index i = 0; i < size_; ++i) largest = larger(largest, std::abs(V()(i, i)));
-    if (mu_ * largest > 1) {
-      damp(V());
-    } else {
-      const View<Scalar> X = square(Sheet::root);
-      algebra_.add_scaled(X, {}, std::sqrt(mu_), V());
-      algebra_.solve(X, damping());
-      algebra_.symmetric_update(V(), V(), minus(X, transposed(X)));
-    }
+  /// The columns [Lx; Lw] of `factor_damping`, and Dw^-1 behind them.
+  View<Scalar> damping() const { return task_.work.matrix(Sheet::damping, whole_blocks(size_) + size_, size_); }
+  View<Scalar> Lw() const { return damping().block(whole_blocks(size_), 0, size_, size_); }
+  Span<Scalar> inverse_diagonal() const { return Lw().column(whole_blocks(size_)); }
+  bool fits() const { return stash_size(algebra_.padding(), size_, implicit_, true) <= task_.factors.stash.size; }
+
+  View<Scalar> root() const { return square(Sheet::root); }
+
+  /// Leaves the root of M in `root`, if M is positive definite. The stage after this one may have found it already.
+  bool has_root(View<const Scalar> M) const {
+    if (const auto known = task_.work.root_of(M.data)) return *known;
+    return algebra_.square_root(root(), root().column(size_), M);
+  }
+
+  /// Leaves Pc in V.
+  PROXLQ_NOINLINE void substitute_link() const {
+    const bool is_lower = task_.factors.plan.layout.lower_V;
+    const View<Scalar> P = implicit_ && !is_lower ? task_.next_P() : V();
+    if (P.data == V().data) algebra_.copy(P, task_.next_P());
+    if (is_lower) algebra_.mirror(P);
+    if (!implicit_) return;
+    const View<Scalar> half = square(Sheet::spare);
+    algebra_.product(half, {}, plus(Ft(), transposed(P)));
+    algebra_.symmetric_update(V(), {}, plus(half, transposed(Ft())));
     algebra_.mirror(V());
   }
 
-  /// x = U^-1 x
+  /// V = U^-1 Pc = Pc - Pc (Pc + I / mu)^-1 Pc is what a stage leaves whose Q, S and R are all Pc, with a shift of 1 /
+  /// mu on R. So U = mu Lw Dw Lw'. That difference cancels once mu Pc is large, and V is then found by solving with U.
+  PROXLQ_NOINLINE Curvature<Scalar> factor_damping() const {
+    const EliminationLayout& own = task_.factors.plan.layout;
+    const View<Scalar> Pc{square(Sheet::spare).data, size_, size_, size_};
+    algebra_.copy(Pc, V());
+    Scalar* const shifts = task_.work.vector(Line::shifts, 0).data;
+    Scalar largest = 0;
+    for (Index i = 0; i < size_; ++i)
+      largest = larger(largest, std::abs(Pc(i, i))), shifts[i] = 0, shifts[size_ + i] = 1 / mu_;
+    const bool cancels = mu_ * largest > 1;
+    const EliminationLayout layout{own.ny,
+                                   own.ny,
+                                   0,
+                                   0,
+                                   static_cast<int>(whole_blocks(size_)),
+                                   static_cast<int>(damping().stride),
+                                   own.V_stride,
+                                   0,
+                                   own.lower_V,
+                                   false};
+    Factoring<Scalar> blocks{Pc.data,
+                             Pc.data,
+                             Pc.data,
+                             nullptr,
+                             nullptr,
+                             shifts,
+                             nullptr,
+                             CurvatureForm::whole,
+                             {epsilon_power<Scalar>(6), 0},
+                             V().data,
+                             own.lower_V && !cancels ? root().data : nullptr,
+                             &algebra_.lookahead()};
+    if (!algebra_.kernels().any_stage.factor({layout, nullptr, nullptr, nullptr, damping().data,
+                                              inverse_diagonal().data, task_.work.matrix(Sheet::kernels, 0, 0).data},
+                                             blocks)) {
+      return {};
+    }
+    for (Index i = 0; i < size_; ++i) inverse_diagonal()[i] /= -mu_;
+    if (blocks.root != nullptr) return {root(), CurvatureForm::lower_root};
+    if (cancels) algebra_.copy(V(), Pc), damp(V());
+    algebra_.mirror(V());
+    return {V(), CurvatureForm::whole};
+  }
+
+  /// x = U^-1 x. By now the inverse diagonal is that of -mu Dw.
   template <class Block>
   void damp(Block x) const {
     if (mu_ == 0) return;
-    algebra_.solve(x, damping());
-    algebra_.solve_back_negated(x, damping());
-    algebra_.negate(x);
+    algebra_.solve(x, {Lw()});
+    algebra_.scale(x, x, 1, inverse_diagonal());
+    algebra_.solve_back_negated(x, {Lw()});
   }
 
   void transfer(typename Stash<Scalar>::Direction direction) const {
-    Stash<Scalar> stash(algebra_, task_.factors.stash.data, direction);
-    if (implicit_) stash.transfer(Ft());
-    if (mu_ == 0) return;
-    stash.transfer_lower(square(Sheet::damping));
+    Stash<Scalar> stash(algebra_, task_.factors.stash.data + room_of_F(), direction);
+    stash.transfer_lower(Lw());
     stash.transfer(as_column(inverse_diagonal()));
   }
 

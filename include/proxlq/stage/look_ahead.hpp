@@ -7,32 +7,28 @@ namespace proxlq::detail {
 
 /// For a factorization: what its later steps need, and then what that of the `next` stage begins with, if there is one.
 template <class Scalar>
-PROXLQ_INLINE void look_ahead_of_factor(Lookahead& ahead, const StageTask<Scalar>& task, const Stage<Scalar>* next) {
+PROXLQ_INLINE void look_ahead_of_factor(Lookahead& ahead, const StageTask<Scalar>& task, const Stage<Scalar>* next,
+                                        View<Scalar> next_columns) {
   const Stage<Scalar>& data = task.data;
   if (task.mu.dynamics > 0 || task.shape.implicit) ahead.add(as_column(task.factors.stash));
-  ahead.add(view(data.S));
-  ahead.add(view(data.R));
-  ahead.add(task.factors.columns);
-  if (task.shape.nc > 0) {
-    ahead.add(view(data.C));
-    ahead.add(view(data.D));
-  }
   ahead.add(view(data.Q));
-  ahead.add(task.factors.P);
+  ahead.add(task.factors.P());
   if (next == nullptr) return;
   ahead.add(view(next->E));
-  ahead.add(view(next->A));
+  for (const Matrix<Scalar>* block : {&next->S, &next->R, &next->D, &next->C, &next->A}) ahead.add(view(*block));
   ahead.add(view(next->B));
-  for (const Vector<Scalar>* vector : {&next->f, &next->q, &next->r}) Lookahead::fetch(vector->data(), vector->size());
+  ahead.add(next_columns);
+  for (const Vector<Scalar>* vector : {&next->f, &next->q, &next->r})
+    Lookahead::fetch_now(vector->data(), vector->size());
 }
 
 /// For a step on a panel: the data and factors of the stage that comes `next`.
 template <class Scalar>
 PROXLQ_INLINE void look_ahead_of_step(Lookahead& ahead, const StageTask<Scalar>& next) {
-  ahead.add(next.next_P);
+  ahead.add(next.next_P());
   ahead.add(view(next.data.B));
   ahead.add(view(next.data.A));
-  ahead.add(next.factors.columns);
+  ahead.add(next.factors.columns());
 }
 
 }  // namespace proxlq::detail

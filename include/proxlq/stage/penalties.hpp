@@ -23,6 +23,13 @@ struct Penalties {
   /// What is added to the diagonal of Q or R, for the unknown at `position` of a long vector.
   Scalar shift(Index position) const { return diagonal != nullptr ? hessian + diagonal[position] : hessian; }
 
+  /// Those of a stage's states and controls, in `scratch` if they must be computed. Null if there are none.
+  PROXLQ_INLINE const Scalar* shifts(const StageShape& stage, Scalar* scratch) const {
+    if (hessian == 0) return diagonal != nullptr ? diagonal + stage.x() : nullptr;
+    for (Index i = 0; i < stage.nx + stage.nu; ++i) scratch[i] = shift(stage.x() + i);
+    return scratch;
+  }
+
   /// Adds those of the unknowns from `position` on to the diagonal of M.
   void add_shifts(View<Scalar> M, Index position) const {
     if (hessian == 0 && diagonal == nullptr) return;

@@ -4,170 +4,152 @@
 //   [ Sh'  Rh  D'  ]     Sh = S + A'V B
 //   [ C    D   -mu ]     Rh = R + B'V B
 //
-// Its last two block columns are factored as [Y Z] J L' with J = diag(I, -I): a Cholesky factorization of Rh, then one
-// of mu + D Rh^-1 D'. So P = Qh - Y Y' + Z Z' and K' = -[Y Z] L^-1, from the rows of Y and Z that belong to x.
+// Its last two block columns are factored as [Lx; Lw] Dw Lw', with no pivoting: Dw is positive for the controls, and
+// negative for the multipliers. So P = Qh - Lx Dw Lx' and K' = -Lx Lw^-1. The passes never form K.
 #pragma once
+
+#include <type_traits>
 
 #include "proxlq/stage/cancellation.hpp"
 #include "proxlq/stage/link.hpp"
 
 namespace proxlq::detail {
 
-template <class Scalar>
+/// `Plain` promises a plain link, with a whole V and a whole P. Such a stage also declines an R that may cancel.
+template <class Scalar, bool Plain>
 class SparseStage {
  public:
+  using Vec = Span<Scalar>;
+  using Panel = View<Scalar>;
+
   PROXLQ_INLINE SparseStage(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
-      : algebra_(algebra),
-        task_(task),
-        link_(algebra, task),
-        nx_(task.shape.nx),
-        nu_(task.shape.nu),
-        nc_(task.shape.nc) {}
+      : algebra_(algebra), task_(task) {}
 
-  /// The two halves of the factorization. Each is false if the stage needs pivoting, or is not convex: the dense
-  /// factorization tells which.
-  PROXLQ_INLINE bool factor_link() const { return link_.factor(); }
-
-  PROXLQ_NOINLINE bool factor() const {
+  /// False if the stage needs pivoting, is not convex or is not finite: the dense factorization tells which.
+  PROXLQ_INLINE bool factor(bool another_follows) const {
     const Stage<Scalar>& data = task_.data;
-    const StageFactors<Scalar>& factors = task_.factors;
+    const EliminationLayout& layout = task_.factors.plan.layout;
 
-    // G = [A B]', and left right' = G V G'
-    const View<Scalar> right = task_.work.matrix(Sheet::jacobian, nx_ + nu_, task_.shape.next);
-    algebra_.transpose(right.top(algebra_.padding()(right.rows)), view(data.A), view(data.B));
-    const View<const Scalar> left = weigh(right);
+    // V
+    const Curvature<Scalar> V = Plain ? Curvature<Scalar>{task_.next_P()} : link().factor();
+    if (!Plain && V.matrix.data == nullptr && layout.ny > 0) return false;
 
-    // [Sh; Rh] = [S; R] + G V B
-    const View<Scalar> Y = factors.columns.segment(0, nu_);
-    algebra_.copy(Y.top(nx_), view(data.S));
-    algebra_.copy(Y.block(nx_, 0, nu_, nu_), view(data.R));
-    task_.mu.add_shifts(Y.block(nx_, 0, nu_, nu_), task_.shape.u());
-    algebra_.product(Y.top(nx_ + nu_), Y.top(nx_ + nu_), plus(left, transposed(right.block(nx_, 0, nu_, right.cols))));
-
-    // Y = [Sh; Rh; D] chol(Rh)^-T
-    if (nc_ > 0) algebra_.copy(Y.block(nx_ + nu_, 0, nc_, nu_), view(data.D));
-    if (!algebra_.cholesky(Y, factors.inverse_diagonal, nx_, 1, control_tolerance())) return false;
-
-    // P = Q + A'V A - Y Y' + Z Z'
-    const auto A_V_A = plus(left.top(nx_), transposed(right.top(nx_)));
-    const auto Y_Y = minus(Y.top(nx_), transposed(Y.top(nx_)));
-    if (nc_ == 0) {
-      algebra_.symmetric_update(factors.P, view(data.Q), A_V_A, Y_Y);
-    } else {
-      const View<Scalar> Z = factors.columns.segment(nu_, nc_);
-      if (!factor_constraints(Y, Z)) return false;
-      algebra_.symmetric_update(factors.P, view(data.Q), A_V_A, Y_Y, plus(Z.top(nx_), transposed(Z.top(nx_))));
-    }
-    task_.mu.add_shifts(factors.P, task_.shape.x());
-    if (!is_triangular(algebra_.padding(), nx_)) algebra_.mirror(factors.P);
-    if (may_cancel(task_) && has_cancelled(algebra_, task_, link_.curvature())) return false;
-
-    // K' = -[Y Z] L^-1
-    algebra_.solve_back_negated(factors.gain_transposed(), factors.triangle());
+    // [Sh C'; Rh D'; D -mu] = [Lx; Lw] Dw Lw',  and  P = Qh - Lx Dw Lx'
+    const bool wants_root = !Plain && layout.lower_P && another_follows && task_.mu.dynamics == 0;
+    Scalar* const shifts = task_.work.vector(Line::shifts, 0).data;
+    Factoring<Scalar> blocks{data.Q.data(),
+                             data.S.data(),
+                             data.R.data(),
+                             data.C.data(),
+                             data.D.data(),
+                             task_.mu.shifts(task_.shape, shifts),
+                             shifts + nx() + nu(),
+                             V.form,
+                             {kPivotTolerance<Scalar>, 0},
+                             task_.factors.memory,
+                             wants_root ? task_.work.matrix(Sheet::root, 0, 0).data : nullptr,
+                             &algebra_.lookahead()};
+    if (nc() > 0) weigh_rows(task_, shifts + nx() + nu(), blocks.tolerance);
+    const bool suspect = may_cancel(task_);
+    if (Plain && suspect) return false;
+    if (suspect) find_curvature_diagonal(algebra_, task_, V);
+    if (!kernels().factor(elimination(V.matrix.data), blocks) || (suspect && has_cancelled(algebra_, task_)))
+      return false;
+    if (wants_root) task_.work.note_root(blocks.P, blocks.root != nullptr);
     return true;
   }
 
-  /// Must precede the steps below, unless `factor` just did.
-  PROXLQ_INLINE void recall() const { link_.recall(); }
-
-  template <class Block>
-  PROXLQ_INLINE Reduced<Block> backward(const LinearTerms<Block>& terms, const Affine<Block>& out) const {
-    const Reduced<Block> reduced = project(terms, out.p);
-    eliminate(reduced, out);
-    return reduced;
+  PROXLQ_INLINE void recall() const {
+    if (!has_plain_link()) link().recall();
   }
 
-  /// The half of `backward` that needs only the link. Before `factor`, it finds its data in the cache.
-  template <class Block>
-  PROXLQ_NOINLINE Reduced<Block> project(const LinearTerms<Block>& terms, Block p) const {
-    const Const<Block> v = link_.gradient(terms);
-
-    // p = q + A'v
-    algebra_.multiply(p, terms.q, transposed(view(task_.data.A)), v);
-
-    // g = [r + B'v; h]
-    const Block g = task_.work.like(p, Line::reduced, nu_ + nc_);
-    algebra_.multiply(g.segment(0, nu_), terms.r, transposed(view(task_.data.B)), v);
-    if (nc_ > 0) algebra_.copy(g.segment(nu_, nc_), terms.h);
-    return {v, g};
+  PROXLQ_INLINE Reduced<Vec> backward(const LinearTerms<Vec>& terms, const Affine<Vec>& out) const {
+    const bool plain = has_plain_link();
+    const Scalar* v = plain ? terms.next_p.data : link().gradient(terms).data;
+    kernels().reduce(elimination(plain ? task_.next_P_data : nullptr), terms.q.data, terms.r.data, terms.h.data,
+                     terms.f.data, v, out.p.data, out.k.data);
+    return {};
   }
 
-  template <class Block>
-  PROXLQ_NOINLINE void eliminate(const Reduced<Block>& reduced, const Affine<Block>& out) const {
-    const Const<Block> g = reduced.own;
+  PROXLQ_INLINE bool forward(const LinearTerms<Vec>& terms, Const<Vec> k, Const<Vec> x,
+                             const StageUnknowns<Vec>& out) const {
+    const bool plain = has_plain_link();
+    const Scalar* f = plain ? terms.f.data : link().drift(terms).data;
+    const bool finite =
+        kernels().expand(elimination(plain ? task_.next_P_data : nullptr), f, terms.next_p.data, k.data, x.data,
+                         out.u.data, out.multiplier.data, out.next_x.data, out.next_costate.data);
+    return finite && (plain || link().finish(terms, out));
+  }
 
-    // p += K'g
-    algebra_.multiply(out.p, out.p, task_.factors.gain_transposed(), g);
+  /// The same two steps on a panel.
+  PROXLQ_NOINLINE Reduced<Panel> backward(const LinearTerms<Panel>& terms, const Affine<Panel>& out) const {
+    const Const<Panel> v = link().gradient(terms);
 
-    // k = -L^-T J L^-1 g
-    algebra_.copy(out.k, g);
+    // k = -Lw^-1 [r + B'v; h]
+    algebra_.multiply(out.k.segment(0, nu()), terms.r, transposed(view(task_.data.B)), v);
+    if (nc() > 0) algebra_.copy(out.k.segment(nu(), nc()), terms.h);
     algebra_.solve(out.k, task_.factors.triangle());
-    if (nc_ > 0) algebra_.negate(out.k.segment(nu_, nc_));
-    algebra_.solve_back_negated(out.k, task_.factors.triangle());
+    algebra_.negate(out.k);
+
+    // p = q + A'v + Lx k
+    algebra_.product(out.p, terms.q, plus(v, view(task_.data.A)), plus(out.k, transposed(task_.factors.Lx())));
+
+    const Panel scaled = task_.work.like(out.k, Line::reduced, nu() + nc());
+    algebra_.scale(scaled, out.k, -1, task_.factors.inverse_diagonal());
+    return {v, scaled};
   }
 
-  /// value += Lambda_next' x', where x' is the next state that `terms` lead to from x = 0.
+  PROXLQ_NOINLINE bool forward(const LinearTerms<Panel>& terms, Const<Panel> k, Const<Panel> x,
+                               const StageUnknowns<Panel>& out) const {
+    // [u; multiplier] = Lw^-T (Dw^-1 k - Lx'x), which lie side by side in a panel
+    const Panel w = out.u.segment(0, nu() + nc());
+    algebra_.scale(w, k, -1, task_.factors.inverse_diagonal());
+    algebra_.multiply(w, w, transposed(task_.factors.Lx()), x);
+    algebra_.solve_back_negated(w, task_.factors.triangle());
+
+    // x' and costate', from A x + B u + f
+    algebra_.multiply(out.next_x, link().drift(terms), view(task_.data.A), x, view(task_.data.B), out.u);
+    return link().finish(terms, out) && is_finite(algebra_.magnitude(w));
+  }
+
   template <class Block>
-  PROXLQ_INLINE void couple(Block value, const Reduced<View<Scalar>>& parameter, const LinearTerms<Block>& terms,
-                            const Affine<Block>& affine, const Reduced<Block>& /*reduced*/) const {
-    add_coupling(algebra_, value, parameter.link, link_.drift(terms));
+  void couple(Block value, const Reduced<Panel>& parameter, const LinearTerms<Block>& terms,
+              const Affine<Block>& affine) const {
+    add_coupling(algebra_, value, parameter.link, link().drift(terms));
     add_coupling(algebra_, value, parameter.own, Const<Block>(affine.k));
   }
 
-  template <class Block>
-  PROXLQ_INLINE void forward(const LinearTerms<Block>& terms, Const<Block> k, Const<Block> x,
-                             const StageUnknowns<Block>& out) const {
-    // [u; multiplier] = k + K x
-    const View<const Scalar> Kt = task_.factors.gain_transposed();
-    algebra_.multiply(out.u, k.segment(0, nu_), transposed(Kt.segment(0, nu_)), x);
-    if (nc_ > 0) algebra_.multiply(out.multiplier, k.segment(nu_, nc_), transposed(Kt.segment(nu_, nc_)), x);
-
-    // x' and costate', from A x + B u + f
-    algebra_.multiply(out.next_x, link_.drift(terms), view(task_.data.A), x, view(task_.data.B), out.u);
-    link_.finish(terms, out);
-  }
-
  private:
-  /// With V = L L', both factors are G L. V need not be definite, though: then they are G V and G.
-  PROXLQ_INLINE View<const Scalar> weigh(View<Scalar> G) const {
-    View<const Scalar> V = link_.curvature();
-    if (is_triangular(algebra_.padding(), G.cols)) {
-      const View<Scalar> root = task_.work.matrix(Sheet::root, G.cols, G.cols);
-      if (algebra_.square_root(root, root.column(G.cols), V)) {
-        algebra_.multiply_by_root(G, root);
-        return G;
-      }
-      algebra_.copy(root, V);
-      algebra_.mirror(root);
-      V = root;
-    }
-    const View<Scalar> G_V = task_.work.matrix(Sheet::weighted, G.rows, G.cols);
-    algebra_.product(G_V, {}, plus(G, transposed(V)));
-    return G_V;
+  PROXLQ_INLINE bool has_plain_link() const { return Plain || task_.has_plain_link(); }
+  PROXLQ_INLINE Index nx() const { return task_.shape.nx; }
+  PROXLQ_INLINE Index nu() const { return task_.shape.nu; }
+  PROXLQ_INLINE Index nc() const { return task_.shape.nc; }
+  PROXLQ_INLINE Link<Scalar> link() const { return {algebra_, task_}; }
+  PROXLQ_INLINE const EliminationKernels<Scalar>& kernels() const { return *task_.factors.plan.kernels; }
+
+  PROXLQ_INLINE Elimination<Scalar> elimination(const Scalar* V) const {
+    const StageFactors<Scalar>& factors = task_.factors;
+    return {factors.plan.layout,
+            task_.data.A.data(),
+            task_.data.B.data(),
+            V,
+            factors.columns().data,
+            factors.inverse_diagonal().data,
+            task_.work.matrix(Sheet::kernels, 0, 0).data};
   }
 
-  /// Z = -([C'; .; -mu] - Y Yd') chol(mu + Yd Yd')^-T, where Yd is the part of Y that belongs to D.
-  PROXLQ_INLINE bool factor_constraints(View<const Scalar> Y, View<Scalar> Z) const {
-    algebra_.transpose(Z.top(nx_), view(task_.data.C));
-    algebra_.clear(Z.block(nx_, 0, nu_ + nc_, nc_));
-    for (Index i = 0; i < nc_; ++i) Z(nx_ + nu_ + i, i) = -task_.mu.row(task_.shape, i);
-    algebra_.product(Z, Z, minus(Y, transposed(Y.block(nx_ + nu_, 0, nc_, nu_))));
-    const Scalar tolerance = task_.mu.has_exact_row(task_.shape) ? kExactRowPivot<Scalar> : kPivotTolerance<Scalar>;
-    return algebra_.cholesky(Z, task_.factors.inverse_diagonal.segment(nu_, nc_), nx_ + nu_, -1, tolerance);
-  }
-
-  /// Constraints can make up for a singular Rh, but dividing by it first would cost the digits that it lacks.
-  Scalar control_tolerance() const {
-    if (nc_ == 0) return kPivotTolerance<Scalar>;
-    return task_.mu.has_exact_row(task_.shape) ? kExactRowPivot<Scalar> : epsilon_power<Scalar>(5);
+  /// Finds each row's mu, and the least pivots. Constraints can make up for a singular Rh, but dividing by it first
+  /// would cost the digits that it lacks.
+  PROXLQ_INLINE static void weigh_rows(const StageTask<Scalar>& task, Scalar* mu, Scalar (&tolerance)[2]) {
+    constexpr Scalar kForControls = epsilon_power<Scalar>(5);
+    bool any_exact = false;
+    for (Index i = 0; i < task.shape.nc; ++i) any_exact |= (mu[i] = task.mu.row(task.shape, i)) == 0;
+    tolerance[0] = any_exact ? kExactRowPivot<Scalar> : kForControls;
+    tolerance[1] = any_exact ? kExactRowPivot<Scalar> : kPivotTolerance<Scalar>;
   }
 
   const Algebra<Scalar>& algebra_;
   const StageTask<Scalar>& task_;
-  Link<Scalar> link_;
-  Index nx_;
-  Index nu_;
-  Index nc_;
 };
 
 }  // namespace proxlq::detail

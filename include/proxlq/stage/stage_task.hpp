@@ -6,13 +6,10 @@
 
 #include "proxlq/result.hpp"
 #include "proxlq/stage/penalties.hpp"
+#include "proxlq/stage/plan.hpp"
 #include "proxlq/stage/workspace.hpp"
 
 namespace proxlq::detail {
-
-/// A cost-to-go matrix of many vectors is stored as its lower triangle and used through its Cholesky factor, which
-/// saves a fifth of a stage's operations. For a smaller one the pivots take longer than that, and it is stored whole.
-inline bool is_triangular(Padding padding, Index size) { return size >= 16 && 2 * size >= 11 * padding.width; }
 
 /// A pivot below this share of the entry that it came from is rounding.
 template <class Scalar>
@@ -23,16 +20,47 @@ constexpr Scalar kPivotTolerance = 32 * kEpsilon<Scalar>;
 template <class Scalar>
 constexpr Scalar kExactRowPivot = epsilon_power<Scalar>(3);
 
+/// What a backward step leaves for the forward one. The factors say how k makes the constant part of w.
+template <class Block>
+struct Affine {
+  Block p;
+  Block k;
+};
+
 template <class Scalar>
 struct StageFactors {
-  View<Scalar> P;
-  View<Scalar> columns;           ///< K' on top of the triangular factor of the system in w.
-  Span<Scalar> inverse_diagonal;  ///< Of that factor.
+  const StagePlan<Scalar>& plan;
+  Scalar* memory;
   Span<Scalar> stash;
+  bool& is_dense;  ///< Then Lx is K' itself, and k is the constant part of w.
 
-  PROXLQ_INLINE View<Scalar> gain_transposed() const { return columns.top(P.rows); }
-  PROXLQ_INLINE Triangle<Scalar> triangle() const {
-    return {columns.block(P.rows, 0, columns.cols, columns.cols), inverse_diagonal.data};
+  PROXLQ_INLINE Index gains() const { return plan.layout.nu + plan.layout.nc; }
+  PROXLQ_INLINE View<Scalar> P() const { return {memory, plan.layout.nx, plan.layout.nx, plan.layout.P_stride}; }
+
+  /// [Lx; Lw], and the inverse of Dw; see sparse_stage.hpp.
+  PROXLQ_INLINE View<Scalar> columns() const {
+    return {memory + plan.columns, plan.layout.top + gains(), gains(), plan.layout.stride};
+  }
+  PROXLQ_INLINE View<Scalar> Lx() const { return columns().top(plan.layout.nx); }
+  PROXLQ_INLINE Triangle<Scalar> triangle() const { return {columns().block(plan.layout.top, 0, gains(), gains())}; }
+  PROXLQ_INLINE Span<Scalar> inverse_diagonal() const { return {memory + plan.inverse_diagonal, gains()}; }
+
+  /// Room for those of one vector.
+  PROXLQ_INLINE Affine<Span<Scalar>> affine() const {
+    return {{memory + plan.p, plan.layout.nx}, {memory + plan.k, gains()}};
+  }
+
+  /// out = K'
+  void find_gain(const Algebra<Scalar>& algebra, View<Scalar> out) const {
+    algebra.copy(out, Lx());
+    if (!is_dense) algebra.solve_back_negated(out, triangle());
+  }
+
+  /// out = the constant part of w, for a panel.
+  void find_constant(const Algebra<Scalar>& algebra, View<Scalar> out, View<const Scalar> k) const {
+    if (is_dense) return algebra.copy(out, k);
+    algebra.scale(out, k, -1, inverse_diagonal());
+    algebra.solve_back_negated(out, triangle());
   }
 };
 
@@ -42,8 +70,20 @@ struct StageTask {
   const StageShape& shape;
   const Penalties<Scalar>& mu;
   StageFactors<Scalar> factors;
-  View<Scalar> next_P;
+  Scalar* next_P_data;
   Workspace<Scalar>& work;
+
+  PROXLQ_INLINE View<Scalar> next_P() const {
+    return {next_P_data, shape.next, shape.next, factors.plan.layout.V_stride};
+  }
+  PROXLQ_INLINE bool has_plain_link() const { return mu.dynamics == 0 && !shape.implicit; }
+};
+
+/// The matrix V by which a link weighs A x + B u.
+template <class Scalar>
+struct Curvature {
+  View<const Scalar> matrix;
+  CurvatureForm form = CurvatureForm::whole;
 };
 
 /// The linear terms of a stage: vectors, or panels of them. A null panel is zero.
@@ -55,13 +95,6 @@ struct LinearTerms {
 
 /// Which linear terms a step reads.
 enum class Needs { all, all_but_q, dynamics };
-
-/// What a backward step leaves for the forward one.
-template <class Block>
-struct Affine {
-  Block p;
-  Block k;
-};
 
 /// What a forward step writes.
 template <class Block>

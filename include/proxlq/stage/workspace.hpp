@@ -1,20 +1,22 @@
-// The scratch memory of one thread. Nothing in it outlives the work on a stage.
+// The scratch memory of one thread. Only the root of a cost-to-go outlives the work on a stage.
 #pragma once
 
 #include <algorithm>
 #include <array>
+#include <optional>
 
 #include "proxlq/linalg/inverse.hpp"
 #include "proxlq/linalg/ldlt.hpp"
 
 namespace proxlq::detail {
 
-/// Scratch matrices.
-enum class Sheet { jacobian, weighted, root, curvature, transition, damping, system, count };
+/// Scratch matrices. The first belongs to the kernels.
+enum class Sheet { kernels, root, spare, curvature, transition, damping, system, count };
 
 /// Scratch for a vector or for a panel. Each has room for the unknowns of a dense stage if it is `wide`, for a stage's
-/// controls and multipliers if it is `reduced`, and else for a state.
-enum class Line { first, second, end, reduced, wide, count };
+/// controls and multipliers if it is `reduced`, and else for a state. `shifts` belongs to the kernels, and has no
+/// panel.
+enum class Line { first, second, end, reduced, wide, shifts, count };
 
 template <class Scalar>
 class alignas(kCacheLine) Workspace {
@@ -26,13 +28,13 @@ class alignas(kCacheLine) Workspace {
     const Index dense = 2 * nx + gains;
     padding_ = padding;
     Cursor cursor;
-    for (std::size_t line = 0; line < vectors_.size(); ++line) vectors_[line] = cursor.take(padding(2 * dense));
-    for (const Sheet sheet :
-         {Sheet::jacobian, Sheet::root, Sheet::weighted, Sheet::curvature, Sheet::transition, Sheet::damping}) {
-      const bool tall = sheet == Sheet::jacobian || sheet == Sheet::weighted;
-      const Index cols = larger(nx + 1, sheet == Sheet::root ? Inversion<Scalar>::kScratchColumns : 0);
-      sheets_[index(sheet)] = cursor.take(padding.room(tall ? nx + dims.nu : nx, cols));
+    for (std::size_t line = 0; line < vectors_.size(); ++line)
+      vectors_[line] = cursor.take(padding(2 * dense + 2 * kBlock));
+    sheets_[index(Sheet::kernels)] = cursor.take(padding(factoring_room(padding, nx, larger(gains, nx))));
+    for (const Sheet sheet : {Sheet::root, Sheet::spare, Sheet::curvature, Sheet::transition}) {
+      sheets_[index(sheet)] = cursor.take(padding.room(nx, whole_blocks(nx) + 1));
     }
+    sheets_[index(Sheet::damping)] = cursor.take(padding.room(2 * whole_blocks(nx), whole_blocks(nx) + 1));
     sheets_[index(Sheet::system)] = cursor.take(Ldlt<Scalar>::room(padding, dense));
     for (const Line line : {Line::first, Line::second, Line::end}) {
       panels_[index(line)] = cursor.take(padding.room(lanes, nx));
@@ -62,6 +64,13 @@ class alignas(kCacheLine) Workspace {
     return panel(line, model.rows, size);
   }
 
+  /// Sheet::root holds the root of this matrix, or the attempt showed that it has none.
+  PROXLQ_INLINE void note_root(const Scalar* matrix, bool exists) { rooted_ = matrix, has_root_ = exists; }
+  PROXLQ_INLINE void forget_root() { rooted_ = nullptr; }
+  std::optional<bool> root_of(const Scalar* matrix) const {
+    return matrix == rooted_ ? std::optional(has_root_) : std::nullopt;
+  }
+
   PROXLQ_INLINE Lookahead& lookahead() { return lookahead_; }
 
  private:
@@ -76,6 +85,8 @@ class alignas(kCacheLine) Workspace {
   std::array<Index, static_cast<std::size_t>(Line::count)> vectors_{};
   std::array<Index, static_cast<std::size_t>(Line::count)> panels_{};
   Lookahead lookahead_;
+  const Scalar* rooted_ = nullptr;
+  bool has_root_ = false;
 };
 
 }  // namespace proxlq::detail

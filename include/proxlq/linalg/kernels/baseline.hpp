@@ -10,21 +10,19 @@ namespace proxlq::detail::baseline {
 
 #ifdef __aarch64__
 constexpr InstructionSet kInstructionSet = InstructionSet::neon;
-constexpr int kTileVectors = 3;
+constexpr int kTileVectors = 4;
 #else
 constexpr InstructionSet kInstructionSet = InstructionSet::baseline;
 constexpr int kTileVectors = 2;
 #endif
-constexpr int kTileColumns = 4;
+constexpr int kStepsAtOnce = 1;
+constexpr Index kFetchedPerStep = 32;
 constexpr int kBytes = 16;
-constexpr bool kQuickMasks = false;
 
 template <class Scalar>
 struct Native {
   typedef Scalar Vec __attribute__((vector_size(kBytes)));  // NOLINT(modernize-use-using)
   using Mask = Index;                                       ///< A count of lanes, at least one.
-
-  static constexpr std::array<SmallVariant, 0> kSmallVariants{};  // the fused kernels need masked loads
 
   PROXLQ_KERNEL_INLINE static Mask mask(Index count) { return count; }
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return c + a * b; }
@@ -58,7 +56,14 @@ struct Native {
   static constexpr Index kLanes = kBytes / sizeof(Scalar);
 };
 
+#include "proxlq/linalg/kernels/pack.inl"
+
+#include "proxlq/linalg/kernels/vector_kernels.inl"
+
 #include "proxlq/linalg/kernels/kernels.inl"
+
+template <class Scalar>
+inline constexpr KernelTable<Scalar> kTable = table<Scalar>(nullptr);
 
 }  // namespace proxlq::detail::baseline
 

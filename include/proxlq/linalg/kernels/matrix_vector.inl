@@ -1,140 +1,247 @@
 // Matrix-vector products. They touch no memory outside their operands, which are often the user's own.
 
-/// out = start, which may be null.
-template <class Scalar>
-PROXLQ_KERNEL_INLINE void assign(Span<Scalar> out, const Scalar* start) {
-  copy<Scalar>(as_column(out), {start, out.size, 1, 0}, false);
-}
-
-/// out = start + M x, for an M of Height vectors. Whole columns are read at a time, so that memory is streamed in
-/// order. Short ones take turns on two sums, which hides the latency of an addition.
-template <class Scalar, int Height>
-PROXLQ_KERNEL void multiply_rows(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
-  using P = Pack<Scalar>;
-  using Sum = Column<Scalar, Height>;
-  const auto tail = P::first(out.size - (Height - 1) * P::kWidth);
-  const Sum first = start != nullptr ? Sum::load(start, tail) : Sum{};
-  first.template plus_product<Height <= 3>(M.data, M.stride, tail, x, M.cols).store(out.data, tail);
-}
-
-template <class Scalar, int... Is>
-constexpr auto multiply_functions(std::integer_sequence<int, Is...> /*each*/) {
-  return std::array{&multiply_rows<Scalar, Is + 1>...};
-}
-
-template <class Scalar>
-PROXLQ_KERNEL void multiply(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
-  using P = Pack<Scalar>;
-  constexpr int kTallest = kTileColumns;
-  constexpr Index kRows = Index{kTallest} * P::kWidth;
-  static constexpr auto kHeights = multiply_functions<Scalar>(std::make_integer_sequence<int, kTallest>{});
-  if (out.size == 0) return;
-  if (out.size <= kRows) return kHeights[static_cast<std::size_t>(P::vectors(out.size) - 1)](out, start, M, x);
-  if (M.cols == 0) return assign(out, start);
-  for (Index row = 0; row < out.size; row += kRows) {
-    const Index rows = smaller(kRows, out.size - row);
-    multiply(out.segment(row, rows), start != nullptr ? start + row : nullptr, M.block(row, 0, rows, M.cols), x);
-  }
-}
-
-/// A few columns of a matrix, whose dot products with a vector are gathered together.
-template <class Scalar>
+/// A few columns of a matrix. The last of `count` stands in for any beyond it.
+template <class Scalar, int Size = kBlock>
 struct ColumnGroup {
   using P = Pack<Scalar>;
   using Vec = typename P::Vec;
-  static constexpr int kSize = P::kWidth < kTileColumns ? P::kWidth : kTileColumns;
 
-  const Scalar* column[kSize];
-  Vec dot[kSize];
+  const Scalar* column[Size];
 
-  /// The last of `count` columns stands in for any beyond it.
   PROXLQ_KERNEL_INLINE ColumnGroup(const Scalar* first, Index stride, Index count) {
     PROXLQ_UNROLL
-    for (int c = 0; c < kSize; ++c) {
+    for (int c = 0; c < Size; ++c) {
+      keep_as_base(first);
       column[c] = first;
       if (c + 1 < count) first += stride;
     }
   }
 
-  /// Lane i holds the dot product of column i % kSize.
-  PROXLQ_KERNEL_INLINE Vec totals() { return P::template total<kSize>(P::template gather_sums<kSize>(dot)); }
+  template <bool Squared, class... Mask>
+  PROXLQ_KERNEL_INLINE Vec entries(int c, Index row, Mask... mask) const {
+    const Vec value = P::load(column[c] + row, mask...);
+    return Squared ? value * value : value;
+  }
+
+  /// sum + the columns times their factors, in one vector of rows. Only the last addition waits for `sum`.
+  template <bool Squared, class... Mask>
+  PROXLQ_KERNEL_INLINE Vec combine(Vec sum, const Vec (&factor)[Size], Index row, Mask... mask) const {
+    Vec own = entries<Squared>(0, row, mask...) * factor[0];
+    PROXLQ_UNROLL
+    for (int c = 1; c < Size; ++c) own = P::fma(entries<Squared>(c, row, mask...), factor[c], own);
+    return sum + own;
+  }
+};
+
+/// The columns whose dot products are gathered in one vector.
+template <class Scalar>
+constexpr int kDots = smaller<int>(Pack<Scalar>::kWidth, kBlock);
+
+/// Lane i holds the sum of dot[i % kDots].
+template <class Scalar>
+PROXLQ_KERNEL_INLINE auto totals(const typename Pack<Scalar>::Vec* dot) {
+  return Pack<Scalar>::template total<kDots<Scalar>>(Pack<Scalar>::template gather_sums<kDots<Scalar>>(dot));
+}
+
+/// A vector that is not padded, as the target of sums. Its last part stays in a register.
+template <class Scalar>
+struct VectorSum {
+  using P = Pack<Scalar>;
+  using Vec = typename P::Vec;
+
+  Scalar* out;
+  const Scalar* start;  ///< Where the sum so far is.
+  Index last;
+  typename P::Mask mask;
+  Vec tail;
+
+  /// `size` is positive, and `initial` may be null.
+  PROXLQ_KERNEL_INLINE VectorSum(Scalar* target, const Scalar* initial, Index size)
+      : out(target), start(initial), last(P::last_vector(size)), mask(P::first(size - last)), tail{} {
+    if (initial != nullptr) {
+      tail = P::load(initial + last, mask);
+    } else {
+      copy<Scalar>({out, last, 1, 0}, {});
+      start = out;
+    }
+  }
+
+  /// Adds M x for one block of columns, of which `cols` exist.
+  template <bool Squared = false>
+  PROXLQ_KERNEL_INLINE void add_block(const Scalar* M, Index stride, Index cols, const Scalar* x) {
+    const ColumnGroup<Scalar> group(M, stride, cols);
+    Vec factor[kBlock];
+    PROXLQ_UNROLL
+    for (int c = 0; c < kBlock; ++c) factor[c] = c == 0 || c < cols ? P::splat(x[c]) : Vec{};
+    for (Index row = 0; row != last; row += P::kWidth) {
+      keep_as_base(row);
+      P::store(out + row, group.template combine<Squared>(P::load(start + row), factor, row));
+    }
+    tail = group.template combine<Squared>(tail, factor, last, mask);
+    start = out;
+  }
+
+  /// A block of columns at a time, so that memory is streamed in order.
+  template <bool Squared = false>
+  PROXLQ_KERNEL_INLINE void add(const Scalar* M, Index stride, Index cols, const Scalar* x) {
+    for (Index col = 0; col < cols; col += kBlock) add_block<Squared>(M + col * stride, stride, cols - col, x + col);
+  }
+
+  PROXLQ_KERNEL_INLINE void finish() const {
+    if (start != out) copy<Scalar>({out, last, 1, 0}, {start, last, 1, 0});
+    P::store(out + last, tail, mask);
+  }
 };
 
 template <class Scalar>
-PROXLQ_KERNEL void multiply_transposed(Span<Scalar> out, const Scalar* start, const View<const Scalar>& matrix,
-                                       const Scalar* x) {
+PROXLQ_KERNEL void multiply(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
+  if (out.size == 0) return;
+  VectorSum<Scalar> sum(out.data, start, out.size);
+  sum.add(M.data, M.stride, M.cols, x);
+  sum.finish();
+}
+
+/// out = start + M'x, for an M that has rows. With `Whole`, it stores whole vectors, and so overruns `out`.
+template <bool Whole, bool Squared, class Scalar>
+PROXLQ_KERNEL_INLINE void add_dots(Scalar* out, const Scalar* start, View<const Scalar> M, const Scalar* x) {
   using P = Pack<Scalar>;
   using Vec = typename P::Vec;
-  using Group = ColumnGroup<Scalar>;
-  const View<const Scalar> M = matrix;
-  if (M.rows == 0) return assign(out, start);
-  const Index last = (M.rows - 1) & -Index{P::kWidth};
+  constexpr int kSize = kDots<Scalar>;
+  const Index last = P::last_vector(M.rows);
   const auto tail = P::first(M.rows - last);
   const Vec x_tail = P::load(x + last, tail);
-  for (Index col = 0; col < out.size; col += Group::kSize) {
-    const Index count = smaller<Index>(Group::kSize, out.size - col);
-    Group group(&M(0, col), M.stride, count);
+  for (Index col = 0; col < M.cols; col += kSize) {
+    const ColumnGroup<Scalar, kSize> group(&M(0, col), M.stride, M.cols - col);
+    Vec dot[kSize];
     PROXLQ_UNROLL
-    for (int c = 0; c < Group::kSize; ++c) group.dot[c] = P::load(group.column[c] + last, tail) * x_tail;
+    for (int c = 0; c < kSize; ++c) dot[c] = group.template entries<Squared>(c, last, tail) * x_tail;
     for (Index row = 0; row != last; row += P::kWidth) {
       const Vec part = P::load(x + row);
       PROXLQ_UNROLL
-      for (int c = 0; c < Group::kSize; ++c) group.dot[c] = P::fma(P::load(group.column[c] + row), part, group.dot[c]);
+      for (int c = 0; c < kSize; ++c) dot[c] = P::fma(group.template entries<Squared>(c, row), part, dot[c]);
     }
-    const auto mask = P::first(count);
-    Vec result = group.totals();
+    const auto mask = P::first(smaller<Index>(kSize, M.cols - col));
+    Vec result = totals<Scalar>(dot);
     if (start != nullptr) result += P::load(start + col, mask);
-    P::store(out.data + col, result, mask);
+    if constexpr (Whole) {
+      P::store(out + col, result);
+    } else {
+      P::store(out + col, result, mask);
+    }
   }
 }
 
-/// One vector of a group's rows: out += the entries times `factor`, and the dot products grow by them times x.
-template <class Scalar, class... Mask>
-PROXLQ_KERNEL_INLINE void add_both_ways(ColumnGroup<Scalar>& group, const typename Pack<Scalar>::Vec* factor,
-                                        Scalar* out, const Scalar* x, Index row, Mask... mask) {
+template <class Scalar>
+PROXLQ_KERNEL void multiply_transposed(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M,
+                                       const Scalar* x) {
+  if (M.rows == 0) return copy<Scalar>(as_column(out), {start, out.size, 1, 0});
+  add_dots<false, false>(out.data, start, M, x);
+}
+
+template <class Scalar>
+PROXLQ_KERNEL void add_squares(Span<Scalar> out, const View<const Scalar>& M, const Scalar* x, bool transposed) {
+  if (M.rows == 0 || M.cols == 0) return;
+  if (transposed) return add_dots<false, true>(out.data, out.data, M, x);
+  VectorSum<Scalar> sum(out.data, out.data, out.size);
+  sum.template add<true>(M.data, M.stride, M.cols, x);
+  sum.finish();
+}
+
+/// The dot products of the group at `lane` of its vector, in those lanes alone.
+template <class Scalar, class Vec>
+PROXLQ_KERNEL_INLINE Vec totals_at(const Vec* dot, Index lane) {
   using P = Pack<Scalar>;
-  const auto part = P::load(x + row, mask...);
-  auto sum = P::load(out + row, mask...);
-  PROXLQ_UNROLL
-  for (int c = 0; c < ColumnGroup<Scalar>::kSize; ++c) {
-    const auto entries = P::load(group.column[c] + row, mask...);
-    sum = P::fma(entries, factor[c], sum);
-    group.dot[c] = P::fma(entries, part, group.dot[c]);
-  }
-  P::store(out + row, sum, mask...);
+  const Vec all = totals<Scalar>(dot);
+  return kDots<Scalar> < P::kWidth ? P::join(P::join(Vec{}, all, lane), Vec{}, lane + kDots<Scalar>) : all;
 }
 
-/// Each entry below the diagonal is read once, and used for its row and for its column.
+/// A few columns of a symmetric matrix. Each entry below the diagonal is read once, for its row and for its column.
+template <class Scalar>
+struct SymmetricColumns {
+  using P = Pack<Scalar>;
+  using Vec = typename P::Vec;
+  static constexpr int kSize = kDots<Scalar>;
+
+  ColumnGroup<Scalar, kSize> group;
+  Vec factor[kSize];
+  Vec dot[kSize];
+
+  /// The vector of rows that holds their diagonal, from `lane` on. Returns what those rows get.
+  template <class... Mask>
+  PROXLQ_KERNEL_INLINE Vec start(Vec x, Index row, Index lane, const Mask&... mask) {
+    Vec own{};
+    PROXLQ_UNROLL
+    for (int c = 0; c < kSize; ++c) {
+      factor[c] = P::lane(x, lane + c);
+      const Vec entries = P::load(group.column[c] + row, mask...);
+      own = P::fma(P::join(Vec{}, entries, lane + c), factor[c], own);
+      dot[c] = P::join(Vec{}, entries, lane + c + 1) * x;
+    }
+    return own;
+  }
+
+  template <class... Mask>
+  PROXLQ_KERNEL_INLINE Vec add(Vec sum, Vec x, Index row, const Mask&... mask) {
+    PROXLQ_UNROLL
+    for (int c = 0; c < kSize; ++c) {
+      const Vec entries = P::load(group.column[c] + row, mask...);
+      sum = P::fma(entries, factor[c], sum);
+      dot[c] = P::fma(entries, x, dot[c]);
+    }
+    return sum;
+  }
+};
+
 template <class Scalar>
 PROXLQ_KERNEL void multiply_symmetric(Span<Scalar> out, const Scalar* start, const View<const Scalar>& matrix,
                                       const Scalar* x) {
   using P = Pack<Scalar>;
   using Vec = typename P::Vec;
-  using Group = ColumnGroup<Scalar>;
+  constexpr int kSize = kDots<Scalar>;
   const View<const Scalar> M = matrix;
-  if (start != out.data) assign(out, start);
-  for (Index col = 0; col < out.size; col += Group::kSize) {
+  if (out.size == 0) return;
+  VectorSum<Scalar> sum(out.data, start, out.size);
+  const Vec x_tail = P::load(x + sum.last, sum.mask);
+  for (Index col = 0; col < sum.last; col += kSize, sum.start = out.data) {
     const Index top = col & -Index{P::kWidth};
-    const Index lane = Group::kSize < P::kWidth ? col - top : 0;
-    const auto head = P::first(out.size - top);
-    const Vec x_head = P::load(x + top, head);
-    Group group(&M(0, col), M.stride, out.size - col);
-    Vec factor[Group::kSize];
-    Vec own[2] = {P::load(out.data + top, head), Vec{}};
-    PROXLQ_UNROLL
-    for (int c = 0; c < Group::kSize; ++c) {
-      factor[c] = P::lane(x_head, lane + c);
-      const Vec entries = P::load(group.column[c] + top, head);
-      own[c % 2] = P::fma(P::join(Vec{}, entries, lane + c), factor[c], own[c % 2]);
-      group.dot[c] = P::join(Vec{}, entries * x_head, lane + c + 1);
+    const Index lane = kSize < P::kWidth ? col - top : 0;
+    SymmetricColumns<Scalar> columns{{&M(0, col), M.stride, kSize}, {}, {}};
+    const Vec own = columns.start(P::load(x + top), top, lane) + P::load(sum.start + top);
+    for (Index row = top + P::kWidth; row != sum.last; row += P::kWidth) {
+      keep_as_base(row);
+      P::store(out.data + row, columns.add(P::load(sum.start + row), P::load(x + row), row));
     }
-    Index row = top + P::kWidth;
-    for (; row + P::kWidth <= out.size; row += P::kWidth) add_both_ways(group, factor, out.data, x, row);
-    if (row < out.size) add_both_ways(group, factor, out.data, x, row, P::first(out.size - row));
-    Vec dots = group.totals();
-    if constexpr (Group::kSize < P::kWidth) dots = P::join(P::join(Vec{}, dots, lane), Vec{}, lane + Group::kSize);
-    P::store(out.data + top, own[0] + own[1] + dots, head);
+    sum.tail += columns.add(Vec{}, x_tail, sum.last, sum.mask);
+    P::store(out.data + top, own + totals_at<Scalar>(columns.dot, lane));
   }
+  for (Index col = sum.last; col < out.size; col += kSize) {
+    const Index lane = kSize < P::kWidth ? col - sum.last : 0;
+    SymmetricColumns<Scalar> columns{{&M(0, col), M.stride, out.size - col}, {}, {}};
+    sum.tail += columns.start(x_tail, sum.last, lane, sum.mask);
+    sum.tail += totals_at<Scalar>(columns.dot, lane);
+  }
+  P::store(out.data + sum.last, sum.tail, sum.mask);
+}
+
+/// Only a NaN or Inf times zero is not zero.
+template <class Scalar>
+PROXLQ_KERNEL_INLINE void probe_finite(typename Pack<Scalar>::Vec (&sum)[4], const Scalar* x, Index size) {
+  using P = Pack<Scalar>;
+  constexpr Index kRound = 8 * P::kWidth;
+  for (const Scalar* const end = x + (size & -kRound); x != end; x += kRound) {
+    PROXLQ_UNROLL
+    for (int v = 0; v < 8; ++v) sum[v % 4] = P::fma(P::load(x + v * P::kWidth), typename P::Vec{}, sum[v % 4]);
+  }
+  for (size &= kRound - 1; size >= P::kWidth; size -= P::kWidth, x += P::kWidth) sum[0] += P::load(x) * Scalar(0);
+  if (size > 0) sum[1] += P::load(x, P::first(size)) * Scalar(0);
+}
+
+template <class Scalar>
+PROXLQ_KERNEL_INLINE bool all_finite(const Scalar* x, Index x_size, const Scalar* y, Index y_size) {
+  typename Pack<Scalar>::Vec sum[4] = {};
+  probe_finite(sum, x, x_size);
+  probe_finite(sum, y, y_size);
+  return Pack<Scalar>::entry(Pack<Scalar>::template total<1>((sum[0] + sum[1]) + (sum[2] + sum[3])), 0) == 0;
 }
 
 template <class Scalar>
@@ -149,16 +256,16 @@ PROXLQ_KERNEL Scalar magnitude(Span<const Scalar> x) {
   for (Index left = x.size & (4 * P::kWidth - 1); left > 0; left -= P::kWidth) {
     sum[0] += P::abs(P::load(x.data + x.size - left, P::first(left)));
   }
-  return P::template total<1>((sum[0] + sum[1]) + (sum[2] + sum[3]))[0];
+  return P::entry(P::template total<1>((sum[0] + sum[1]) + (sum[2] + sum[3])), 0);
 }
 
 template <class Scalar>
 PROXLQ_KERNEL Scalar magnitude_of_products(Span<const Scalar> x, const Scalar* y) {
   using P = Pack<Scalar>;
   if (x.size == 0) return 0;
-  const Index last = (x.size - 1) & -Index{P::kWidth};
+  const Index last = P::last_vector(x.size);
   const auto tail = P::first(x.size - last);
   auto sum = P::abs(P::load(x.data + last, tail) * P::load(y + last, tail));
   for (Index i = 0; i != last; i += P::kWidth) sum += P::abs(P::load(x.data + i) * P::load(y + i));
-  return P::template total<1>(sum)[0];
+  return P::entry(P::template total<1>(sum), 0);
 }

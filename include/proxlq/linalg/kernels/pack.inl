@@ -1,10 +1,10 @@
-// A vector register and its shuffles. The includer defines kBytes, kQuickMasks and Native<Scalar>.
+// A vector register and its shuffles. The includer defines Native<Scalar>.
 
-template <class Scalar>
-struct Pack : Native<Scalar> {
-  using Base = Native<Scalar>;
+template <class Scalar, class Base>
+struct PackOf : Base {
   using Vec = typename Base::Vec;
   using Mask = typename Base::Mask;
+  static constexpr int kBytes = sizeof(Vec);
   using Lane = std::conditional_t<sizeof(Scalar) == 8, std::int64_t, std::int32_t>;
   // NOLINTBEGIN(modernize-use-using): GCC drops these attributes from an alias of a dependent type
   typedef Lane Lanes __attribute__((vector_size(kBytes)));
@@ -19,37 +19,9 @@ struct Pack : Native<Scalar> {
   PROXLQ_KERNEL_INLINE static void store(Scalar* data, Vec value) { *reinterpret_cast<Unaligned*>(data) = value; }
 
   /// Only the lanes of the mask touch memory; the others load as zero.
-  PROXLQ_KERNEL_INLINE static Vec load(const Scalar* data, Mask mask) { return Base::load_first(data, mask); }
-  PROXLQ_KERNEL_INLINE static void store(Scalar* data, Vec value, Mask mask) { Base::store_first(data, value, mask); }
-
-  /// The lanes to store in a vector that is often whole. Where masked stores are slow, a whole one takes none.
-  struct Edge {
-    Mask mask;
-    bool whole;
-  };
-
-  PROXLQ_KERNEL_INLINE static Edge edge(Index count) { return {first(count), count >= kWidth}; }
-
-  PROXLQ_KERNEL_INLINE static void store(Scalar* data, Vec value, Edge edge) {
-    if (!kQuickMasks && edge.whole) return store(data, value);
-    store(data, value, edge.mask);
-  }
-
-  /// The first `count` columns of a square block, or all. `count` is positive.
-  PROXLQ_KERNEL_INLINE static void load_columns(const Scalar* data, Index stride, Vec (&block)[kWidth], Index count) {
-    PROXLQ_UNROLL
-    for (int i = 0; i < kWidth; ++i, data += stride) {
-      if (i == 0 || i < count) block[i] = load(data);
-    }
-  }
-
-  template <class... Rows>
-  PROXLQ_KERNEL_INLINE static void store_columns(Scalar* data, Index stride, const Vec (&block)[kWidth], Index count,
-                                                 Rows... rows) {
-    PROXLQ_UNROLL
-    for (int i = 0; i < kWidth; ++i, data += stride) {
-      if (i == 0 || i < count) store(data, block[i], rows...);
-    }
+  PROXLQ_KERNEL_INLINE static Vec load(const Scalar* data, const Mask& mask) { return Base::load_first(data, mask); }
+  PROXLQ_KERNEL_INLINE static void store(Scalar* data, Vec value, const Mask& mask) {
+    Base::store_first(data, value, mask);
   }
 
   /// The vectors that hold `count` numbers.
@@ -57,18 +29,32 @@ struct Pack : Native<Scalar> {
     return static_cast<Index>(static_cast<std::size_t>(count + kWidth - 1) / kWidth);
   }
 
-  /// The first `count` lanes, or all. `count` is not negative.
+  /// Where the last of them begins. `count` is positive.
+  PROXLQ_KERNEL_INLINE static Index last_vector(Index count) { return (count - 1) & -Index{kWidth}; }
+
+  /// The first `count` lanes, or all. `count` is positive.
   PROXLQ_KERNEL_INLINE static Mask first(Index count) { return Base::mask(count < kWidth ? count : kWidth); }
 
-  /// Entry i of the `count` at `data` goes to lane i + shift, if there is such a lane. The other lanes are zero.
-  PROXLQ_KERNEL_INLINE static Vec load_shifted(const Scalar* data, Index count, Index shift) {
-    const std::uintptr_t origin =
-        reinterpret_cast<std::uintptr_t>(data) - static_cast<std::uintptr_t>(shift) * sizeof(Scalar);
-    const Mask mask = Base::except(first(shift + count > 0 ? shift + count : 0), first(shift > 0 ? shift : 0));
-    return load(reinterpret_cast<const Scalar*>(origin), mask);  // NOLINT(performance-no-int-to-ptr)
+  PROXLQ_KERNEL_INLINE static Vec splat(Scalar value) { return value - Vec{}; }
+
+  /// sum +-= a b. A tile needs all 16 registers of AVX2, and GCC runs out of them unless each sum stays in its own.
+  template <bool Negative>
+  PROXLQ_KERNEL_INLINE static void accumulate(Vec& sum, Vec a, Vec b) {
+#if defined(PROXLQ_TUNED) && defined(PROXLQ_X86_KERNELS) && !defined(__clang__)
+    if constexpr (kBytes == 32) {
+#define PROXLQ_IN_PLACE(name) __asm__ volatile(name " {%2, %1, %0|%0, %1, %2}" : "+x"(sum) : "x"(a), "x"(b))
+      if constexpr (sizeof(Scalar) == 8 && !Negative) PROXLQ_IN_PLACE("vfmadd231pd");
+      if constexpr (sizeof(Scalar) == 8 && Negative) PROXLQ_IN_PLACE("vfnmadd231pd");
+      if constexpr (sizeof(Scalar) == 4 && !Negative) PROXLQ_IN_PLACE("vfmadd231ps");
+      if constexpr (sizeof(Scalar) == 4 && Negative) PROXLQ_IN_PLACE("vfnmadd231ps");
+#undef PROXLQ_IN_PLACE
+      return;
+    }
+#endif
+    sum = Negative ? Base::fnma(a, b, sum) : Base::fma(a, b, sum);
   }
 
-  PROXLQ_KERNEL_INLINE static Vec splat(Scalar value) { return value - Vec{}; }
+  PROXLQ_KERNEL_INLINE static Scalar entry(Vec value, int i) { return value[i]; }
 
   /// Lane i, in every lane.
   PROXLQ_KERNEL_INLINE static Vec lane(Vec value, Index i) {
@@ -79,11 +65,14 @@ struct Pack : Native<Scalar> {
 #endif
   }
 
-  PROXLQ_KERNEL_INLINE static Vec keep_bits(Vec value, Lane bits) {
-    return reinterpret_cast<Vec>(reinterpret_cast<Lanes>(value) & bits);
+  PROXLQ_KERNEL_INLINE static Vec abs(Vec value) {
+    return reinterpret_cast<Vec>(reinterpret_cast<Lanes>(value) & kAllButSign);
   }
 
-  PROXLQ_KERNEL_INLINE static Vec abs(Vec value) { return keep_bits(value, kAllButSign); }
+  /// Lane i, and zeros.
+  PROXLQ_KERNEL_INLINE static Vec only(Vec value, int i) {
+    return numbers(Each{}) == static_cast<Lane>(i) ? value : Vec{};
+  }
 
   /// The lanes of `head` before lane `split`, and those of `tail` from it on.
   PROXLQ_KERNEL_INLINE static Vec join(Vec head, Vec tail, Index split) {
@@ -131,6 +120,14 @@ struct Pack : Native<Scalar> {
     }
   }
 
+  /// The transpose of the square at `row` of these columns.
+  PROXLQ_KERNEL_INLINE static void load_transposed(Vec (&block)[kWidth], const Scalar* const (&column)[kWidth],
+                                                   Index row) {
+    PROXLQ_UNROLL
+    for (int i = 0; i < kWidth; ++i) block[i] = load(column[i] + row);
+    transpose(block);
+  }
+
   template <int Step = 1>
   PROXLQ_KERNEL_INLINE static void transpose(Vec (&block)[kWidth]) {
     if constexpr (Step < kWidth) {
@@ -160,3 +157,6 @@ struct Pack : Native<Scalar> {
 #endif
   }
 };
+
+template <class Scalar>
+using Pack = PackOf<Scalar, Native<Scalar>>;

@@ -5,16 +5,16 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
-#include <limits>
+#include <cstring>
 #include <type_traits>
 #include <utility>
 
 #include "proxlq/linalg/kernel_table.hpp"
 
+// Each instruction set defines PROXLQ_TARGET, the attributes of all its functions.
 #define PROXLQ_KERNEL PROXLQ_TARGET PROXLQ_NOINLINE
 #define PROXLQ_KERNEL_INLINE PROXLQ_TARGET PROXLQ_INLINE
 
-// Clang does not unroll a loop that a `break` ends by count, so such loops skip their last turns instead.
 #if !defined(PROXLQ_TUNED)
 #define PROXLQ_UNROLL
 #elif defined(__clang__)
@@ -22,3 +22,29 @@
 #else
 #define PROXLQ_UNROLL _Pragma("GCC unroll 16")
 #endif
+
+// Clang does not unroll a loop that a `break` ends by count, so such loops skip their last turns instead.
+#if defined(__clang__)
+#define PROXLQ_LEAVE_UNROLLED continue
+#else
+#define PROXLQ_LEAVE_UNROLLED break
+#endif
+
+#ifdef PROXLQ_TUNED
+#define PROXLQ_RARELY(condition) __builtin_expect(condition, false)
+#else
+#define PROXLQ_RARELY(condition) (condition)
+#endif
+
+namespace proxlq::detail {
+
+/// Makes the compiler forget how a pointer moves. It would else keep, and move, a pointer for each address made from
+/// it.
+template <class Address>
+PROXLQ_INLINE void keep_as_base([[maybe_unused]] Address& pointer) {
+#ifdef PROXLQ_TUNED
+  __asm__("" : "+r"(pointer));
+#endif
+}
+
+}  // namespace proxlq::detail

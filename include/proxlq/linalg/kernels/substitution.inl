@@ -1,53 +1,69 @@
-// Triangular solves on one vector, a register of unknowns at a time.
+// Triangular solves on one vector, a block of unknowns at a time.
 
-/// Solves for the unknowns of one diagonal block, whose right-hand side is in `x`.
-template <class Scalar, bool Transposed>
-PROXLQ_KERNEL_INLINE typename Pack<Scalar>::Vec substitute_block(typename Pack<Scalar>::Vec x, const Scalar* L,
-                                                                 Index stride, const Scalar* inverse_diagonal,
-                                                                 Index count) {
-  using P = Pack<Scalar>;
-  using Vec = typename P::Vec;
-  const auto mask = P::first(count);
-  const Vec inverse = inverse_diagonal != nullptr ? P::load(inverse_diagonal, mask) : P::splat(1);
-  Vec column[P::kWidth] = {};
+/// x = L^-1 x or L^-T x, for the diagonal block of `count` unknowns at L. The entries of x beyond them become zero.
+template <bool Transposed, class Scalar>
+PROXLQ_KERNEL_INLINE void substitute_block(Scalar (&x)[kBlock], const Scalar* L, Index stride, Index count,
+                                           const Scalar* inverse_diagonal = nullptr) {
   PROXLQ_UNROLL
-  for (int j = 0; j + 1 < P::kWidth; ++j, L += stride) {
-    if (j + 1 >= count) continue;
-    column[j] = P::join(Vec{}, P::load(L, mask), j + 1);
-    if constexpr (!Transposed) x = P::fnma(column[j] * P::lane(inverse, j), P::lane(x, j), x);
-  }
-  if constexpr (Transposed) {
-    P::transpose(column);
-    PROXLQ_UNROLL
-    for (int j = P::kWidth - 1; j > 0; --j) {
-      if (j < count) x = P::fnma(column[j] * P::lane(inverse, j), P::lane(x, j), x);
+  for (int step = 0; step < kBlock; ++step) {
+    const int i = Transposed ? kBlock - 1 - step : step;
+    if (i > 0 && i >= count) {
+      x[i] = 0;
+      continue;
     }
+    if (Transposed && inverse_diagonal != nullptr) x[i] *= inverse_diagonal[i];
+    PROXLQ_UNROLL
+    for (int j = 0; j < i; ++j) {
+      if constexpr (Transposed) {
+        x[j] -= L[i + j * stride] * x[i];
+      } else {
+        x[i] -= L[i + j * stride] * x[j];
+      }
+    }
+    if (!Transposed && inverse_diagonal != nullptr) x[i] *= inverse_diagonal[i];
   }
-  return x * inverse;
 }
 
 template <class Scalar>
-PROXLQ_KERNEL void substitute(Span<Scalar> x, const Triangle<Scalar>& triangle, bool transposed) {
-  using P = Pack<Scalar>;
-  const View<const Scalar> L = triangle.lower;
-  const Index blocks = P::vectors(x.size);
-  alignas(kBytes) Scalar known[P::kWidth] = {};
-  for (Index done = 0; done < blocks; ++done) {
-    const Index row = (transposed ? blocks - 1 - done : done) * P::kWidth;
-    const Index count = smaller<Index>(P::kWidth, x.size - row);
-    const Index end = row + count;
-    if (done > 0 && transposed) {
-      multiply_transposed<Scalar>({known, count}, nullptr, L.block(end, row, x.size - end, count), x.data + end);
-    } else if (done > 0) {
-      multiply_rows<Scalar, 1>({known, count}, nullptr, L.block(row, 0, count, row), x.data);
+PROXLQ_KERNEL_INLINE void substitute_forward(Span<Scalar> x, View<const Scalar> L, const Scalar* inverse) {
+  for (Index row = 0; row < x.size; row += kBlock) {
+    const Index count = x.size - row;
+    Scalar block[kBlock];
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock; ++i) block[i] = i == 0 || i < count ? -x[row + i] : 0;
+    substitute_block<false>(block, &L(row, row), L.stride, count, inverse != nullptr ? inverse + row : nullptr);
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock; ++i) {
+      if (i == 0 || i < count) x[row + i] = -block[i];
     }
-    const auto mask = P::first(count);
-    const auto own = P::load(x.data + row, mask);
-    const auto rest = (transposed ? -own : own) - P::load(known, mask);
-    const Scalar* inverse = triangle.inverse_diagonal != nullptr ? triangle.inverse_diagonal + row : nullptr;
-    P::store(x.data + row,
-             transposed ? substitute_block<Scalar, true>(rest, &L(row, row), L.stride, inverse, count)
-                        : substitute_block<Scalar, false>(rest, &L(row, row), L.stride, inverse, count),
-             mask);
+    if (count <= kBlock) return;
+    VectorSum<Scalar> rest(x.data + row + kBlock, x.data + row + kBlock, count - kBlock);
+    rest.add_block(&L(row + kBlock, row), L.stride, kBlock, block);
+    rest.finish();
   }
+}
+
+template <class Scalar>
+PROXLQ_KERNEL_INLINE void substitute_backward(Span<Scalar> x, View<const Scalar> L, const Scalar* inverse) {
+  for (Index row = whole_blocks(x.size) - kBlock; row >= 0; row -= kBlock) {
+    const Index count = x.size - row;
+    Scalar block[kBlock + Pack<Scalar>::kWidth] = {};
+    if (count > kBlock)
+      add_dots<true, false, Scalar>(block, nullptr, L.block(row + kBlock, row, count - kBlock, kBlock),
+                                    x.data + row + kBlock);
+    Scalar own[kBlock];
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock; ++i) own[i] = i == 0 || i < count ? -x[row + i] - block[i] : 0;
+    substitute_block<true>(own, &L(row, row), L.stride, count, inverse != nullptr ? inverse + row : nullptr);
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock; ++i) {
+      if (i == 0 || i < count) x[row + i] = own[i];
+    }
+  }
+}
+
+template <class Scalar>
+PROXLQ_KERNEL void substitute(Span<Scalar> x, const Triangle<Scalar>& L, bool transposed) {
+  if (transposed) return substitute_backward(x, L.lower, L.inverse_diagonal);
+  substitute_forward(x, L.lower, L.inverse_diagonal);
 }

@@ -3,10 +3,18 @@
 
 #include <type_traits>
 
+// Clang unrolls a triangular loop only after the loop around it, but by then has already warned that it could not.
+#if defined(__clang__)
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wpass-failed"
+#endif
 #include "proxlq/linalg/kernels/avx2.hpp"
 #include "proxlq/linalg/kernels/avx512.hpp"
 #include "proxlq/linalg/kernels/baseline.hpp"
-#include "proxlq/linalg/kernels/eigen_kernels.hpp"
+#include "proxlq/linalg/kernels/portable.hpp"
+#if defined(__clang__)
+#pragma clang diagnostic pop
+#endif
 
 namespace proxlq::detail {
 
@@ -20,7 +28,7 @@ const KernelTable<Scalar>& table_of([[maybe_unused]] InstructionSet set) {
 #ifdef PROXLQ_VECTOR_KERNELS
   if (set != InstructionSet::eigen) return baseline::kTable<Scalar>;
 #endif
-  return EigenKernels<Scalar>::kTable;
+  return portable::kTable<Scalar>;
 }
 
 }  // namespace proxlq::detail

@@ -1,0 +1,111 @@
+// The contract of the kernels that eliminate w = (u, multiplier) from the quadratic
+//
+//   1/2 x'Q x + x'S u + 1/2 u'R u + q'x + r'u + multiplier'(C x + D u + h - mu/2 multiplier) + 1/2 y'V y + v'y,
+//
+// where y = A x + B u + f. Its columns in w are factored as [Lx; Lw] Dw Lw', with a unit diagonal in Lw and no
+// pivoting. That leaves 1/2 x'P x + p'x.
+#pragma once
+
+#include <array>
+
+#include "proxlq/linalg/lookahead.hpp"
+
+namespace proxlq::detail {
+
+/// Products and factors work on this many columns at a time.
+constexpr Index kBlock = 4;
+
+constexpr Index whole_blocks(Index size) { return (size + kBlock - 1) & -kBlock; }
+
+/// What depends on the sizes alone. Padded matrices here also have room for whole blocks of columns.
+struct EliminationLayout {
+  int nx = 0, nu = 0, nc = 0, ny = 0;
+  int top = 0;     ///< The row at which Lw begins: nx in whole blocks.
+  int stride = 0;  ///< Of [Lx; Lw].
+  int P_stride = 0;
+  int V_stride = 0;
+  bool lower_P = false;  ///< Only the lower triangle is stored.
+  bool lower_V = false;
+};
+
+/// The most states, controls, and controls and multipliers together, of a short stage.
+constexpr int kShortState = 16;
+constexpr int kShortControls = 8;
+constexpr int kShortGains = 12;
+
+/// The scratch memory that `factor` needs.
+inline Index factoring_room(Padding padding, Index nx, Index gains) {
+  const Index columns = 3 * whole_blocks(nx) + whole_blocks(gains);
+  const Index rows = padding(whole_blocks(nx) + gains) + 2 * kBlock;
+  return rows * larger(columns, 2 * smaller<Index>(rows, kShortState + kShortGains + kBlock));
+}
+
+template <class Scalar>
+struct Elimination {
+  const EliminationLayout& layout;
+  const Scalar* A;
+  const Scalar* B;
+  const Scalar* V;  ///< Padded. If it is null, the kernels for vectors leave the terms in V to their caller.
+  Scalar* columns;  ///< [Lx; Lw], padded. On and above Lw's diagonal it holds any finite numbers.
+  Scalar* inverse_diagonal;
+  Scalar* scratch;
+};
+
+/// What `factor` is given for V.
+enum class CurvatureForm {
+  whole,
+  lower_root,   ///< A triangular Z with V = Z Z', as `square_root` leaves it.
+  square_root,  ///< Any such Z.
+};
+
+template <class Scalar>
+struct Factoring {
+  const Scalar *Q, *S, *R, *C, *D;  ///< Not padded. Only the lower triangles of Q and R count.
+  const Scalar* shifts;             ///< For the diagonals of Q and R; or null.
+  const Scalar* mu;
+  CurvatureForm form;
+
+  /// Each pivot must have its sign, and be above this share of the terms that made it: for u, and for a multiplier.
+  Scalar tolerance[2];
+
+  Scalar* P;
+
+  /// Unless it is null, it gets the lower root of P, and may be V. It is set to null if P is not positive definite.
+  Scalar* root;
+  Lookahead* lookahead;
+};
+
+template <class Scalar>
+struct EliminationKernels {
+  /// False if a pivot fails, or if Q or R is not finite.
+  bool (*factor)(const Elimination<Scalar>& stage, Factoring<Scalar>& task);
+
+  /// With g = [r + B'(V f + v); h]:  k = -Lw^-1 g  and  p = q + A'(V f + v) + Lx k. Both are padded to whole blocks.
+  void (*reduce)(const Elimination<Scalar>& stage, const Scalar* q, const Scalar* r, const Scalar* h, const Scalar* f,
+                 const Scalar* v, Scalar* p, Scalar* k);
+
+  /// w = Lw^-T (Dw^-1 k - Lx'x), then y and gradient = V y + v. False if w or the gradient is not finite.
+  bool (*expand)(const Elimination<Scalar>& stage, const Scalar* f, const Scalar* v, const Scalar* k, const Scalar* x,
+                 Scalar* u, Scalar* multiplier, Scalar* y, Scalar* gradient);
+};
+
+/// For stages whose x and y take the same few blocks, whose w is short and not empty, and whose V and P are whole.
+template <class Scalar>
+struct ShortStages {
+  std::array<EliminationKernels<Scalar>, kShortState / kBlock*(kShortGains / kBlock)> by_blocks;  ///< Some are null.
+  EliminationKernels<Scalar> one_block;  ///< With no multiplier.
+
+  /// Null if none serves.
+  const EliminationKernels<Scalar>* for_layout(const EliminationLayout& at) const {
+    const Index gains = at.nu + at.nc;
+    if (at.nx == 0 || at.nx > kShortState || whole_blocks(at.ny) != at.top || gains == 0 || gains > kShortGains)
+      return nullptr;
+    if (at.nu > kShortControls) return nullptr;
+    const Index index = (at.top / kBlock - 1) * (kShortGains / kBlock) + (gains - 1) / kBlock;
+    const EliminationKernels<Scalar>& kernels =
+        index == 0 && at.nc == 0 ? one_block : by_blocks[static_cast<std::size_t>(index)];
+    return kernels.factor != nullptr ? &kernels : nullptr;
+  }
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,211 @@
+// The layout in which a stage is factored. A matrix is cut into bands of kBand rows, and each band lies in one piece,
+// column after column. Every step of a product is then a constant distance from the last, one counter addresses all
+// its operands, and each of them is read in order.
+//
+// These kernels are bound by the instructions around their multiply-adds. So distances are kept in bytes, and pointers
+// are hidden from the optimiser, which would else compute every address ahead and keep it on the stack.
+
+/// A whole number of vectors and of blocks.
+template <class Scalar>
+constexpr Index kBand = larger<Index>(Pack<Scalar>::kWidth, kBlock);
+
+template <class Scalar>
+constexpr int kVectorsOfBand = kBand<Scalar> / Pack<Scalar>::kWidth;
+
+template <class Scalar>
+constexpr int kTileBands = larger(kTileVectors / kVectorsOfBand<Scalar>, 1);
+
+/// The bytes from one column of a band to the next.
+template <class Scalar>
+constexpr Index kColumnBytes = kBand<Scalar>* Index{sizeof(Scalar)};
+
+template <class Scalar>
+PROXLQ_KERNEL_INLINE Index bands_of(Index rows) {
+  return static_cast<Index>(static_cast<std::size_t>(rows + kBand<Scalar> - 1) / kBand<Scalar>);
+}
+
+template <class T>
+PROXLQ_KERNEL_INLINE T* moved(T* pointer, Index bytes) {
+  using Byte = std::conditional_t<std::is_const_v<T>, const char, char>;
+  return reinterpret_cast<T*>(reinterpret_cast<Byte*>(pointer) + bytes);
+}
+
+template <class T>
+PROXLQ_KERNEL_INLINE T* hidden(T* pointer) {
+  keep_as_base(pointer);
+  return pointer;
+}
+
+template <class Scalar>
+struct Banded {
+  Scalar* data;
+  Index stride;  ///< The bytes from band to band.
+
+  PROXLQ_KERNEL_INLINE Scalar* row(Index i) const {
+    const auto at = static_cast<std::size_t>(i);
+    return moved(data, static_cast<Index>(at / kBand<Scalar>) * stride) + at % kBand<Scalar>;
+  }
+};
+
+/// A tile on a strip of Bands bands. Its columns are named by their distance in bytes from the first.
+template <class Scalar, int Bands>
+struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
+  static constexpr int kParts = kVectorsOfBand<Scalar>;
+  static constexpr int kHeight = Bands * kParts;
+  static constexpr Index kRows = kBand<Scalar>;
+  static constexpr Index kStep = kColumnBytes<Scalar>;
+  using P = Pack<Scalar>;
+  using Base = Sums<Scalar, kHeight>;
+
+  Scalar* band[Bands];
+
+  PROXLQ_KERNEL_INLINE BandTile(Scalar* first, Index stride) {
+    PROXLQ_UNROLL
+    for (int b = 0; b < Bands; ++b) band[b] = first = hidden(b == 0 ? first : moved(first, stride));
+  }
+
+  /// Vector v of the column that lies `later` columns after `column`.
+  PROXLQ_KERNEL_INLINE Scalar* at(Index column, int later, int v) const {
+    return moved(band[v / kParts], column) + later * kRows + v % kParts * P::kWidth;
+  }
+
+  template <bool Negative, int Width = kBlock>
+  PROXLQ_KERNEL_INLINE void add_step(Base& sums, Index column, int later, const Scalar* const (&right)[kBlock]) const {
+    const Scalar* left[kHeight];
+    PROXLQ_UNROLL
+    for (int v = 0; v < kHeight; ++v) left[v] = at(column, later, v);
+    sums.template add_outer<Negative, Width>(left, right);
+  }
+
+  /// Adds or takes off the strip's columns from `column` to `end`, times those of the block of rows at `right`.
+  template <bool Negative>
+  PROXLQ_KERNEL_INLINE void add_each(const Scalar* right, Index& column, Index end) {
+    for (; column < end; column += kStep) {
+      keep_as_base(column);
+      const Scalar* const entries = moved(right, column);
+      add_step<Negative>(*this, column, 0, {entries, entries + 1, entries + 2, entries + 3});
+    }
+  }
+
+  /// The same, for a multiple of kStepsAtOnce columns. It fetches on the way, if it is given an address.
+  template <bool Negative, class... Address>
+  PROXLQ_KERNEL_INLINE void add_blocks(const Scalar* right, Index& column, Index end, Address&... ahead) {
+    Base other;
+    for (; column < end; column += kStepsAtOnce * kStep) {
+      keep_as_base(column);
+      (..., fetch_on(ahead));
+      const Scalar* const first = hidden(moved(right, column));
+      PROXLQ_UNROLL
+      for (int k = 0; k < kStepsAtOnce; ++k) {
+        const Scalar* const entries = first + k * kRows;
+        add_step<Negative>(Base::kTakesTurns && k % 2 != 0 ? other : *this, column, k,
+                           {entries, entries + 1, entries + 2, entries + 3});
+      }
+    }
+    this->merge(other);
+  }
+
+  PROXLQ_KERNEL_INLINE static void fetch_on(std::uintptr_t& ahead) {
+    Lookahead::fetch<kStepsAtOnce * kFetchedPerStep>(ahead);
+    ahead += kStepsAtOnce * kFetchedPerStep;
+    keep_as_base(ahead);
+  }
+
+  template <class... Scale>
+  PROXLQ_KERNEL_INLINE void store_bands(Index column, const Scale*... scale) const {
+    keep_as_base(column);
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock * kHeight; ++i) {
+      P::store(at(column, i / kHeight, i % kHeight), (this->sum[i / kHeight][i % kHeight] * ... * scale[i / kHeight]));
+    }
+  }
+
+  PROXLQ_KERNEL_INLINE void load_bands(Index column) {
+    keep_as_base(column);
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock * kHeight; ++i)
+      this->sum[i / kHeight][i % kHeight] = P::load(at(column, i / kHeight, i % kHeight));
+  }
+
+  /// To and from a padded column-major matrix, whose stride is in bytes.
+  template <class... Scale>
+  PROXLQ_KERNEL_INLINE void store_columns(Scalar* corner, Index stride, const Scale*... scale) const {
+    PROXLQ_UNROLL
+    for (int c = 0; c < kBlock; ++c) {
+      corner = hidden(c == 0 ? corner : moved(corner, stride));
+      PROXLQ_UNROLL
+      for (int v = 0; v < kHeight; ++v) P::store(corner + v * P::kWidth, (this->sum[c][v] * ... * scale[c]));
+    }
+  }
+
+  PROXLQ_KERNEL_INLINE void load_columns(const Scalar* corner, Index stride) {
+    PROXLQ_UNROLL
+    for (int c = 0; c < kBlock; ++c) {
+      corner = hidden(c == 0 ? corner : moved(corner, stride));
+      PROXLQ_UNROLL
+      for (int v = 0; v < kHeight; ++v) this->sum[c][v] = P::load(corner + v * P::kWidth);
+    }
+  }
+
+  /// The same from one of which only `rows` and `cols` are left. The last column stands in for any beyond it.
+  PROXLQ_KERNEL_INLINE void load_columns(const Scalar* corner, Index stride, Index rows, Index cols) {
+    if (rows >= Bands * kRows && cols >= kBlock) return load_columns(corner, stride);
+    PROXLQ_UNROLL
+    for (int c = 0; c < kBlock; ++c) {
+      corner = hidden(c == 0 || c >= cols ? corner : moved(corner, stride));
+      PROXLQ_UNROLL
+      for (int v = 0; v < kHeight; ++v) {
+        const Index row = Index{v} * P::kWidth;
+        if (v < kHeight - kParts) {
+          this->sum[c][v] = P::load(corner + row);
+        } else if (v == kHeight - kParts || row < rows) {
+          this->sum[c][v] = P::load(corner + row, P::first(rows - row));
+        }
+      }
+    }
+  }
+};
+
+/// Rows `first` to `end` of G become the columns of M, and then zeros. M is not padded; G's columns are.
+template <class Scalar>
+PROXLQ_KERNEL void pack_transposed(Banded<Scalar> G, Index first, Index end, const Scalar* M, Index rows, Index cols) {
+  using P = Pack<Scalar>;
+  using Vec = typename P::Vec;
+  constexpr Index kWidth = P::kWidth;
+  const Index last = P::last_vector(rows);
+  const auto tail = P::first(rows - last);
+  for (Index row = first & -kWidth; row < end; row += kWidth) {
+    const Index col = row - first;
+    const bool all_exist = col >= 0 && col + kWidth <= cols;
+    Scalar* to = G.row(row);
+    Vec block[kWidth];
+    Index k = 0;
+    if (all_exist) {
+      const Scalar* from[kWidth];
+      PROXLQ_UNROLL
+      for (int i = 0; i < kWidth; ++i) from[i] = hidden(i == 0 ? M + col * rows : from[i - 1] + rows);
+      for (; k != (rows & -kWidth); k += kWidth, to += kWidth * kBand<Scalar>) {
+        keep_as_base(k);
+        P::load_transposed(block, from, k);
+        PROXLQ_UNROLL
+        for (int i = 0; i < kWidth; ++i) P::store(to + i * kBand<Scalar>, block[i]);
+      }
+    }
+    for (; k < rows; k += kWidth, to += kWidth * kBand<Scalar>) {
+      const auto mask = k == last ? tail : P::first(kWidth);
+      PROXLQ_UNROLL
+      for (int i = 0; i < kWidth; ++i) {
+        block[i] = static_cast<std::size_t>(col + i) < static_cast<std::size_t>(cols)
+                       ? P::load(M + (col + i) * rows + k, mask)
+                       : Vec{};
+      }
+      P::transpose(block);
+      PROXLQ_UNROLL
+      for (int i = 0; i < kWidth; ++i) {
+        if (i >= kBlock && k + i >= rows) continue;
+        Scalar* const column = to + i * kBand<Scalar>;
+        P::store(column, kWidth > kBlock && col < 0 ? P::join(P::load(column), block[i], -col) : block[i]);
+      }
+    }
+  }
+}

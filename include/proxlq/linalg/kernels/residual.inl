@@ -1,0 +1,103 @@
+// What a block adds to the residual of a symmetric system and to the magnitudes of its terms, in one reading.
+
+/// One vector of rows.
+template <class Scalar>
+struct ResidualRows {
+  using P = Pack<Scalar>;
+
+  typename P::Vec z, sum, terms;
+
+  template <class... Mask>
+  PROXLQ_KERNEL_INLINE ResidualRows(const ResidualPart<Scalar>& part, Index row, const Mask&... mask)
+      : z(P::load(part.z + row, mask...)),
+        sum(P::load(part.sums + row, mask...)),
+        terms(P::load(part.terms + row, mask...)) {}
+
+  template <class... Mask>
+  PROXLQ_KERNEL_INLINE void store(const ResidualPart<Scalar>& part, Index row, const Mask&... mask) const {
+    P::store(part.sums + row, sum, mask...), P::store(part.terms + row, terms, mask...);
+  }
+};
+
+template <class Scalar>
+struct ResidualColumns {
+  using P = Pack<Scalar>;
+  using Vec = typename P::Vec;
+  static constexpr int kSize = kDots<Scalar>;
+
+  ColumnGroup<Scalar, kSize> group;
+  Vec factor[kSize];
+  Vec dot[kSize] = {};
+  Vec dot_terms[kSize] = {};
+
+  /// On the diagonal, column c begins at `lane` + c; elsewhere `lane` is not read.
+  template <bool Diagonal, class... Mask>
+  PROXLQ_KERNEL_INLINE void add(ResidualRows<Scalar>& rows, Index row, Index lane, const Mask&... mask) {
+    PROXLQ_UNROLL
+    for (int c = 0; c < kSize; ++c) {
+      Vec entries = P::load(group.column[c] + row, mask...);
+      if constexpr (Diagonal) entries = P::join(Vec{}, entries, lane + c);
+      const Vec down = entries * factor[c];
+      rows.sum += down, rows.terms += P::abs(down);
+      if constexpr (Diagonal) entries = P::join(Vec{}, entries, lane + c + 1);
+      const Vec across = entries * rows.z;
+      dot[c] += across, dot_terms[c] += P::abs(across);
+    }
+  }
+};
+
+/// The last vector of rows stays in registers: a partial store would hold up the next load of it.
+template <class Scalar>
+PROXLQ_KERNEL void add_residual(const View<const Scalar>& matrix, const ResidualPart<Scalar>& of_rows,
+                                const ResidualPart<Scalar>& of_columns, bool lower) {
+  using P = Pack<Scalar>;
+  constexpr int kSize = kDots<Scalar>;
+  const View<const Scalar> M = matrix;
+  const ResidualPart<Scalar> part = of_rows;
+  const Index last = P::last_vector(M.rows);
+  const auto mask = P::first(M.rows - last);
+  ResidualRows<Scalar> tail(part, last, mask);
+  for (Index col = 0; col < M.cols; col += kSize) {
+    const Index count = smaller<Index>(kSize, M.cols - col);
+    ResidualColumns<Scalar> columns{{&M(0, col), M.stride, count}, {}};
+    PROXLQ_UNROLL
+    for (int c = 0; c < kSize; ++c) columns.factor[c] = P::splat(c < count ? of_columns.z[col + c] : 0);
+    Index row = lower ? col & -Index{P::kWidth} : 0;
+    const Index lane = kSize < P::kWidth ? col - row : 0;
+    if (lower && row == last) {
+      columns.template add<true>(tail, last, lane, mask);
+      tail.sum += totals_at<Scalar>(columns.dot, lane), tail.terms += totals_at<Scalar>(columns.dot_terms, lane);
+      continue;
+    }
+    if (lower) {
+      ResidualRows<Scalar> rows(part, row);
+      columns.template add<true>(rows, row, lane);
+      rows.store(part, row);
+      row += P::kWidth;
+    }
+    for (; row != last; row += P::kWidth) {
+      ResidualRows<Scalar> rows(part, row);
+      columns.template add<false>(rows, row, 0);
+      rows.store(part, row);
+    }
+    columns.template add<false>(tail, last, 0, mask);
+    const auto own = P::first(count);
+    ResidualRows<Scalar> across(of_columns, col, own);
+    across.sum += totals<Scalar>(columns.dot), across.terms += totals<Scalar>(columns.dot_terms);
+    across.store(of_columns, col, own);
+  }
+  tail.store(part, last, mask);
+}
+
+template <class Scalar>
+PROXLQ_KERNEL void add_negated_identity(Index size, const ResidualPart<Scalar>& of_rows,
+                                        const ResidualPart<Scalar>& of_columns) {
+  using P = Pack<Scalar>;
+  for (Index i = 0; i < size; i += P::kWidth) {
+    const auto mask = P::first(size - i);
+    ResidualRows<Scalar> rows(of_rows, i, mask), columns(of_columns, i, mask);
+    rows.sum -= columns.z, rows.terms += P::abs(columns.z);
+    columns.sum -= rows.z, columns.terms += P::abs(rows.z);
+    rows.store(of_rows, i, mask), columns.store(of_columns, i, mask);
+  }
+}

@@ -1,0 +1,169 @@
+// A tile of sums, Height vectors by one block of columns, held in registers. Every product, factor and solve on
+// matrices is made of such tiles.
+
+/// The distances of a block's columns from its first. One that overhangs its matrix repeats the last column, so one
+/// width serves every size.
+struct ColumnOffsets {
+  Index at[kBlock];
+
+  PROXLQ_KERNEL_INLINE ColumnOffsets(Index stride, Index count) : at{0, stride, 2 * stride, 3 * stride} {
+    if (PROXLQ_RARELY(count < kBlock)) {
+      at[3] = at[2] = (count - 1) * stride;
+      if (count == 1) at[1] = 0;
+    }
+  }
+};
+
+/// What a triangular solve does to a tile's columns s:  z_c = s_c - sum_{k<c} unit(c, k) z_k,  and then scale_c z_c.
+template <class Scalar>
+struct BlockSolve {
+  Scalar below[kBlock * (kBlock - 1) / 2];
+  Scalar scale[kBlock];
+  Scalar root[kBlock];  ///< Of the scale's magnitude.
+
+  PROXLQ_KERNEL_INLINE Scalar& unit(int c, int k) { return below[c * (c - 1) / 2 + k]; }
+  PROXLQ_KERNEL_INLINE Scalar unit(int c, int k) const { return below[c * (c - 1) / 2 + k]; }
+};
+
+template <class Scalar, int Height>
+struct Sums {
+  using P = Pack<Scalar>;
+  using Vec = typename P::Vec;
+
+  Vec sum[kBlock][Height] = {};
+
+  /// A mask applies to the last vector of each column.
+  template <class... Mask>
+  PROXLQ_KERNEL_INLINE void load(const Scalar* corner, const ColumnOffsets& columns, const Mask&... tail) {
+    PROXLQ_UNROLL
+    for (int c = 0; c < kBlock; ++c) {
+      PROXLQ_UNROLL
+      for (int v = 0; v + 1 < Height; ++v) sum[c][v] = P::load(corner + columns.at[c] + v * P::kWidth);
+      sum[c][Height - 1] = P::load(corner + columns.at[c] + (Height - 1) * P::kWidth, tail...);
+    }
+  }
+
+  /// Each column times its entry of `scale`, if there is one. The last goes first, so that a true column overwrites its
+  /// repeats.
+  template <class... Scale>
+  PROXLQ_KERNEL_INLINE void store(Scalar* corner, const ColumnOffsets& columns, const Scale*... scale) const {
+    PROXLQ_UNROLL
+    for (int c = kBlock - 1; c >= 0; --c) {
+      PROXLQ_UNROLL
+      for (int v = 0; v < Height; ++v) P::store(corner + columns.at[c] + v * P::kWidth, (sum[c][v] * ... * scale[c]));
+    }
+  }
+
+  /// Adds a column of the left factor times the first `Width` entries of a row of the right one.
+  template <bool Negative, int Width = kBlock>
+  PROXLQ_KERNEL_INLINE void add_outer(const Scalar* const (&left)[Height], const Scalar* const (&right)[kBlock]) {
+    Vec a[Height];
+    PROXLQ_UNROLL
+    for (int v = 0; v < Height; ++v) a[v] = P::load(left[v]);
+    PROXLQ_UNROLL
+    for (int c = 0; c < Width; ++c) {
+      const Vec b = P::splat(*right[c]);
+      PROXLQ_UNROLL
+      for (int v = 0; v < Height; ++v) P::template accumulate<Negative>(sum[c][v], a[v], b);
+    }
+  }
+
+  /// A tile of one vector has too few sums to hide the latency of an addition, so its steps take turns on two sets.
+  static constexpr bool kTakesTurns = Height == 1 && kStepsAtOnce > 1;
+
+  PROXLQ_KERNEL_INLINE void merge(const Sums& other) {
+    PROXLQ_UNROLL
+    for (int c = 0; c < kBlock; ++c) {
+      if constexpr (kTakesTurns) sum[c][0] += other.sum[c][0];
+    }
+  }
+
+  PROXLQ_KERNEL_INLINE void negate() {
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock * Height; ++i) sum[i / Height][i % Height] = -sum[i / Height][i % Height];
+  }
+
+  PROXLQ_KERNEL_INLINE void scale(const Scalar* factor) {
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock * Height; ++i) sum[i / Height][i % Height] *= factor[i / Height];
+  }
+
+  /// Leaves z.
+  PROXLQ_KERNEL_INLINE void solve(const BlockSolve<Scalar>& block) {
+    PROXLQ_UNROLL
+    for (int c = 1; c < kBlock; ++c) {
+      PROXLQ_UNROLL
+      for (int k = 0; k < c; ++k) {
+        const Vec unit = P::splat(block.unit(c, k));
+        PROXLQ_UNROLL
+        for (int v = 0; v < Height; ++v) P::template accumulate<true>(sum[c][v], sum[k][v], unit);
+      }
+    }
+  }
+};
+
+/// How many of `left` units the next tile takes, of up to `tallest`. Tall tiles are quickest, and the shortest slow.
+PROXLQ_KERNEL_INLINE Index next_height(Index left, Index tallest) {
+  return left == tallest + 1 && tallest > 2 ? tallest - 1 : smaller(left, tallest);
+}
+
+/// Calls `Kernel<height>::run`, for a height from 1 to Tallest.
+template <template <class, int> class Kernel, class Scalar, int Tallest, class... Arguments>
+PROXLQ_KERNEL_INLINE auto run_at_height(Index height, Arguments&&... arguments) {
+  if constexpr (Tallest > 1) {
+    if (height < Tallest) return run_at_height<Kernel, Scalar, Tallest - 1>(height, arguments...);
+  }
+  return Kernel<Scalar, Tallest>::run(arguments...);
+}
+
+/// What the pivots of a diagonal block must be: pivot * sign > tolerance * (its magnitude + the terms taken off it).
+template <class Scalar>
+struct PivotTest {
+  Index positive;  ///< Those from here on are negative.
+  const Scalar* tolerance;
+  Scalar terms[kBlock];
+};
+
+/// Factors the lower triangle at H as unit D unit', with the inverse of D in `scale`. No pivot waits for a root.
+/// Without a `test`, the pivots need only be positive.
+template <class Scalar, class... Test>
+PROXLQ_KERNEL_INLINE bool factor_block(const Scalar* H, Index stride, Index count, BlockSolve<Scalar>& out,
+                                       const Test&... test) {
+  BlockSolve<Scalar> block{};
+  Scalar scaled[kBlock][kBlock];  // unit D
+  PROXLQ_UNROLL
+  for (int i = 0; i < kBlock; ++i) {
+    if (i > 0 && PROXLQ_RARELY(i >= count)) continue;
+    Scalar pivot = H[i + i * stride];
+    [[maybe_unused]] Scalar terms = 0;
+    PROXLQ_UNROLL
+    for (int j = 0; j < i; ++j) {
+      Scalar entry = H[i + j * stride];
+      PROXLQ_UNROLL
+      for (int k = 0; k < j; ++k) entry -= scaled[i][k] * block.unit(j, k);
+      scaled[i][j] = entry;
+      block.unit(i, j) = entry * block.scale[j];
+      pivot -= entry * block.unit(i, j);
+      terms += std::abs(entry * block.unit(i, j));
+    }
+    const bool negative = (... || (i >= test.positive));
+    const Scalar size = negative ? -pivot : pivot;
+    if (!(size > (kSmallest<Scalar> + ... + (test.tolerance[negative] * (size + terms + test.terms[i]))))) return false;
+    block.scale[i] = 1 / pivot;
+    block.root[i] = Pack<Scalar>::sqrt(negative ? -block.scale[i] : block.scale[i]);
+  }
+  out = block;
+  return true;
+}
+
+/// The zeros above the diagonal that a product with a triangular root may read.
+template <class Scalar>
+PROXLQ_KERNEL_INLINE void clear_above_diagonal(Scalar* corner, Index stride, Index count) {
+  PROXLQ_UNROLL
+  for (int j = 1; j < kBlock; ++j) {
+    PROXLQ_UNROLL
+    for (int i = 0; i < j; ++i) {
+      if (j < count) corner[i + j * stride] = 0;
+    }
+  }
+}

@@ -1,0 +1,24 @@
+// The kernels that are bound by memory rather than by arithmetic. It is included as kernels.inl is, and before it.
+
+// clang-format off
+#include "proxlq/linalg/kernels/copy.inl"
+#include "proxlq/linalg/kernels/matrix_vector.inl"
+#include "proxlq/linalg/kernels/residual.inl"
+#include "proxlq/linalg/kernels/substitution.inl"
+#include "proxlq/linalg/kernels/stage_vectors.inl"
+// clang-format on
+
+template <class Scalar>
+inline constexpr VectorKernels<Scalar> kVectorKernels{&substitute<Scalar>,
+                                                      &copy<Scalar>,
+                                                      &add_scaled<Scalar>,
+                                                      &transpose<Scalar>,
+                                                      &mirror<Scalar>,
+                                                      &multiply<Scalar>,
+                                                      &multiply_transposed<Scalar>,
+                                                      &multiply_symmetric<Scalar>,
+                                                      &add_squares<Scalar>,
+                                                      &add_residual<Scalar>,
+                                                      &add_negated_identity<Scalar>,
+                                                      &magnitude<Scalar>,
+                                                      &magnitude_of_products<Scalar>};

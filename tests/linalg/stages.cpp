@@ -1,0 +1,73 @@
+// The kernels of a whole stage, at every size across the bands, the short stages and the switch to triangular storage.
+
+#include "linalg/sheets.hpp"
+#include "support/checks.hpp"
+
+namespace proxlq::test {
+namespace {
+
+/// A planted solution is exact, and so is an independent reference at any size.
+template <class Scalar>
+void check_stages(InstructionSet set, const Dims& dims, Dynamics dynamics, double shift) {
+  Random random(static_cast<std::uint64_t>(dims[0].nx * 1000 + dims[0].nu));
+  Problem<double> problem = random_problem(random, dims, dynamics);
+  const Point truth = flatten(plant_solution(random, problem));
+  for (Stage<double>& s : problem.stages) {
+    for (Matrix<double>* weight : {&s.Q, &s.R}) {
+      weight->diagonal().array() -= shift;
+      *weight = lower_part(*weight, 7);
+    }
+  }
+  Options options;
+  options.instruction_set = set;
+  Fixture<Scalar> run(problem, options);
+  CAPTURE(to_string(set), dims[0].nx, dims[0].nu, dims[0].nc, dims[1].nx);
+  REQUIRE(run.sweep({0, 0, static_cast<Scalar>(shift)}));
+  REQUIRE(relative_error(run.point(), truth) < accuracy<Scalar>);
+  for (Index t = 0; t < problem.horizon(); ++t) {
+    REQUIRE_FALSE(detail::EngineAccess::of(run.solver).dispatcher().legs().store[t].is_dense);
+  }
+}
+
+}  // namespace
+
+TEMPLATE_TEST_CASE("a stage of any size is solved without the dense fallback", "[kernels]", float, double) {
+  const InstructionSet set = GENERATE(from_range(supported_sets()));
+  for (Index nx = 1; nx <= 100; nx += nx < 27 ? 1 : 9) {
+    for (Index nu = 0; nu <= 22; nu += nu < 9 && nx < 27 ? 1 : 11) {
+      const Index nc = (nx + nu) % 3 == 0 ? (nu + 1) / 2 : 0;
+      check_stages<TestType>(set, uniform_dims(3, {nx, nu, nc}),
+                             (nx + nu) % 5 == 0 ? Dynamics::implicit_form : Dynamics::explicit_form,
+                             nx % 2 == nu % 2 ? 0.5 : 0);
+    }
+  }
+}
+
+TEMPLATE_TEST_CASE("stages of unequal sizes follow each other", "[kernels]", float, double) {
+  const InstructionSet set = GENERATE(from_range(supported_sets()));
+  for (const Index nx : {1, 3, 6, 13, 16, 17, 30, 50}) {
+    for (const Index next : {0, 2, 4, 7, 14, 18, 49}) {
+      check_stages<TestType>(set, {{nx, 3, 1}, {next, 5, 0}, {nx, 2, 0}, {next, 0, 0}}, Dynamics::explicit_form, 0);
+    }
+  }
+}
+
+TEMPLATE_TEST_CASE("a NaN anywhere in a stage's weights is seen", "[kernels]", float, double) {
+  Options options;
+  options.instruction_set = GENERATE(from_range(supported_sets()));
+  for (const StageDims dims : {StageDims{1, 1, 0}, {3, 2, 0}, {5, 1, 1}, {7, 6, 0}, {19, 9, 0}}) {
+    Random random(5);
+    Fixture<TestType> run(random_problem(random, uniform_dims(3, dims)), options);
+    for (Matrix<TestType>* block : {&run.problem.stages[1].Q, &run.problem.stages[1].R}) {
+      for (Index i = 0; i < block->size(); ++i) {
+        const TestType entry = std::exchange(block->data()[i], TestType(kUnread));
+        CAPTURE(to_string(options.instruction_set), dims.nx, block->rows(), i);
+        REQUIRE(run.sweep().status == Status::not_finite);
+        block->data()[i] = entry;
+      }
+    }
+    CHECK(run.sweep());
+  }
+}
+
+}  // namespace proxlq::test
