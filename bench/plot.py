@@ -24,6 +24,8 @@ ROOT = Path(__file__).resolve().parent.parent
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
 KINDS = {
     "plain": "HPIPM",
+    "packed": "HPIPM with its packing",
+    "rows": "fatrop",
     "constrained": "aligator, constraints",
     "proximal": "aligator 0.15, $\\mu_d > 0$",
     "implicit": "aligator 0.15, dense E",
@@ -70,34 +72,35 @@ def draw_compare(figure, rows):
     rows = [row for row in rows if row["kind"] in KINDS]
     axes = figure.subplots()
     places = range(len(rows))
-    ratios, targets = column(rows, "ratio"), column(rows, "target")
-    axes.barh(places, ratios, color=[BLUE if ratio >= target else ORANGE for ratio, target in zip(ratios, targets)])
-    axes.scatter(targets, places, marker="|", s=160, color="black", zorder=3, label="target")
-    for place, ratio, target in zip(places, ratios, targets):
-        anchor = (max(ratio, target), place)
-        axes.annotate(f"{ratio:.2f}×", anchor, xytext=(4, 0), textcoords="offset points", va="center")
+    ratios = column(rows, "ratio")
+    axes.barh(places, ratios, color=BLUE)
+    axes.axvline(1, color=ORANGE)
+    for place, ratio in zip(places, ratios):
+        axes.annotate(f"{ratio:.2f}×", (ratio, place), xytext=(4, 0), textcoords="offset points", va="center")
     axes.set_yticks(places, [f"{KINDS[row['kind']]}: {sizes(row)}" for row in rows])
     axes.invert_yaxis()
     axes.margins(x=0.1)
     axes.grid(axis="y", visible=False)
     axes.set_xlabel("speed-up of one sweep on the baseline")
-    axes.legend(loc="lower right", frameon=True)
+    figure.set_figheight(5)
 
 
 def draw_scan(figure, rows):
     times, ratios = figure.subplots(1, 2)
-    nx = column(rows, "nx")
-    times.plot(nx, column(rows, "baseline"), color=ORANGE, label="HPIPM, best variant")
-    times.plot(nx, column(rows, "ours"), color=BLUE, label="proxlq")
+    short, long = ([row for row in rows if row["N"] == horizon] for horizon in ("20", "100"))
+    nx = column(long, "nx")
+    times.plot(nx, column(long, "baseline"), color=ORANGE, label="HPIPM, best variant")
+    times.plot(nx, column(long, "ours"), color=BLUE, label="proxlq")
     log_axis(times.xaxis, 2)
     log_axis(times.yaxis)
-    times.set(xlabel="nx", ylabel="µs per stage")
+    times.set(xlabel="nx", ylabel="µs per stage at N = 100")
     times.legend()
-    ratios.fill_between(nx, column(rows, "ratio_q1"), column(rows, "ratio_q3"), color=BLUE, alpha=0.2, linewidth=0)
-    ratios.plot(nx, column(rows, "ratio"), color=BLUE)
+    ratios.plot(nx, column(long, "ratio"), color=BLUE, label="N = 100")
+    ratios.plot(nx, column(short, "ratio"), color=GREY, label="N = 20")
+    ratios.legend()
     ratios.axhline(1, color=ORANGE)
-    ratios.set(xlabel="nx", ylabel="speed-up on HPIPM (median and quartiles)", ylim=(0, None))
-    figure.suptitle("One sweep on one thread, N = 100, nu = nx / 3")
+    ratios.set(xlabel="nx", ylabel="speed-up on HPIPM", ylim=(0, None))
+    figure.suptitle("One sweep on one thread, nu = nx / 3")
 
 
 def draw_horizon(figure, rows):

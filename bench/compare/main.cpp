@@ -16,15 +16,18 @@ constexpr const char* usage = R"(usage: bench_compare [ROWS...] [OPTIONS]
 
 ROWS (default: table also)
   table, also             the rows that have targets
-  scan[:FIRST,LAST,STEP]  against HPIPM at N = 100, nu = nx/3, for nx = 2 to 128
+  scan[:FIRST,LAST,STEP]  against HPIPM at N = 20 and 100, nu = nx/3, for nx = 2 to 128
   N,nx,nu                 one plain row
   KIND[:N,nx,nu[,nc]]     the listed rows of one kind, or one row of any size
 
 KIND
   plain        speed-up on HPIPM
+  avx2         the same with both held to AVX2
+  packed       speed-up on HPIPM, with its packing timed
+  rows         speed-up on fatrop, mu_c = 1e-6
   constrained  speed-up on aligator 0.16 or later, mu_c = 1e-6
-  proximal     speed-up on aligator 0.15, mu_d = mu_c = 1e-6
-  implicit     the same with a dense E
+  proximal     speed-up on aligator 0.15, mu_d = 1e-8
+  implicit     speed-up on aligator 0.15, a dense E
   threads      speed-up of several threads on one
   cores        the same for independent solvers: what the machine allows
   float        speed-up of float on double

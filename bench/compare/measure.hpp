@@ -97,7 +97,9 @@ inline double tolerance_for(const Row& row) {
 }
 
 inline Measurement against_peer(const Row& row, const ProblemData& data, const Setup& setup) {
-  const auto ours = ours_in_double(data, setup.serial);
+  Settings settings = setup.serial;
+  if (row.info.kind == Kind::avx2) settings.instruction_set = "avx2";
+  const auto ours = ours_in_double(data, settings);
   return race(*ours, setup.peers.variants(row.info.baseline, data), tolerance_for(row), setup.seconds);
 }
 

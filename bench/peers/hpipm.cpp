@@ -1,4 +1,6 @@
-// HPIPM's unconstrained Riccati solve, at its best: x0 is eliminated, and packing the data is not timed.
+// HPIPM's unconstrained Riccati solve, at its best: x0 is eliminated, and packing the data is timed only if
+// that is asked for.
+#include <blasfeo_target.h>
 #include <hpipm_d_ocp_qp.h>
 #include <hpipm_d_ocp_qp_dim.h>
 #include <hpipm_d_ocp_qp_ipm.h>
@@ -15,6 +17,12 @@ namespace {
 
 using bench::Array;
 
+#ifdef TARGET_X64_INTEL_SKYLAKE_X
+constexpr bool kHasAvx512 = true;
+#else
+constexpr bool kHasAvx512 = false;
+#endif
+
 Array transposed(const Array& block, int rows, int cols) {
   Array result(block.size());
   for (int j = 0; j < cols; ++j) {
@@ -23,23 +31,19 @@ Array transposed(const Array& block, int rows, int cols) {
   return result;
 }
 
-/// y += M x
-void add_product(const Array& M, const Array& x, Array& y) {
-  for (std::size_t j = 0; j < x.size(); ++j) {
-    for (std::size_t i = 0; i < y.size(); ++i) y[i] += M[i + j * y.size()] * x[j];
-  }
-}
-
 class Hpipm final : public bench::Contender {
  public:
-  Hpipm(const bench::ProblemData& data, int algorithm) : shape_(data.shape), algorithm_(algorithm) {
+  Hpipm(const bench::ProblemData& data, int algorithm, bool repacks)
+      : shape_(data.shape), algorithm_(algorithm), repacks_(repacks), stages_(data.stages) {
+    stages_[0] = bench::without_start(data);
+    for (int t = 1; t < shape_.horizon; ++t) stages_[t].S = transposed(stages_[t].S, shape_.nx, shape_.nu);
     d_ocp_qp_dim_create(shape_.horizon, &dims_, allocate(d_ocp_qp_dim_memsize(shape_.horizon)));
     for (int t = 0; t <= shape_.horizon; ++t) {
       d_ocp_qp_dim_set_nx(t, t == 0 ? 0 : shape_.nx, &dims_);
       d_ocp_qp_dim_set_nu(t, data.stages[t].nu, &dims_);
     }
     d_ocp_qp_create(&dims_, &problem_, allocate(d_ocp_qp_memsize(&dims_)));
-    for (int t = 0; t <= shape_.horizon; ++t) pack(t, data.stages[t], data.x0);
+    pack();
     d_ocp_qp_sol_create(&dims_, &solution_, allocate(d_ocp_qp_sol_memsize(&dims_)));
     d_ocp_qp_ipm_arg_create(&dims_, &options_, allocate(d_ocp_qp_ipm_arg_memsize(&dims_)));
     d_ocp_qp_ipm_arg_set_default(SPEED, &options_);
@@ -51,7 +55,10 @@ class Hpipm final : public bench::Contender {
     return "HPIPM " PROXLQ_PEER_LABEL ", ric_alg " + std::to_string(algorithm_);
   }
 
-  void run() override { d_ocp_qp_fact_solve_kkt_unconstr(&problem_, &solution_, &options_, &workspace_); }
+  void run() override {
+    if (repacks_) pack();
+    d_ocp_qp_fact_solve_kkt_unconstr(&problem_, &solution_, &options_, &workspace_);
+  }
 
   [[nodiscard]] Array answer() const override {
     std::vector<Array> x(shape_.horizon + 1, Array(shape_.nx));
@@ -68,16 +75,15 @@ class Hpipm final : public bench::Contender {
  private:
   void* allocate(std::size_t bytes) { return memory_.emplace_back(bytes).data(); }
 
-  void pack(int t, bench::StageData stage, const Array& x0) {
-    Array cross = transposed(stage.S, shape_.nx, stage.nu);
-    if (t == 0) {
-      add_product(stage.A, x0, stage.f);
-      add_product(cross, x0, stage.r);
-    }
+  void pack() {
+    for (int t = 0; t <= shape_.horizon; ++t) pack(t, stages_[t]);
+  }
+
+  void pack(int t, bench::StageData& stage) {
     d_ocp_qp_set_Q(t, stage.Q.data(), &problem_);
     d_ocp_qp_set_q(t, stage.q.data(), &problem_);
     if (t == shape_.horizon) return;
-    d_ocp_qp_set_S(t, cross.data(), &problem_);
+    d_ocp_qp_set_S(t, stage.S.data(), &problem_);
     d_ocp_qp_set_R(t, stage.R.data(), &problem_);
     d_ocp_qp_set_r(t, stage.r.data(), &problem_);
     d_ocp_qp_set_A(t, stage.A.data(), &problem_);
@@ -87,6 +93,8 @@ class Hpipm final : public bench::Contender {
 
   bench::Shape shape_;
   int algorithm_;
+  bool repacks_;
+  std::vector<bench::StageData> stages_;  // with S transposed
   std::vector<std::vector<char>> memory_;
   d_ocp_qp_dim dims_{};
   d_ocp_qp problem_{};
@@ -98,6 +106,7 @@ class Hpipm final : public bench::Contender {
 }  // namespace
 
 void proxlq_bench_add_variants(const char* family, const bench::ProblemData* data, bench::Contenders* variants) {
-  if (std::string(family) != "HPIPM") return;
-  for (const int algorithm : {0, 1}) variants->push_back(std::make_unique<Hpipm>(*data, algorithm));
+  const bool repacks = std::string(family) == "HPIPM with its packing";
+  if (!repacks && std::string(family) != "HPIPM" && (std::string(family) != "HPIPM on AVX2" || kHasAvx512)) return;
+  for (const int algorithm : {0, 1}) variants->push_back(std::make_unique<Hpipm>(*data, algorithm, repacks));
 }

@@ -33,6 +33,19 @@ struct ProblemData {
   Array x0;
 };
 
+/// Stage 0 with x0 put in, as the peers want it: it has no states, and they are in r, f and h.
+inline StageData without_start(const ProblemData& data) {
+  StageData stage = data.stages[0];
+  const std::size_t nx = data.x0.size();
+  for (std::size_t j = 0; j < nx; ++j) {
+    for (std::size_t i = 0; i < stage.r.size(); ++i) stage.r[i] += stage.S[j + i * nx] * data.x0[j];
+    for (std::size_t i = 0; i < stage.f.size(); ++i) stage.f[i] += stage.A[i + j * stage.f.size()] * data.x0[j];
+    for (std::size_t i = 0; i < stage.h.size(); ++i) stage.h[i] += stage.C[i + j * stage.h.size()] * data.x0[j];
+  }
+  for (Array* block : {&stage.Q, &stage.S, &stage.A, &stage.C, &stage.q}) block->clear();
+  return stage;
+}
+
 class RandomBlocks {
  public:
   explicit RandomBlocks(unsigned seed) : engine_(seed) {}

@@ -49,15 +49,17 @@ TEST_CASE("a quick move of four integrators has its known first control", "[accu
 }
 
 TEST_CASE("a huge weight on a pinned state does not hide the other unknowns", "[accuracy]") {
-  Problem<double> problem = chain_transfer(GENERATE(2, 3), 40, 0.1, 0, 1);
+  Problem<double> problem = chain_transfer(GENERATE(1, 2, 3), 40, 0.1, GENERATE(0, 1), 1);
   const Solution<double> truth = banded_solve(problem);
-  const double weight = GENERATE(1e12, 1e18, 1e25, 1e60);
-  problem.stages.back().Q.diagonal().setConstant(weight);
-  Fixture<double> run(problem, with_legs(GENERATE(1, 3)));
-  const Result result = run.solve();
-  CAPTURE(weight);
-  if (weight <= 1e12) REQUIRE(result);
-  CHECK((result ? trajectory_error(run.solution, truth) < 1e-9 : result.status == Status::inaccurate));
+  const int legs = GENERATE(1, 3);
+  for (int decades = 0; decades < 60; ++decades) {
+    problem.stages.back().Q.diagonal().setConstant(std::pow(10.0, decades));
+    Fixture<double> run(problem, with_legs(legs));
+    const Result result = run.solve();
+    CAPTURE(decades, legs, problem.g0.size());
+    if (decades <= 12) REQUIRE(result);
+    CHECK((result ? trajectory_error(run.solution, truth) < 1e-9 : result.status == Status::inaccurate));
+  }
 }
 
 TEST_CASE("a problem that has a solution is never called infeasible", "[status]") {

@@ -6,7 +6,7 @@
 // as x_N = 0, could never pass. `size` is the largest primal unknown, in the units of units.hpp.
 #pragma once
 
-#include <algorithm>
+#include <array>
 #include <cmath>
 #include <type_traits>
 
@@ -59,7 +59,7 @@ Scalar share_of_stage(const BackwardError<Scalar>& error, const StageShape& at, 
   Scalar size = 0;
   for (Index i = at.x(); i < at.u(); ++i) size = larger(size, units[i] * error.largest_x);
   for (Index i = at.u(); i < at.multiplier(); ++i) size = larger(size, units[i] * error.largest_u);
-  return size > 0 && size < error.size ? size / guarded(error.size) : 1;
+  return size > 0 && size < error.size ? larger(size / guarded(error.size), kSmallest<Scalar>) : 1;
 }
 
 /// The length of a step, relative to the iterate that `error` describes.
@@ -75,6 +75,24 @@ PROXLQ_NOINLINE Scalar relative_length(const BackwardError<Scalar>& error, const
   }
   return ratio_or_zero(length, larger(error.step_scale, kEpsilon<Scalar> * length));
 }
+
+/// The share of the floor that the gradient rows get, stage after stage. The controls absorb a weight that towers over
+/// those before it, and the cost-to-go that is left may be all rounding. The steps are then too short, so only the
+/// residual can tell. The floor must not rise with such a weight, which units pass back by two stages.
+template <class Scalar>
+class DualFloor {
+ public:
+  Scalar next(Scalar share) {
+    const Scalar rise = share / (kAllowedRise * smaller({before_[0], before_[1], before_[2]}));
+    before_ = {before_[1], before_[2], share};
+    return rise > 1 ? share / rise / rise : share;
+  }
+
+ private:
+  static constexpr Scalar kAllowedRise = 32;
+
+  std::array<Scalar, 3> before_{1, 1, 1};
+};
 
 template <class Scalar>
 class ResidualMeter {
@@ -97,14 +115,16 @@ class ResidualMeter {
     for (Index i = 0; i < unknowns; ++i) terms[i] = std::abs(residual[i]);
     error.supply = algebra_.magnitude_of_products(Vec{terms, unknowns}, {z, unknowns});
     if (units_ != nullptr) measure_size(error, z, terms);
+    DualFloor<Scalar> dual_floor;
     for (Index t = 0; t <= shape_.horizon(); ++t) {
       const Index begin = first_row_of(shape_, t);
       const Index end = end_row_of(shape_, t);
       add_products(t, {z, residual, terms});
       const StageShape& at = shape_[t];
-      judge_rows(error, error.primal, t, {begin, at.x()}, residual, terms);
-      judge_rows(error, error.dual, t, {at.x(), at.multiplier()}, residual, terms);
-      judge_rows(error, error.primal, t, {at.multiplier(), end}, residual, terms);
+      judge_rows(error, error.primal, t, {begin, at.x()}, 1, residual, terms);
+      judge_rows(error, error.dual, t, {at.x(), at.multiplier()},
+                 units_ != nullptr ? dual_floor.next(share_of_stage(error, at, units_)) : 0, residual, terms);
+      judge_rows(error, error.primal, t, {at.multiplier(), end}, 1, residual, terms);
       if (!is_finite(algebra_.magnitude(Vec{terms + begin, end - begin}))) error.non_finite = t;
     }
     error.energy = algebra_.magnitude_of_products(Vec{terms, unknowns}, {z, unknowns});
@@ -202,12 +222,12 @@ class ResidualMeter {
            sum(data.B, row) * error.largest_u;
   }
 
-  void judge_rows(BackwardError<Scalar>& error, RowErrors<Scalar>& kind, Index t, Interval interval,
+  void judge_rows(BackwardError<Scalar>& error, RowErrors<Scalar>& kind, Index t, Interval interval, Scalar share,
                   const Scalar* residual, const Scalar* terms) const {
     using Wide = typename RowErrors<Scalar>::Wide;
     constexpr Scalar kUnderflow = kSmallest<Scalar> / kEpsilon<Scalar>;
-    const bool is_dual = &kind == &error.dual && units_ != nullptr;
-    const Scalar floor = kFloor * error.size * (is_dual ? share_of_stage(error, shape_[t], units_) : 1);
+    const bool is_dual = &kind == &error.dual;
+    const Scalar floor = kFloor * error.size * share;
     constexpr Scalar kOwnRounding = epsilon_power<Scalar>(5);
     Scalar absolute = error.absolute;
     RowErrors<Scalar> sums = kind;

@@ -8,7 +8,9 @@ namespace proxlq::detail {
 
 /// A cost-to-go matrix of many vectors is stored as its lower triangle and used through its Cholesky factor, which
 /// saves a fifth of a stage's operations. For a smaller one the pivots take longer than that, and it is stored whole.
-inline bool is_triangular(Padding padding, Index size) { return size > 24 && 2 * size >= 11 * padding.width; }
+inline bool is_triangular(Padding padding, Index size) {
+  return size > kShortState + kBlock && 2 * size >= 11 * padding.width;
+}
 
 template <class Scalar>
 struct StagePlan {

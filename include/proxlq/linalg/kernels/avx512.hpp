@@ -50,6 +50,7 @@ struct Native<float> {
   }
 };
 
+#include "proxlq/linalg/kernels/heights.inl"
 #include "proxlq/linalg/kernels/pack.inl"
 
 // Wider registers gain nothing where memory is the limit.

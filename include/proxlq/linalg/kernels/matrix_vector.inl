@@ -93,9 +93,59 @@ struct VectorSum {
   }
 };
 
+/// The tallest column that the two products below hold in registers.
+template <class Scalar>
+constexpr int kHeldVectors = kStepsAtOnce > 1 ? 10 : 2;
+
+/// out = start + M x, for an M of Height vectors. Short ones take turns on two sums.
+template <class Scalar, int Height>
+struct HeldSum {
+  using Column = HeldColumn<Scalar, Pack<Scalar>, Height>;
+
+  PROXLQ_KERNEL static void run(Scalar* out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
+    const auto tail = Column::mask(M.rows);
+    Column sum = start != nullptr ? Column::load(start, tail) : Column{};
+    Column other{};
+    const Index stride = M.stride;
+    const Scalar* column = M.data;
+    const Scalar* const end = x + M.cols;
+    constexpr bool kTurns = Height <= 4;
+    if (kTurns && (M.cols & 1) != 0) other.add_next(column, stride, tail, *x++);
+    for (; x != end; x += kTurns ? 2 : 1) {
+      sum.add_next(column, stride, tail, x[0]);
+      if constexpr (kTurns) other.add_next(column, stride, tail, x[1]);
+    }
+    if constexpr (kTurns) sum.add(other);
+    sum.store(out, tail);
+  }
+};
+
+/// out = start + M'x, likewise.
+template <class Scalar, int Height>
+struct HeldDots {
+  using P = Pack<Scalar>;
+  using Column = HeldColumn<Scalar, P, Height>;
+  static constexpr int kSize = kDots<Scalar>;
+
+  PROXLQ_KERNEL static void run(Scalar* out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
+    const auto tail = Column::mask(M.rows);
+    const Column held = Column::load(x, tail);
+    const Index stride = M.stride;
+    const Scalar* column = M.data;
+    for (Index col = 0, left = M.cols; left > 0; col += kSize, left -= kSize) {
+      const auto mask = P::first(smaller<Index>(left, kSize));
+      const auto sums = P::template total<kSize>(held.template dots<1, kSize>(column, stride, tail, left));
+      P::store(out + col, start != nullptr ? sums + P::load(start + col, mask) : sums, mask);
+    }
+  }
+};
+
 template <class Scalar>
 PROXLQ_KERNEL void multiply(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
   if (out.size == 0) return;
+  if (const Index height = Pack<Scalar>::vectors(out.size); height <= kHeldVectors<Scalar>) {
+    return run_at_height<HeldSum, Scalar, kHeldVectors<Scalar>>(height, out.data, start, M, x);
+  }
   VectorSum<Scalar> sum(out.data, start, out.size);
   sum.add(M.data, M.stride, M.cols, x);
   sum.finish();
@@ -135,6 +185,9 @@ template <class Scalar>
 PROXLQ_KERNEL void multiply_transposed(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M,
                                        const Scalar* x) {
   if (M.rows == 0) return copy<Scalar>(as_column(out), {start, out.size, 1, 0});
+  if (const Index height = Pack<Scalar>::vectors(M.rows); height <= kHeldVectors<Scalar>) {
+    return run_at_height<HeldDots, Scalar, kHeldVectors<Scalar>>(height, out.data, start, M, x);
+  }
   add_dots<false, false>(out.data, start, M, x);
 }
 

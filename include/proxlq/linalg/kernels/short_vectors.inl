@@ -92,7 +92,7 @@ struct ShortVectors {
     State next = State::load(f, of_y);
     next.template add_product<X>(stage.A, at.ny, of_y, x, at.nx);
     M = stage.B;
-    for (Index j = 0; j < at.nu; ++j, M += at.ny) next.add(State::load(M, of_y), P::splat(known[j]));
+    for (Index j = 0; j < at.nu; ++j) next.add_next(M, at.ny, of_y, known[j]);
     next.store(y, of_y);
     if (stage.V != nullptr) {
       next = State::load(v, of_y);

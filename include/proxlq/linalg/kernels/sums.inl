@@ -107,15 +107,6 @@ PROXLQ_KERNEL_INLINE Index next_height(Index left, Index tallest) {
   return left == tallest + 1 && tallest > 2 ? tallest - 1 : smaller(left, tallest);
 }
 
-/// Calls `Kernel<height>::run`, for a height from 1 to Tallest.
-template <template <class, int> class Kernel, class Scalar, int Tallest, class... Arguments>
-PROXLQ_KERNEL_INLINE auto run_at_height(Index height, Arguments&&... arguments) {
-  if constexpr (Tallest > 1) {
-    if (height < Tallest) return run_at_height<Kernel, Scalar, Tallest - 1>(height, arguments...);
-  }
-  return Kernel<Scalar, Tallest>::run(arguments...);
-}
-
 /// What the pivots of a diagonal block must be: pivot * sign > tolerance * (its magnitude + the terms taken off it).
 template <class Scalar>
 struct PivotTest {

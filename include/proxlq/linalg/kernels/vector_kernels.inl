@@ -1,6 +1,8 @@
 // The kernels that are bound by memory rather than by arithmetic. It is included as kernels.inl is, and before it.
 
 // clang-format off
+#include "proxlq/linalg/kernels/heights.inl"
+#include "proxlq/linalg/kernels/held_column.inl"
 #include "proxlq/linalg/kernels/copy.inl"
 #include "proxlq/linalg/kernels/matrix_vector.inl"
 #include "proxlq/linalg/kernels/residual.inl"
