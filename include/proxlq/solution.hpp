@@ -56,12 +56,11 @@ class Solution {
   void reserve(const StageDims& dims, Index count) {
     detail::check_dims(dims);
     detail::check_size("the number of spare stages", count, detail::kMaxHorizon);
-    for (const Index size : {dims.nu, dims.nc}) {
-      spares_.resize(spares_.size() + static_cast<std::size_t>(count), Vector<Scalar>::Zero(size));
-    }
+    for (const Index size : {dims.nu, dims.nc}) add_spares(size, count);
   }
 
- private:
+ protected:
+  /// Moves the entries from `begin` to `end` one place earlier, and gives the last this size.
   void advance(std::vector<Vector<Scalar>>& series, std::size_t begin, std::size_t end, Index size) {
     for (std::size_t t = begin; t + 1 < end; ++t) series[t].swap(series[t + 1]);
     Vector<Scalar>& last = series[end - 1];
@@ -75,6 +74,11 @@ class Solution {
     }
   }
 
+  void add_spares(Index size, Index count) {
+    spares_.resize(spares_.size() + static_cast<std::size_t>(count), Vector<Scalar>::Zero(size));
+  }
+
+ private:
   void exchange(Vector<Scalar>& vector, Index size) {
     for (Vector<Scalar>& spare : spares_) {
       if (spare.size() == size) return spare.swap(vector);

@@ -10,6 +10,7 @@
 #include <cmath>
 #include <type_traits>
 
+#include "proxlq/accuracy/kkt_product.hpp"
 #include "proxlq/accuracy/long_vector.hpp"
 
 namespace proxlq::detail {
@@ -119,7 +120,7 @@ class ResidualMeter {
     for (Index t = 0; t <= shape_.horizon(); ++t) {
       const Index begin = first_row_of(shape_, t);
       const Index end = end_row_of(shape_, t);
-      add_products(t, {z, residual, terms});
+      KktProduct<Scalar>(system_, {z, residual, terms}).add_stage(t);
       const StageShape& at = shape_[t];
       judge_rows(error, error.primal, t, {begin, at.x()}, 1, residual, terms);
       judge_rows(error, error.dual, t, {at.x(), at.multiplier()},
@@ -158,49 +159,6 @@ class ResidualMeter {
     }
     error.size = larger(primal_size(shape_, units_, z), kNoise * largest);
     error.step_scale = larger(error.size, epsilon_power<Scalar>(1) * largest);
-  }
-
-  using Part = ResidualPart<Scalar>;
-
-  static Part from(const Part& whole, Index first) {
-    return {whole.z + first, whole.sums + first, whole.terms + first};
-  }
-
-  /// The block at (row, col) of K, and its transpose at (col, row).
-  void add_block(const Part& whole, const Matrix<Scalar>& block, Index row, Index col) const {
-    if (block.size() != 0) system_.kernels.add_residual(view(block), from(whole, row), from(whole, col), row == col);
-  }
-
-  static void add_entry(const Part& whole, Scalar value, Index row, Index col) {
-    const Scalar term = value * whole.z[col];
-    whole.sums[row] += term;
-    whole.terms[row] += std::abs(term);
-  }
-
-  /// The rows of a link from `row` on, in the state that lies right behind them.
-  void add_link(const Part& whole, const Matrix<Scalar>& E, bool is_explicit, Index row, Index count) const {
-    if (!is_explicit) add_block(whole, E, row, row + count);
-    if (is_explicit) system_.kernels.add_negated_identity(count, from(whole, row), from(whole, row + count));
-    for (Index i = row; system_.mu.dynamics != 0 && i < row + count; ++i) add_entry(whole, -system_.mu.dynamics, i, i);
-  }
-
-  void add_products(Index t, const Part& whole) const {
-    const Stage<Scalar>& data = system_.problem.stages[static_cast<std::size_t>(t)];
-    const StageShape& at = shape_[t];
-    const Penalties<Scalar>& mu = system_.mu;
-    if (t == 0) add_link(whole, system_.problem.G0, false, 0, at.costates);
-    add_link(whole, data.E, !at.implicit, at.end(), at.next);
-    if (mu.hessian != 0 || mu.diagonal != nullptr) {
-      for (Index i = at.x(); i < at.multiplier(); ++i) add_entry(whole, mu.shift(i), i, i);
-    }
-    for (Index i = 0; i < at.nc; ++i) add_entry(whole, -mu.asked(at, i), at.multiplier() + i, at.multiplier() + i);
-    add_block(whole, data.Q, at.x(), at.x());
-    add_block(whole, data.R, at.u(), at.u());
-    add_block(whole, data.S, at.x(), at.u());
-    add_block(whole, data.C, at.multiplier(), at.x());
-    add_block(whole, data.D, at.multiplier(), at.u());
-    add_block(whole, data.A, at.end(), at.x());
-    add_block(whole, data.B, at.end(), at.u());
   }
 
   /// The terms that constraint row i would have if every state and control were as large as the largest. No rounding

@@ -46,9 +46,10 @@ PROXLQ_NOINLINE void read_linear_terms(const System<Scalar>& system, Index t, co
   const Stage<Scalar>& stage = system.problem.stages[static_cast<std::size_t>(t)];
   if (t == 0) std::copy_n(system.problem.g0.data(), system.problem.g0.size(), b);
   Scalar* next = b + system.shape[t].x();
-  for (const Vector<Scalar>* part : {&stage.q, &stage.r, &stage.h, &stage.f}) {
+  for (const Vector<Scalar>* part : {&stage.q, &stage.r, &stage.h})
     next = std::copy_n(part->data(), part->size(), next);
-  }
+  std::fill(next, b + system.shape[t].end(), Scalar(0));  // for stacked rows
+  std::copy_n(stage.f.data(), stage.f.size(), b + system.shape[t].end());
   for (Index i = begin; offset != nullptr && i < end; ++i) b[i] += offset[i];
 }
 

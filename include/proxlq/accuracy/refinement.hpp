@@ -37,10 +37,10 @@ class Refinement {
 
   void arrange(Index unknowns) {
     unknowns_ = unknowns;
-    memory_.reserve(4 * unknowns + 1);
+    memory_.reserve(kVectors * unknowns + 1);
   }
 
-  Index largest_unknowns() const { return memory_.size() / 4; }
+  Index largest_unknowns() const { return memory_.size() / kVectors; }
 
   Vec iterate() { return vector(0); }
   Vec residual() { return vector(1); }
@@ -132,6 +132,8 @@ class Refinement {
  private:
   using Wide = typename RowErrors<Scalar>::Wide;
 
+  static constexpr Index kVectors = 5;
+
   /// An answer from exact factors cannot hide a slow mode, so it may be this much above the goal.
   static constexpr Scalar kSlack = 4;
 
@@ -204,7 +206,8 @@ class Refinement {
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
     if (!dispatcher.solve(system, pass, dispatcher.consensus().vectors())) return false;
     for (Index t = 0; t <= system.shape.horizon(); ++t) read_linear_terms(system, t, offset, residual().data);
-    return Contradiction<Scalar>(system, residual().data, iterate().data, units().data).is_shown_by(step().data);
+    return Contradiction<Scalar>(system, residual().data, iterate().data, units().data, epsilon_power<Scalar>(6))
+        .is_shown_by(step().data, vector(4).data);
   }
 
   Buffer<Scalar> memory_;

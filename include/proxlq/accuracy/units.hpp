@@ -50,7 +50,7 @@ class UnitEstimate {
   }
 
  private:
-  const Stage<Scalar>& data(Index t) const { return system_.problem.stages[static_cast<std::size_t>(t)]; }
+  const Stage<Scalar>& data(Index t) const { return system_.data(t); }
   Vec x(Vec v, Index t) const { return v.segment(shape_[t].x(), shape_[t].nx); }
   Vec u(Vec v, Index t) const { return v.segment(shape_[t].u(), shape_[t].nu); }
   Vec rows(Vec v, Index t) const { return v.segment(shape_[t].multiplier(), shape_[t].nc); }
@@ -72,7 +72,7 @@ class UnitEstimate {
   }
 
   /// The same sum, for one j.
-  PROXLQ_COLD static Scalar gather(const Matrix<Scalar>& J, Index j, Vec weight) {
+  PROXLQ_COLD static Scalar gather(View<const Scalar> J, Index j, Vec weight) {
     Scalar sum = 0;
     for (Index i = 0; i < weight.size; ++i) sum += J(i, j) * J(i, j) * weight[i];
     return sum;
@@ -150,8 +150,8 @@ class UnitEstimate {
 
   /// The variances of stage t's constraint rows, and of its dynamics rows without the next state.
   void add_stage_variances(Vec into, Index t, Vec states) const {
-    add_variance(rows(into, t), data(t).C, x(states, t));
-    add_variance(rows(into, t), data(t).D, u(full_, t));
+    add_variance(rows(into, t), system_.C(t), x(states, t));
+    add_variance(rows(into, t), system_.D(t), u(full_, t));
     add_variance(link(into, t), data(t).A, x(states, t));
     add_variance(link(into, t), data(t).B, u(full_, t));
   }
@@ -175,8 +175,8 @@ class UnitEstimate {
       Scalar& s = x(full_, t)[j];
       if (!(s > 0) && shape_[t].next == shape_[t].nx) s = next_x(full_, t)[j];
       if (s > 0) continue;
-      s = gather(data(t).C, j, rows(own_, t)) + gather(data(t).A, j, link(own_, t));
-      if (t == 0) s += gather(system_.problem.G0, j, own_.segment(0, shape_[0].costates));
+      s = gather(system_.C(t), j, rows(own_, t)) + gather(view(data(t).A), j, link(own_, t));
+      if (t == 0) s += gather(view(system_.problem.G0), j, own_.segment(0, shape_[0].costates));
     }
   }
 
@@ -185,7 +185,7 @@ class UnitEstimate {
     if (lacks_weight(u(full_, t))) weigh_rows(t, false, costless);
     for (Index j = 0; j < shape_[t].nu; ++j) {
       Scalar& s = u(full_, t)[j];
-      if (!(s > 0)) s = gather(stage.D, j, rows(own_, t)) + gather(stage.B, j, link(own_, t));
+      if (!(s > 0)) s = gather(system_.D(t), j, rows(own_, t)) + gather(view(stage.B), j, link(own_, t));
     }
     if (!lacks_weight(next_x(full_, t))) return;
     const Vec moved = next_x(near_, t);

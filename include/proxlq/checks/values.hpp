@@ -123,6 +123,9 @@ class NonFiniteSearch {
 
   bool found() const { return name_ != nullptr; }
 
+  Index stage() const { return stage_; }
+  const char* name() const { return name_; }
+
   /// Success if nothing was found.
   Result result() const {
     Result result;

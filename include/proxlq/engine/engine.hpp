@@ -3,10 +3,9 @@
 
 #include "proxlq/accuracy/convexity.hpp"
 #include "proxlq/accuracy/ladder.hpp"
+#include "proxlq/engine/factorizer.hpp"
 #include "proxlq/engine/kept_regularization.hpp"
 #include "proxlq/engine/report.hpp"
-#include "proxlq/linalg/kernels/dispatch.hpp"
-#include "proxlq/parallel/whole_gains.hpp"
 
 namespace proxlq::detail {
 
@@ -15,20 +14,13 @@ class Engine {
  public:
   /// `lanes` is the most right-hand sides that will be solved for at once.
   PROXLQ_COLD Engine(const Problem<Scalar>& problem, const Options& options, Index lanes)
-      : options_(checked(options)),
-        lanes_(lanes),
-        kernels_(&kernel_table<Scalar>(options.instruction_set)),
-        refinement_(options.tolerance) {
+      : core_(options, lanes), refinement_(options.tolerance) {
     check_sizes(problem);
     Shape shape;
     shape.assign(problem);
-    room_ = {shape.any_implicit(), options.factorization == Factorization::dense};
     shape_.assign_grown(shape, options.reserve);
+    core_.reserve(problem, shape_);
     arrange();
-    if (room_.implicit && !room_.dense && has_singular_link(problem)) {
-      room_.dense = true;
-      arrange();
-    }
     shape_ = shape;
     arrange();
   }
@@ -48,16 +40,16 @@ class Engine {
     Outcome outcome;
     if (solution != nullptr) {
       const VectorPass<Scalar> pass = pass_of(system, *solution);
-      outcome = dispatcher_.factor(system, legs_, &pass);
+      outcome = dispatcher().factor(system, core_.legs(), &pass);
     } else {
-      outcome = dispatcher_.factor(system, legs_, nullptr);
+      outcome = dispatcher().factor(system, core_.legs(), nullptr);
       if (outcome) outcome = check_first_stage();
     }
     if (!outcome && ladder(system).may_help(outcome.status)) {
       if (solution != nullptr) return settle(problem, *solution);
-      outcome = ladder(system).factor_relaxed(legs_);
+      outcome = ladder(system).factor_relaxed(core_.legs());
     }
-    outcome = checked_against_weights(system, dispatcher_.workspace(0), outcome);
+    outcome = checked_against_weights(system, dispatcher().workspace(0), outcome);
     finish(system, outcome);
     return report(problem, outcome, legs());
   }
@@ -67,7 +59,7 @@ class Engine {
     const System<Scalar> system = system_of(problem);
     const VectorPass<Scalar> pass = pass_of(system, solution);
     if (!is_relaxed()) {
-      return report(problem, dispatcher_.solve(system, pass, dispatcher_.consensus().vectors()), legs());
+      return report(problem, dispatcher().solve(system, pass, dispatcher().consensus().vectors()), legs());
     }
     const Result result = find_answer(system, pass.input, mu_.offset());
     if (result) write_solution(shape_, answer().data, solution);
@@ -87,7 +79,7 @@ class Engine {
     check_factors("refine", problem, &solution);
     const System<Scalar> system = system_of(problem);
     read_solution(shape_, solution, answer().data);
-    const BackwardError<Scalar> before = refinement_.measure(system, dispatcher_, mu_.offset());
+    const BackwardError<Scalar> before = refinement_.measure(system, dispatcher(), mu_.offset());
     if (before.non_finite >= 0) return report_non_finite(problem, solution, before.non_finite);
     Verdict<Scalar> verdict = refine_answer(system, mu_.offset(), before);
     const BackwardError<Scalar>& after = verdict.error;
@@ -103,39 +95,15 @@ class Engine {
     return report(problem, verdict, legs());
   }
 
-  // An outer solver checks its data once, and then iterates on long vectors with the four calls below.
-
-  /// Checks the problem's sizes, and lays everything out for them.
-  void follow(const Problem<Scalar>& problem) { start(problem, {}, nullptr, false); }
-
-  /// Later calls read what `mu` points to, so it must be lent again whenever that has moved.
-  void lend(const Penalties<Scalar>& mu) { mu_.borrow(mu); }
-
-  /// Factors under the lent penalties, with no relaxation. Unless b is null, it also finds z = -K^-1 b.
-  Outcome factor_once(const Problem<Scalar>& problem, const Scalar* b, Scalar* z) {
-    forget_factors();
-    const System<Scalar> system = system_of(problem);
-    const VectorPass<Scalar> pass{nullptr, b, nullptr, z};
-    const Outcome outcome = dispatcher_.factor(system, legs_, b != nullptr ? &pass : nullptr);
-    finish(system, outcome);
-    return outcome;
-  }
-
-  /// z = -K^-1 b on the last factors, with no refinement.
-  Outcome solve_once(const Problem<Scalar>& problem, const Scalar* b, Scalar* z) {
-    const VectorPass<Scalar> pass{nullptr, b, nullptr, z};
-    return dispatcher_.solve(system_of(problem), pass, dispatcher_.consensus().vectors());
-  }
-
   /// The whole horizon's P_t, of which the upper triangle may be missing, and its K_t'.
   View<Scalar> cost_to_go(const char* call, const Problem<Scalar>& problem, Index t) {
     check_gains(call, problem, t, problem.horizon());
-    return gains_.cost_to_go(system_of(problem), dispatcher_, t);
+    return core_.gains().cost_to_go(system_of(problem), dispatcher(), t);
   }
 
   View<Scalar> gain(const char* call, const Problem<Scalar>& problem, Index t) {
     check_gains(call, problem, t, problem.horizon() - 1);
-    return gains_.gain(system_of(problem), dispatcher_, t).segment(0, shape_[t].nu);
+    return core_.gains().gain(system_of(problem), dispatcher(), t).segment(0, shape_[t].nu);
   }
 
   /// Throws unless the last factorization succeeded, on a problem of these sizes.
@@ -149,44 +117,31 @@ class Engine {
   }
 
   System<Scalar> system_of(const Problem<Scalar>& problem) {
-    System<Scalar> system{
-        problem, shape_, *kernels_, mu_.penalties(), options_.factorization == Factorization::dense, fixed_start_};
+    System<Scalar> system = core_.system(problem, shape_, fixed_start_);
+    system.mu = mu_.penalties();
     system.mu.relaxation = relaxation_;
     system.mu.units = refinement_.units().data;
     return system;
   }
 
-  Algebra<Scalar> algebra() { return {*kernels_, dispatcher_.workspace(0).lookahead()}; }
-  Dispatcher<Scalar>& dispatcher() { return dispatcher_; }
+  Algebra<Scalar> algebra() { return core_.algebra(); }
+  Dispatcher<Scalar>& dispatcher() { return core_.dispatcher(); }
   const Shape& shape() const { return shape_; }
   bool is_relaxed() const { return relaxation_ > 0; }
   Index largest_unknowns() const { return refinement_.largest_unknowns(); }
-  InstructionSet instruction_set() const { return kernels_->instruction_set; }
+  InstructionSet instruction_set() const { return core_.kernels().instruction_set; }
 
   /// Room for the feedforward and gradient of every stage, as a long vector.
   Scalar* affine_terms() { return refinement_.step().data; }
 
  private:
-  static const Options& checked(const Options& options) {
-    if (options.threads < 1) misuse("options.threads is %td; it must be at least 1", options.threads);
-    if (options.legs < 0) misuse("options.legs is %td; it must not be negative", options.legs);
-    if (options.max_iterations < 0) {
-      misuse("options.max_iterations is %td; it must not be negative", options.max_iterations);
-    }
-    if (!(options.tolerance >= 0 && options.tolerance < 1)) {
-      misuse("options.tolerance is %g; it must be at least 0 and below 1", options.tolerance);
-    }
-    check_dims(options.reserve);
-    return options;
-  }
-
   [[noreturn]] static void changed_sizes(const char* call) {
     misuse("%s needs valid factors, but the problem's sizes have changed since it was factored", call);
   }
 
   PROXLQ_NOINLINE void check_gains(const char* call, const Problem<Scalar>& problem, Index t, Index last) {
     check_stage(call, t, last);
-    if (!has_factors_ || t > shape_.horizon() || gains_.needs_problem(dispatcher_, t)) {
+    if (!has_factors_ || t > shape_.horizon() || core_.gains().needs_problem(dispatcher(), t)) {
       check_factors(call, problem, nullptr);
     } else if (problem.horizon() != shape_.horizon() || !matches(problem, t)) {
       changed_sizes(call);
@@ -195,20 +150,9 @@ class Engine {
 
   /// Lays everything out for `shape_`.
   PROXLQ_COLD void arrange() {
-    legs_ = options_.legs > 0 ? smaller<Index>(options_.legs, larger<Index>(shape_.horizon(), 1))
-                              : choose_legs(shape_, options_.threads);
-    dispatcher_.arrange(*kernels_, shape_, legs_, options_.threads, room_, lanes_);
-    gains_.arrange(*kernels_, shape_, legs_);
+    core_.arrange(shape_);
     refinement_.arrange(shape_.unknowns());
     mu_.arrange(shape_);
-  }
-
-  bool has_singular_link(const Problem<Scalar>& problem) {
-    for (const Stage<Scalar>& stage : problem.stages) {
-      if (stage.E.size() != 0 && !Link<Scalar>::is_invertible(algebra(), dispatcher_.workspace(0), view(stage.E)))
-        return true;
-    }
-    return false;
   }
 
   PROXLQ_INLINE bool matches(const Problem<Scalar>& problem, Index t) const {
@@ -229,7 +173,10 @@ class Engine {
     const bool same = check_sizes_match(problem, solution);
     check_regularization(problem, mu);
     if (symmetric) check_symmetry(problem);
-    forget_factors();
+    has_factors_ = false;
+    relaxation_ = 0;
+    refinement_.forget_units();
+    core_.gains().forget();
     if (!same) {
       try {
         shape_.assign(problem);
@@ -251,21 +198,14 @@ class Engine {
     return matches(problem);
   }
 
-  void forget_factors() {
-    has_factors_ = false;
-    relaxation_ = 0;
-    refinement_.forget_units();
-    gains_.forget();
-  }
-
   void finish(const System<Scalar>& system, const Outcome& outcome) {
     has_factors_ = static_cast<bool>(outcome);
     relaxation_ = system.mu.relaxation;
   }
 
-  Index legs() { return dispatcher_.legs().count(); }
+  Index legs() { return dispatcher().legs().count(); }
 
-  Ladder<Scalar> ladder(System<Scalar>& system) { return {system, dispatcher_, refinement_, mu_.offset()}; }
+  Ladder<Scalar> ladder(System<Scalar>& system) { return {system, dispatcher(), refinement_, mu_.offset()}; }
 
   /// Reads the problem's own vectors, unless a centre shifts them.
   VectorPass<Scalar> pass_of(const System<Scalar>& system, Solution<Scalar>& solution) {
@@ -275,7 +215,7 @@ class Engine {
 
   /// Without a vector pass, a NaN in a matrix may have got no further than P_0.
   Outcome check_first_stage() {
-    const View<const Scalar> P = dispatcher_.legs().store[0].P();
+    const View<const Scalar> P = dispatcher().legs().store[0].P();
     Scalar sum = 0;
     for (Index j = 0; j < P.cols; ++j) sum += algebra().magnitude(P.column(j).segment(j, P.rows - j));
     return is_finite(sum) ? Outcome{} : Outcome{Status::not_finite, 0};
@@ -284,8 +224,8 @@ class Engine {
   /// Solves the problem with the kept regularisation to full accuracy.
   PROXLQ_NOINLINE Result settle(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
     System<Scalar> system = system_of(problem);
-    Verdict<Scalar> verdict = ladder(system).solve(legs_, options_.max_iterations);
-    verdict.outcome = checked_against_weights(system, dispatcher_.workspace(0), verdict.outcome);
+    Verdict<Scalar> verdict = ladder(system).solve(core_.legs(), core_.options().max_iterations);
+    verdict.outcome = checked_against_weights(system, dispatcher().workspace(0), verdict.outcome);
     finish(system, verdict.outcome);
     if (verdict.outcome) write_solution(shape_, answer().data, solution);
     return report(problem, verdict, legs());
@@ -294,16 +234,16 @@ class Engine {
   /// Solves for `input`, or else the problem's own linear terms, and refines if the factors are relaxed.
   PROXLQ_NOINLINE Result find_answer(const System<Scalar>& system, const Scalar* input, const Scalar* offset) {
     const VectorPass<Scalar> pass{&system.problem, input, nullptr, answer().data};
-    const Outcome outcome = dispatcher_.solve(system, pass, dispatcher_.consensus().vectors());
+    const Outcome outcome = dispatcher().solve(system, pass, dispatcher().consensus().vectors());
     if (!outcome || !is_relaxed()) return report(system.problem, outcome, legs());
-    return report(system.problem, refine_answer(system, offset, refinement_.measure(system, dispatcher_, offset)),
+    return report(system.problem, refine_answer(system, offset, refinement_.measure(system, dispatcher(), offset)),
                   legs());
   }
 
   /// No other factors will be tried, so slow progress is still worth having.
   Verdict<Scalar> refine_answer(const System<Scalar>& system, const Scalar* offset,
                                 const BackwardError<Scalar>& start) {
-    return refinement_.run(system, dispatcher_, offset, start, options_.max_iterations, Scalar(0.9));
+    return refinement_.run(system, dispatcher(), offset, start, core_.options().max_iterations, Scalar(0.9));
   }
 
   PROXLQ_COLD Result report_non_finite(const Problem<Scalar>& problem, const Solution<Scalar>& solution, Index stage) {
@@ -312,14 +252,8 @@ class Engine {
     return search.found() ? search.result() : report(problem, Outcome{Status::not_finite, stage}, legs());
   }
 
-  Options options_;
-  Index lanes_;
-  const KernelTable<Scalar>* kernels_;
+  Factorizer<Scalar> core_;
   Shape shape_;
-  StashRoom room_;
-  Index legs_ = 1;  ///< As planned.
-  Dispatcher<Scalar> dispatcher_;
-  WholeGains<Scalar> gains_;
   Refinement<Scalar> refinement_;
   KeptRegularization<Scalar> mu_;
   Scalar relaxation_ = 0;

@@ -37,12 +37,6 @@ class KeptRegularization {
     return search;
   }
 
-  /// Takes `mu` as it is, with what it points to left where it lies.
-  void borrow(const Penalties<Scalar>& mu) {
-    numbers_ = mu;
-    has_rows_ = has_centre_ = false;
-  }
-
   Penalties<Scalar> penalties() const {
     Penalties<Scalar> penalties = numbers_;
     if (has_rows_) penalties.rows = rows_.data();

@@ -56,6 +56,20 @@ class Dispatcher {
     }
   }
 
+  /// The same, where nothing has changed after stage `last` since a factorization that succeeded with a pass, and no
+  /// other pass has come between. One leg then starts from there.
+  PROXLQ_NOINLINE Outcome refactor(const System<Scalar>& system, Index count, const Pass& pass, Index last) {
+    if (count > 1 || last == system.shape.horizon()) return factor(system, count, &pass);
+    const StageFactors<Scalar> kept = legs_.store[last + 1];
+    typename Recursion<Scalar>::Riders riders;
+    riders.pass = &pass;
+    riders.end_p = kept.affine().p;
+    legs_[0].outcome = Recursion<Scalar>(system, {0, last + 1, kept.P()}, legs_.store, workspace(0)).factor(riders);
+    const Outcome joined = join(system, &pass);
+    if (joined) finish_leg(system, 0, pass, consensus_.vectors(), workspace(0));
+    return joined ? legs_.outcome() : joined;
+  }
+
   /// Solves for a vector or a panel on the last factors. `cuts` is as long as the consensus system's room.
   template <class AnyPass>
   PROXLQ_NOINLINE Outcome solve(const System<Scalar>& system, const AnyPass& pass, typename AnyPass::Block cuts) {

@@ -7,6 +7,13 @@
 #define PROXLQ_SANITIZED
 #endif
 #endif
+// For a member that must be compiled with its caller's settings, even if its class is compiled apart.
+#if defined(__GNUC__)
+#define PROXLQ_ALWAYS_INLINE __attribute__((always_inline))
+#else
+#define PROXLQ_ALWAYS_INLINE
+#endif
+
 #if defined(__GNUC__) && defined(__OPTIMIZE__) && !defined(PROXLQ_SANITIZED) && !defined(__SANITIZE_ADDRESS__)
 #define PROXLQ_TUNED
 #define PROXLQ_INLINE inline __attribute__((always_inline))

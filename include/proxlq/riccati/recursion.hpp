@@ -24,9 +24,14 @@ struct System {
   const Shape& shape;
   const KernelTable<Scalar>& kernels;
   Penalties<Scalar> mu;
+  RowSource<Scalar> rows;
   bool dense = false;        ///< Factor every stage densely.
   bool fixed_start = false;  ///< G0 = -I
   bool homogeneous = false;  ///< Take the problem's q, r, f, h and g0 as zero, so that an offset can stand in for them.
+
+  PROXLQ_INLINE const Stage<Scalar>& data(Index t) const { return problem.stages[static_cast<std::size_t>(t)]; }
+  View<const Scalar> C(Index t) const { return rows.C(data(t), shape[t]); }
+  View<const Scalar> D(Index t) const { return rows.D(data(t), shape[t]); }
 };
 
 /// The stages begin <= t < end, followed by a cost-to-go whose matrix is end_P.
@@ -130,12 +135,11 @@ class Recursion {
     });
   }
 
-  const Stage<Scalar>& data_of(Index t) const { return system_.problem.stages[static_cast<std::size_t>(t)]; }
-
   PROXLQ_INLINE StageTask<Scalar> task_of(Index t) const {
-    return {data_of(t),
+    return {system_.data(t),
             system_.shape[t],
             system_.mu,
+            system_.rows,
             store_[t],
             t + 1 < range_.end ? store_[t + 1].memory : range_.end_P.data,
             work_};
@@ -178,7 +182,7 @@ class Recursion {
   PROXLQ_NOINLINE void look_ahead_of_stage(Index t) const {
     const bool is_first = t == range_.begin;
     work_.lookahead().clear();
-    look_ahead_of_factor(work_.lookahead(), task_of(t), is_first ? nullptr : &data_of(t - 1),
+    look_ahead_of_factor(work_.lookahead(), task_of(t), is_first ? nullptr : &system_.data(t - 1),
                          store_[is_first ? t : t - 1].columns());
     work_.lookahead().start();
   }

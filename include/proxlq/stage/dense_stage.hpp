@@ -57,12 +57,12 @@ class DenseStage {
     algebra_.clear(state(X));
     algebra_.transpose(costate(X), view(data.A));
     algebra_.copy(control(X), view(data.S));
-    algebra_.transpose(multiplier(X), view(data.C));
+    algebra_.transpose(multiplier(X), task_.C());
     ldlt_.solve_negated(X);
 
     // P = Q + X G
     algebra_.symmetric_update(P, view(data.Q), plus(costate(X), view(data.A)),
-                              plus(control(X), transposed(view(data.S))), plus(multiplier(X), view(data.C)));
+                              plus(control(X), transposed(view(data.S))), plus(multiplier(X), task_.C()));
     task_.mu.add_shifts(P, task_.shape.x());
     algebra_.mirror(P);
     algebra_.copy(task_.factors.Lx(), X.segment(2 * next_, nu_ + nc_));
@@ -85,7 +85,7 @@ class DenseStage {
     const Block s = gather(terms);
     ldlt_.solve_negated(s);
     algebra_.multiply(out.p, terms.q, transposed(view(task_.data.A)), costate(s), view(task_.data.S), control(s));
-    algebra_.multiply(out.p, out.p, transposed(view(task_.data.C)), multiplier(s));
+    algebra_.multiply(out.p, out.p, transposed(task_.C()), multiplier(s));
     algebra_.copy(out.k, s.segment(2 * next_, nu_ + nc_));
     return {terms.next_p, state(s)};
   }
@@ -101,7 +101,7 @@ class DenseStage {
     const Block s = gather(terms);
     algebra_.multiply(costate(s), costate(s), view(task_.data.A), x);
     algebra_.multiply(control(s), control(s), transposed(view(task_.data.S)), x);
-    algebra_.multiply(multiplier(s), multiplier(s), view(task_.data.C), x);
+    algebra_.multiply(multiplier(s), multiplier(s), task_.C(), x);
     ldlt_.solve_negated(s);
     algebra_.copy(out.next_x, state(s));
     algebra_.copy(out.next_costate, costate(s));
@@ -156,7 +156,7 @@ class DenseStage {
     algebra_.transpose(M.block(u, next_, nu_, next_), view(data.B));
     algebra_.copy(M.block(u, u, nu_, nu_), view(data.R));
     mu.add_shifts(M.block(u, u, nu_, nu_), shape.u());
-    algebra_.copy(M.block(u + nu_, u, nc_, nu_), view(data.D));
+    algebra_.copy(M.block(u + nu_, u, nc_, nu_), task_.D());
     for (Index i = 0; i < nc_; ++i) M(u + nu_ + i, u + nu_ + i) = -mu.row(shape, i);
     return ldlt_.factor();
   }

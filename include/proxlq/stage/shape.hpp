@@ -30,6 +30,12 @@ class Shape {
  public:
   template <class Scalar>
   void assign(const Problem<Scalar>& problem) {
+    assign(problem, [](std::size_t /*t*/) { return Index{0}; });
+  }
+
+  /// With more_rows(t) constraint rows under those of stage t.
+  template <class Scalar, class MoreRows>
+  void assign(const Problem<Scalar>& problem, const MoreRows& more_rows) {
     stages_.resize(problem.stages.size());
     StageShape before;
     for (std::size_t t = 0; t < stages_.size(); ++t) {
@@ -37,7 +43,7 @@ class Shape {
       const StageDims dims = stage.dims();
       before = stages_[t] = {dims.nx,
                              dims.nu,
-                             dims.nc,
+                             dims.nc + more_rows(t),
                              stage.f.size(),
                              t == 0 ? problem.g0.size() : dims.nx,
                              before.end(),
@@ -62,6 +68,13 @@ class Shape {
                stage.implicit};
       before = stage;
     }
+  }
+
+  bool operator==(const Shape& other) const {
+    const auto same = [](const StageShape& a, const StageShape& b) {
+      return a.nx == b.nx && a.nu == b.nu && a.nc == b.nc && a.costates == b.costates && a.implicit == b.implicit;
+    };
+    return std::equal(stages_.begin(), stages_.end(), other.stages_.begin(), other.stages_.end(), same);
   }
 
   void clear() { stages_.clear(); }

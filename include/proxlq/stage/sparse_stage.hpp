@@ -40,8 +40,8 @@ class SparseStage {
     Factoring<Scalar> blocks{data.Q.data(),
                              data.S.data(),
                              data.R.data(),
-                             data.C.data(),
-                             data.D.data(),
+                             nullptr,
+                             nullptr,
                              task_.mu.shifts(task_.shape, shifts),
                              shifts + nx() + nu(),
                              V.form,
@@ -49,7 +49,7 @@ class SparseStage {
                              task_.factors.memory,
                              wants_root ? task_.work.matrix(Sheet::root, 0, 0).data : nullptr,
                              &algebra_.lookahead()};
-    if (nc() > 0) weigh_rows(task_, shifts + nx() + nu(), blocks.tolerance);
+    if (nc() > 0) add_rows(blocks, shifts + nx() + nu());
     const bool suspect = may_cancel(task_);
     if (Plain && suspect) return false;
     if (suspect) find_curvature_diagonal(algebra_, task_, V);
@@ -138,14 +138,15 @@ class SparseStage {
             task_.work.matrix(Sheet::kernels, 0, 0).data};
   }
 
-  /// Finds each row's mu, and the least pivots. Constraints can make up for a singular Rh, but dividing by it first
-  /// would cost the digits that it lacks.
-  PROXLQ_INLINE static void weigh_rows(const StageTask<Scalar>& task, Scalar* mu, Scalar (&tolerance)[2]) {
+  /// Also finds each row's mu, and the least pivots. Constraints can make up for a singular Rh, but dividing by it
+  /// first would cost the digits that it lacks.
+  PROXLQ_INLINE void add_rows(Factoring<Scalar>& blocks, Scalar* mu) const {
+    blocks.C = task_.C().data, blocks.D = task_.D().data;
     constexpr Scalar kForControls = epsilon_power<Scalar>(5);
     bool any_exact = false;
-    for (Index i = 0; i < task.shape.nc; ++i) any_exact |= (mu[i] = task.mu.row(task.shape, i)) == 0;
-    tolerance[0] = any_exact ? kExactRowPivot<Scalar> : kForControls;
-    tolerance[1] = any_exact ? kExactRowPivot<Scalar> : kPivotTolerance<Scalar>;
+    for (Index i = 0; i < nc(); ++i) any_exact |= (mu[i] = task_.mu.row(task_.shape, i)) == 0;
+    blocks.tolerance[0] = any_exact ? kExactRowPivot<Scalar> : kForControls;
+    blocks.tolerance[1] = any_exact ? kExactRowPivot<Scalar> : kPivotTolerance<Scalar>;
   }
 
   const Algebra<Scalar>& algebra_;

@@ -7,6 +7,7 @@
 #include "proxlq/result.hpp"
 #include "proxlq/stage/penalties.hpp"
 #include "proxlq/stage/plan.hpp"
+#include "proxlq/stage/rows.hpp"
 #include "proxlq/stage/workspace.hpp"
 
 namespace proxlq::detail {
@@ -69,10 +70,13 @@ struct StageTask {
   const Stage<Scalar>& data;
   const StageShape& shape;
   const Penalties<Scalar>& mu;
+  const RowSource<Scalar>& rows;
   StageFactors<Scalar> factors;
   Scalar* next_P_data;
   Workspace<Scalar>& work;
 
+  PROXLQ_INLINE View<const Scalar> C() const { return rows.C(data, shape); }
+  PROXLQ_INLINE View<const Scalar> D() const { return rows.D(data, shape); }
   PROXLQ_INLINE View<Scalar> next_P() const {
     return {next_P_data, shape.next, shape.next, factors.plan.layout.V_stride};
   }

@@ -1,0 +1,3 @@
+#include <proxlq/qp.hpp>
+
+template class proxlq::qp::Solver<double>;

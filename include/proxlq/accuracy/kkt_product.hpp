@@ -1,0 +1,62 @@
+// The product K z of the whole KKT matrix, and the magnitudes |K| |z| of its terms.
+#pragma once
+
+#include <cmath>
+
+#include "proxlq/riccati/recursion.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class KktProduct {
+ public:
+  /// Adds to the sums and terms of `whole`, which are long vectors.
+  KktProduct(const System<Scalar>& system, const ResidualPart<Scalar>& whole) : system_(system), whole_(whole) {}
+
+  /// The blocks of stage t. They complete its rows, if the stages before it are done.
+  PROXLQ_NOINLINE void add_stage(Index t) const {
+    const Stage<Scalar>& data = system_.data(t);
+    const StageShape& at = system_.shape[t];
+    const Penalties<Scalar>& mu = system_.mu;
+    if (t == 0) add_block(view(system_.problem.G0), 0, at.x()), add_damping(0, at.costates);
+    if (at.implicit) {
+      add_block(view(data.E), at.end(), at.end() + at.next);
+    } else {
+      system_.kernels.add_negated_identity(at.next, from(at.end()), from(at.end() + at.next));
+    }
+    add_damping(at.end(), at.next);
+    if (mu.hessian != 0 || mu.diagonal != nullptr) {
+      for (Index i = at.x(); i < at.multiplier(); ++i) add_to_diagonal(i, mu.shift(i));
+    }
+    for (Index i = 0; i < at.nc; ++i) add_to_diagonal(at.multiplier() + i, -mu.asked(at, i));
+    add_block(view(data.Q), at.x(), at.x());
+    add_block(view(data.R), at.u(), at.u());
+    add_block(view(data.S), at.x(), at.u());
+    add_block(system_.C(t), at.multiplier(), at.x());
+    add_block(system_.D(t), at.multiplier(), at.u());
+    add_block(view(data.A), at.end(), at.x());
+    add_block(view(data.B), at.end(), at.u());
+  }
+
+ private:
+  ResidualPart<Scalar> from(Index first) const { return {whole_.z + first, whole_.sums + first, whole_.terms + first}; }
+
+  /// The block at (row, col) of K, and its transpose at (col, row).
+  void add_block(View<const Scalar> block, Index row, Index col) const {
+    if (block.rows != 0 && block.cols != 0) system_.kernels.add_residual(block, from(row), from(col), row == col);
+  }
+
+  void add_to_diagonal(Index i, Scalar value) const {
+    whole_.sums[i] += value * whole_.z[i];
+    whole_.terms[i] += std::abs(value * whole_.z[i]);
+  }
+
+  void add_damping(Index first, Index count) const {
+    for (Index i = 0; system_.mu.dynamics != 0 && i < count; ++i) add_to_diagonal(first + i, -system_.mu.dynamics);
+  }
+
+  const System<Scalar>& system_;
+  ResidualPart<Scalar> whole_;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,73 @@
+// The factors of a horizon and all that makes them: the kernels, the legs and the gains. It checks no data.
+#pragma once
+
+#include "proxlq/linalg/kernels/dispatch.hpp"
+#include "proxlq/options.hpp"
+#include "proxlq/parallel/whole_gains.hpp"
+
+namespace proxlq::detail {
+
+inline const Options& checked(const Options& options) {
+  if (options.threads < 1) misuse("options.threads is %td; it must be at least 1", options.threads);
+  if (options.legs < 0) misuse("options.legs is %td; it must not be negative", options.legs);
+  if (options.max_iterations < 0)
+    misuse("options.max_iterations is %td; it must not be negative", options.max_iterations);
+  if (!(options.tolerance >= 0 && options.tolerance < 1)) {
+    misuse("options.tolerance is %g; it must be at least 0 and below 1", options.tolerance);
+  }
+  check_dims(options.reserve);
+  return options;
+}
+
+template <class Scalar>
+class Factorizer {
+ public:
+  /// `lanes` is the most right-hand sides that will be solved for at once.
+  Factorizer(const Options& options, Index lanes)
+      : options_(checked(options)), lanes_(lanes), kernels_(&kernel_table<Scalar>(options.instruction_set)) {}
+
+  /// Makes room for this shape, and for the links of the problem.
+  PROXLQ_COLD void reserve(const Problem<Scalar>& problem, const Shape& largest) {
+    room_ = {largest.any_implicit(), options_.factorization == Factorization::dense};
+    arrange(largest);
+    for (const Stage<Scalar>& stage : problem.stages) {
+      if (room_.dense || stage.E.size() == 0 || Link<Scalar>::is_invertible(algebra(), workspace(), view(stage.E)))
+        continue;
+      room_.dense = true;
+      arrange(largest);
+    }
+  }
+
+  /// Lays everything out. Allocates only for more room than ever before.
+  PROXLQ_COLD void arrange(const Shape& shape) {
+    legs_ = options_.legs > 0 ? smaller<Index>(options_.legs, larger<Index>(shape.horizon(), 1))
+                              : choose_legs(shape, options_.threads);
+    dispatcher_.arrange(*kernels_, shape, legs_, options_.threads, room_, lanes_);
+    gains_.arrange(*kernels_, shape, legs_);
+  }
+
+  System<Scalar> system(const Problem<Scalar>& problem, const Shape& shape, bool fixed_start) const {
+    return {problem, shape, *kernels_, {}, {}, options_.factorization == Factorization::dense, fixed_start};
+  }
+
+  const Options& options() const { return options_; }
+  const KernelTable<Scalar>& kernels() const { return *kernels_; }
+  Algebra<Scalar> algebra() { return {*kernels_, workspace().lookahead()}; }
+  Workspace<Scalar>& workspace() { return dispatcher_.workspace(0); }
+  Dispatcher<Scalar>& dispatcher() { return dispatcher_; }
+  WholeGains<Scalar>& gains() { return gains_; }
+
+  /// As planned. A factorization may fall back to one.
+  Index legs() const { return legs_; }
+
+ private:
+  Options options_;
+  Index lanes_;
+  const KernelTable<Scalar>* kernels_;
+  StashRoom room_;
+  Index legs_ = 1;
+  Dispatcher<Scalar> dispatcher_;
+  WholeGains<Scalar> gains_;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,163 @@
+// The slacks and forces of the interior-point method: their start, their Newton equations and the length of their
+// steps. See Barrier for the equations. Each product, slack force and excess relief, is steered toward a common target.
+#pragma once
+
+#include "proxlq/qp/newton.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class Barriers {
+ public:
+  Barriers(const QpNewton<Scalar>& newton, const QpPoint<Scalar>& point)
+      : newton_(newton), limits_(newton.limits()), all_(newton.memory().barriers), point_(point) {}
+
+  /// Makes every product `size` squared, with every slack at least that in its units.
+  PROXLQ_COLD void start(Scalar size) {
+    all_.clear();
+    products_ = 0;
+    for (Index i = 0; i < limits_.size(); ++i) {
+      const Limit<Scalar>& limit = limits_[i];
+      for (const Scalar sign : {Scalar(-1), Scalar(1)}) {
+        Barrier<Scalar> side{i, sign, sign > 0 ? limit.upper : limit.lower, {}, {}};
+        if (!is_finite(side.bound)) continue;
+        side.now.slack = larger(sign * (side.bound - point_.v[i]), size / limit.unit);
+        side.now.force = size * (size / side.now.slack);
+        if (limit.linear > 0) {
+          side.now.relief = larger(limit.linear, size * limit.unit);
+          side.now.excess = size * (size / side.now.relief);
+        }
+        products_ += limit.linear > 0 ? 2 : 1;
+        all_.push_back(side);
+      }
+    }
+    sum_forces();
+  }
+
+  /// The mean of the products after a step of this length.
+  Scalar mean_product(Scalar length = 0) const {
+    Scalar sum = 0;
+    for (const Barrier<Scalar>& side : all_) {
+      const Numbers at = moved(side, length);
+      sum += at.slack * at.force + at.excess * at.relief;
+    }
+    return products_ > 0 ? sum / static_cast<Scalar>(products_) : 0;
+  }
+
+  /// Finds the limits' laws for a step toward `target`. With `corrected`, it allows for the square of the last step.
+  PROXLQ_NOINLINE void aim(Scalar target, bool corrected) const {
+    Table<Law<Scalar>>& laws = newton_.memory().laws;
+    for (Index i = 0; i < limits_.size(); ++i) laws[i] = {};
+    for (Barrier<Scalar>& side : all_) {
+      const Limit<Scalar>& limit = limits_[side.limit];
+      const auto [slack, force, excess, relief] = side.now;
+      side.slack_goal = target - slack * force - (corrected ? side.step.slack * side.step.force : 0);
+      side.excess_goal = target - excess * relief - (corrected ? side.step.excess * side.step.relief : 0);
+      if (limit.is_soft()) {
+        const Scalar imbalance = limit.linear + limit.quadratic * excess - force - relief;
+        const bool has_relief = limit.linear > 0;
+        side.give = has_relief ? excess / (limit.quadratic * excess + relief) : 1 / limit.quadratic;
+        side.drift = side.give * ((has_relief ? side.excess_goal / guarded(excess) : 0) - imbalance);
+      }
+      side.weight = force / (slack + force * side.give);
+      side.shift =
+          side.sign * (point_.v[side.limit] - side.bound) + slack - excess - side.drift + side.slack_goal / force;
+      laws[side.limit].weight += side.weight;
+      laws[side.limit].offset += side.sign * side.weight * side.shift;
+    }
+  }
+
+  /// Follows the Newton step, and returns the longest share of it that keeps every number positive.
+  PROXLQ_NOINLINE Scalar follow() const {
+    Scalar steepest = 0;
+    const auto watch = [&](Scalar now, Scalar step) {
+      if (-step > steepest * now) steepest = -step / now;
+    };
+    for (Barrier<Scalar>& side : all_) {
+      Numbers& step = side.step;
+      step.force = side.weight * (side.sign * value_step(side.limit) + side.shift);
+      step.slack = (side.slack_goal - side.now.slack * step.force) / side.now.force;
+      step.excess = side.give * step.force + side.drift;
+      watch(side.now.slack, step.slack), watch(side.now.force, step.force);
+      if (!(limits_[side.limit].linear > 0)) continue;
+      step.relief = (side.excess_goal - side.now.relief * step.excess) / side.now.excess;
+      watch(side.now.excess, step.excess), watch(side.now.relief, step.relief);
+    }
+    return 1 / larger(steepest, kEpsilon<Scalar>);
+  }
+
+  /// Whether no product would fall below this share of their mean.
+  bool stays_central(Scalar length, Scalar share) const {
+    const Scalar least = share * mean_product(length);
+    return std::all_of(all_.begin(), all_.end(), [&](const Barrier<Scalar>& side) {
+      const Numbers at = moved(side, length);
+      return at.slack * at.force >= least && (at.relief == 0 || at.excess * at.relief >= least);
+    });
+  }
+
+  /// Takes the step. Of each pair, the one that has kept more of itself is thought to stay (Tapia's indicator), which
+  /// sets the limits' pieces. Returns how many of those have changed.
+  PROXLQ_NOINLINE Index move(Scalar length) const {
+    Index changes = 0;
+    for (Barrier<Scalar>* side = all_.begin(); side != all_.end();) {
+      const Index i = side->limit;
+      Piece piece = limits_[i].piece_of(0);
+      Scalar strongest = 0;
+      for (; side != all_.end() && side->limit == i; ++side) {
+        const Numbers before = std::exchange(side->now, moved(*side, length));
+        const Numbers& now = side->now;
+        if (now.force / before.force <= now.slack / before.slack || now.force <= strongest) continue;
+        strongest = now.force;
+        const bool beyond =
+            limits_[i].linear > 0 ? now.excess / before.excess > now.relief / before.relief : limits_[i].is_soft();
+        piece = static_cast<Piece>((side->sign > 0 ? 1 : -1) * (beyond ? 2 : 1));
+      }
+      changes += limits_[i].is_same(std::exchange(point_.piece[i], piece), piece) ? 0 : 1;
+    }
+    sum_forces();
+    return changes;
+  }
+
+  /// The largest residual of the slacks' equations, or root of a product, in units.
+  Scalar distance() const {
+    Scalar largest = std::sqrt(mean_product());
+    for (const Barrier<Scalar>& side : all_) {
+      const Scalar violation = side.sign * (point_.v[side.limit] - side.bound) - side.now.excess;
+      largest = larger(largest, violation * limits_[side.limit].unit);
+    }
+    return largest;
+  }
+
+ private:
+  using Numbers = typename Barrier<Scalar>::Numbers;
+
+  static Numbers moved(const Barrier<Scalar>& side, Scalar length) {
+    return {side.now.slack + length * side.step.slack, side.now.force + length * side.step.force,
+            side.now.excess + length * side.step.excess, side.now.relief + length * side.step.relief};
+  }
+
+  /// dv of the step. That of a stiff row follows from dy, or its weight would blow up the relaxation and the rounding.
+  Scalar value_step(Index i) const {
+    const Limit<Scalar>& limit = limits_[i];
+    const Law<Scalar>& law = newton_.memory().laws[i];
+    if (limit.is_row() && law.weight > limit.unit * limit.unit)
+      return (newton_.multiplier_step(i) - law.offset) / law.weight;
+    return newton_.value(limit, newton_[LongVector::step]);
+  }
+
+  void sum_forces() const {
+    std::fill_n(point_.y, limits_.size(), Scalar(0));
+    for (const Barrier<Scalar>& side : all_) point_.y[side.limit] += side.sign * side.now.force;
+    for (Index i = 0; i < limits_.size(); ++i) {
+      if (limits_[i].is_row()) point_.z[limits_[i].position] = point_.y[i];
+    }
+  }
+
+  const QpNewton<Scalar>& newton_;
+  const Table<Limit<Scalar>>& limits_;
+  Table<Barrier<Scalar>>& all_;
+  QpPoint<Scalar> point_;
+  Index products_ = 0;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,179 @@
+// The test for success. A point is first put exactly on the graph of each limit: bounds hold, and multipliers belong to
+// their values. All its error then shows in the rows of the KKT system, and row i is judged by
+//
+//   |r_i| / (the magnitudes of its terms + floor_i).
+//
+// The floor lets a row pass whose terms all vanish. It is a small share of what the row could have, both in the units
+// of the cost and beside the other rows of its kind.
+#pragma once
+
+#include "proxlq/qp/newton.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+struct Optimality {
+  Scalar primal = 0;
+  Scalar dual = 0;
+
+  /// What the residual is worth, beside what the data is. Far out on a ray, it can be small in every row but not here.
+  Scalar gap = 0;
+
+  Scalar distance = 0;  ///< The largest residual in units: the root of a cost.
+  Index stage = 0;      ///< Of the worst row.
+
+  Scalar worst() const { return larger(primal, dual); }
+  bool is_within(Scalar tolerance) const {
+    return worst() <= tolerance && gap <= std::sqrt(tolerance) && is_finite(distance);
+  }
+};
+
+template <class Scalar>
+class OptimalityTest {
+ public:
+  explicit OptimalityTest(const QpNewton<Scalar>& newton)
+      : newton_(newton),
+        shape_(newton.shape()),
+        units_(newton[LongVector::units]),
+        residual_(newton[LongVector::residual]),
+        terms_(newton[LongVector::terms]) {}
+
+  /// Moves the point onto its pieces, and leaves its residual as QpNewton::multiply does.
+  PROXLQ_NOINLINE Optimality<Scalar> measure(const QpPoint<Scalar>& point) const {
+    const Table<Limit<Scalar>>& limits = newton_.limits();
+    for (Index i = 0; i < limits.size(); ++i) {
+      const Limit<Scalar>& limit = limits[i];
+      Scalar& entry = point.z[limit.position];
+      if (limit.is_row()) {
+        entry = point.y[i] = limit.nearest_on(point.piece[i], point.y[i]);
+      } else if (is_pinned(point.piece[i])) {
+        entry = limit.bound(point.piece[i]);
+      } else if (!limit.is_soft()) {
+        entry = smaller(larger(entry, limit.lower), limit.upper);
+      }
+    }
+    clear_idle_rows(point.z);
+    newton_.multiply(point.z, newton_[LongVector::b]);
+    Scalar* const own = newton_[LongVector::step];
+    std::copy_n(residual_, shape_.unknowns(), own);
+    for_each_row([&](Index i) { own[i] = 0; });
+    Scalar supply = 0;
+    for (Index i = 0; i < limits.size(); ++i) supply += add_limit(limits[i], point, i, own);
+    return judge(point.z, own, supply);
+  }
+
+ private:
+  static constexpr Scalar kFloor = epsilon_power<Scalar>(2);
+
+  struct Sizes {
+    Scalar in_units = 0;  ///< Of the states and controls.
+    Scalar pull = 0;      ///< Of the gradient's terms, in units.
+    Scalar primal_terms = 0;
+    Scalar dual_terms = 0;
+    Scalar data = 0;  ///< The cost that the constants stand for.
+  };
+
+  /// Calls visit(position) for every stacked row, with or without a limit.
+  template <class Visit>
+  void for_each_row(const Visit& visit) const {
+    for (Index t = 0; t <= shape_.horizon() && shape_.rows() > 0; ++t) {
+      const Index count = newton_.problem().limits[static_cast<std::size_t>(t)].row_count();
+      for (Index i = shape_[t].end() - count; i < shape_[t].end(); ++i) visit(i);
+    }
+  }
+
+  /// The multiplier of a row without a limit is zero.
+  void clear_idle_rows(Scalar* z) const {
+    const Limit<Scalar>* next = newton_.limits().begin();
+    const Limit<Scalar>* const end = newton_.limits().end();
+    for_each_row([&](Index i) {
+      while (next != end && next->position < i) ++next;
+      if (next == end || next->position != i) z[i] = 0;
+    });
+  }
+
+  /// Completes its row of `own`, and returns the cost that its bound stands for.
+  Scalar add_limit(const Limit<Scalar>& limit, const QpPoint<Scalar>& point, Index i, Scalar* own) const {
+    const Index at = limit.position;
+    const Scalar v = point.v[i] = limit.is_row() ? residual_[at] : point.z[at];
+    if (limit.is_row()) {
+      own[at] = v - limit.nearest_value(point.y[i], v);
+      if (std::abs(point.y[i]) >= limit.strength()) terms_[at] += ratio_or_zero(std::abs(point.y[i]), limit.quadratic);
+    } else {
+      own[at] += point.y[i] = limit.nearest_multiplier(v, -residual_[at]);
+      if (v > limit.upper || v < limit.lower) terms_[at] += limit.quadratic * std::abs(v);
+    }
+    if (point.y[i] == 0) return 0;
+    const Scalar bound = std::abs(point.y[i] > 0 ? limit.upper : limit.lower);
+    terms_[at] += limit.is_row() ? bound : std::abs(point.y[i]);
+    return bound * (std::abs(point.y[i]) + bound * limit.unit * limit.unit);
+  }
+
+  template <class Primal, class Dual>
+  void for_each_kind(Index t, const Primal& primal, const Dual& dual) const {
+    const StageShape& at = shape_[t];
+    for (Index i = at.costate; i < at.x(); ++i) primal(i);
+    for (Index i = at.x(); i < at.multiplier(); ++i) dual(i);
+    for (Index i = at.multiplier(); i < at.end(); ++i) primal(i);
+  }
+
+  Sizes find_sizes(const Scalar* z) const {
+    const Scalar* const b = newton_[LongVector::b];
+    Sizes sizes;
+    const auto primal = [&](Index i) {
+      sizes.primal_terms = larger(sizes.primal_terms, terms_[i]);
+      if (b[i] == 0) return;
+      const Scalar constant = ratio_or_zero(b[i], units_[i]);
+      sizes.data += constant * constant;
+    };
+    const auto dual = [&](Index i) {
+      sizes.dual_terms = larger(sizes.dual_terms, terms_[i]);
+      sizes.in_units = larger(sizes.in_units, units_[i] * std::abs(z[i]));
+      if (terms_[i] > sizes.pull * units_[i]) sizes.pull = terms_[i] / units_[i];
+    };
+    for (Index t = 0; t <= shape_.horizon(); ++t) for_each_kind(t, primal, dual);
+    return sizes;
+  }
+
+  Optimality<Scalar> judge(const Scalar* z, const Scalar* residual, Scalar supply) const {
+    constexpr Scalar kUnderflow = kSmallest<Scalar> / kEpsilon<Scalar>;
+    const Sizes sizes = find_sizes(z);
+
+    // The states and controls may all be zero, and mere noise, while the forces are not. Or the other way round.
+    const Scalar noise = kFloor * kFloor * sizes.pull;
+    const Scalar size = larger(sizes.in_units, noise);
+    Optimality<Scalar> result;
+    Index t = 0;
+    const auto row = [&](Scalar& worst, Index i, Scalar floor) {
+      const Scalar r = std::abs(residual[i]);
+      const Scalar scale = terms_[i] + kFloor * floor + kUnderflow;
+      if (r > worst * scale) result.stage = r > result.worst() * scale ? t : result.stage, worst = r / scale;
+      if (r > result.distance * units_[i] && units_[i] > 0) result.distance = r / units_[i];
+    };
+    const auto primal = [&](Index i) {
+      row(result.primal, i, larger(smaller(units_[i] * size, sizes.primal_terms), units_[i] * noise));
+    };
+    const auto dual = [&](Index i) {
+      row(result.dual, i,
+          larger(smaller(units_[i] * sizes.pull, sizes.dual_terms), units_[i] * kFloor * kFloor * size));
+    };
+    for (; t <= shape_.horizon(); ++t) for_each_kind(t, primal, dual);
+
+    const Algebra<Scalar> algebra = newton_.memory().core.algebra();
+    const Span<const Scalar> all{z, shape_.unknowns()};
+    const auto worth = [&](const Scalar* rows) { return algebra.magnitude_of_products(all, {rows, all.size}); };
+    const Scalar error = worth(residual) + kEpsilon<Scalar> * worth(terms_);
+    result.gap = error / larger({supply + sizes.data + worth(newton_[LongVector::b]) + noise * noise,
+                                 kEpsilon<Scalar> * error, kSmallest<Scalar>});
+    if (!is_finite(error)) result.distance = result.primal = result.dual = std::numeric_limits<Scalar>::infinity();
+    return result;
+  }
+
+  const QpNewton<Scalar>& newton_;
+  const Shape& shape_;
+  const Scalar* units_;
+  const Scalar* residual_;
+  Scalar* terms_;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,29 @@
+// How the QP solver works.
+#pragma once
+
+#include <limits>
+
+#include "proxlq/options.hpp"
+
+namespace proxlq::qp {
+
+struct Options {
+  /// Those of the LQ solver. Its `reserve.nc` counts the limited rows too. Its tolerance and iterations are not used.
+  proxlq::Options lq;
+
+  /// On success, the hard bounds and the multipliers' signs hold exactly, and every other row of the KKT conditions has
+  ///   |residual| <= tolerance * (the sum of the row's terms' magnitudes + a floor in the row's own units).
+  /// With 0 it is sqrt(epsilon): 1.5e-8 in double, 3.5e-4 in float.
+  double tolerance = 0;
+
+  /// The most factorizations of one solve.
+  int max_iterations = 200;
+
+  /// In seconds. No iteration but the first starts unless, going by the one before, it will end in time.
+  double time_limit = std::numeric_limits<double>::infinity();
+
+  /// Start from the limits whose multipliers are not zero in the solution that is passed in.
+  bool warm_start = false;
+};
+
+}  // namespace proxlq::qp

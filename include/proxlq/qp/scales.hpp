@@ -1,0 +1,75 @@
+// The units of a QP; see accuracy/units.hpp. Where the cost has no curvature, a bound tells how large an unknown is,
+// and the linear cost over that size stands in for a weight.
+#pragma once
+
+#include "proxlq/qp/newton.hpp"
+
+namespace proxlq::detail {
+
+/// The magnitude that a limit suggests, or zero. People write a huge bound for none, so that suggests nothing.
+template <class Scalar>
+Scalar size_of(const Limit<Scalar>& limit) {
+  constexpr auto kHuge = Scalar(1e8);
+  const auto informative = [&](Scalar bound) { return std::abs(bound) < kHuge ? std::abs(bound) : 0; };
+  return larger(informative(limit.lower), informative(limit.upper));
+}
+
+template <class Scalar>
+bool has_curvature(const qp::Problem<Scalar>& problem) {
+  for (const Stage<Scalar>& stage : problem.stages) {
+    for (const Matrix<Scalar>* weight : {&stage.R, &stage.Q}) {
+      for (Index i = 0; i < weight->rows(); ++i) {
+        if ((*weight)(i, i) != 0) return true;
+      }
+    }
+  }
+  return false;
+}
+
+/// Turns units in which the unknowns are of order 1 into those of the linear cost.
+template <class Scalar>
+PROXLQ_COLD void scale_by_linear_cost(const QpNewton<Scalar>& newton) {
+  const Shape& shape = newton.shape();
+  Scalar* const units = newton[LongVector::units];
+  Scalar cost = 0;
+  for (Index t = 0; t <= shape.horizon(); ++t) {
+    for (Index i = shape[t].x(); i < shape[t].multiplier(); ++i)
+      cost = larger(cost, std::abs(newton[LongVector::b][i]) / units[i]);
+  }
+  Scalar of_limits = 0;
+  for (const Limit<Scalar>& limit : newton.limits()) {
+    const Scalar size = limit.is_row() ? units[limit.position] : 1 / units[limit.position];
+    of_limits = larger(of_limits, size * (limit.linear + size * limit.quadratic));
+  }
+  const Scalar root = std::sqrt(cost > 0 ? cost : of_limits);
+  if (!(root > 0 && is_finite(root))) return;
+  for (Index t = 0; t <= shape.horizon(); ++t) {
+    const StageShape& at = shape[t];
+    for (Index i = at.costate; i < at.end(); ++i) units[i] *= i >= at.x() && i < at.multiplier() ? root : 1 / root;
+  }
+}
+
+template <class Scalar>
+PROXLQ_NOINLINE void find_scales(const QpNewton<Scalar>& newton) {
+  const bool curved = has_curvature(newton.problem());
+  System<Scalar> system = newton.plain_system();
+  Scalar* const seeds = newton[LongVector::diagonal];
+  std::fill_n(seeds, newton.shape().unknowns(), Scalar(0));
+  for (const Limit<Scalar>& limit : newton.limits()) {
+    const Scalar pull = newton[LongVector::b][limit.position];
+    if (limit.is_row() || (curved && pull == 0)) continue;
+    const Scalar inverse = inverse_or_zero(size_of(limit));
+    seeds[limit.position] = inverse * (curved ? std::abs(pull) : inverse);
+    system.mu.diagonal = seeds;
+  }
+  UnitEstimate<Scalar>(system, newton.memory().core.workspace(), newton.span(LongVector::units),
+                       newton.span(LongVector::step), newton.span(LongVector::terms))
+      .run(false);
+  if (!curved) scale_by_linear_cost(newton);
+  for (Limit<Scalar>& limit : newton.limits()) {
+    const Scalar unit = newton[LongVector::units][limit.position];
+    limit.unit = !limit.is_row() ? unit : unit > 0 ? 1 / guarded(unit) : 1;
+  }
+}
+
+}  // namespace proxlq::detail
