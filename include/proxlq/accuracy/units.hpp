@@ -89,10 +89,10 @@ class UnitEstimate {
   }
 
   Scalar state_weight(Index t, Index j) const {
-    return std::abs(data(t).Q(j, j)) + system_.mu.shift(shape_[t].x() + j);
+    return std::abs(system_.hessian(t).Q(j, j)) + system_.mu.shift(shape_[t].x() + j);
   }
   Scalar control_weight(Index t, Index j) const {
-    return std::abs(data(t).R(j, j)) + system_.mu.shift(shape_[t].u() + j);
+    return std::abs(system_.hessian(t).R(j, j)) + system_.mu.shift(shape_[t].u() + j);
   }
 
   bool any_state_borrows() const {

@@ -19,25 +19,22 @@ class ActiveSet {
         budget_(budget),
         tolerance_(tolerance) {}
 
-  /// Solves with the answer's pieces, from nothing.
-  Outcome start() const {
-    for (Index i = 0; i < limits_.size(); ++i) memory_.laws[i] = law_from_origin(i);
-    newton_.take_weights();
-    newton_.take_residual(newton_[LongVector::b], nullptr);
-    return newton_.factor_plainly(newton_.shape().horizon());
-  }
+  /// Solves with the answer's pieces and multipliers, from nothing.
+  Outcome start() const { return solve_from_origin(newton_.shape().horizon()); }
 
   /// After `start`, changes pieces until none leaves. Each step solves from nothing again, so it needs no residual, and
-  /// only the stages up to the last change are factored. False if the number of changes stops falling.
+  /// only the stages up to the last change are factored. False if neither the number of changes nor the largest one
+  /// falls.
   PROXLQ_NOINLINE bool search() const {
     Index fewest = kLargest<Index>;
-    for (int patience = kPatience;;) {
+    Scalar least = std::numeric_limits<Scalar>::infinity();
+    for (int patience = kSearchPatience;;) {
       const Changes changes = take_whole_step();
       if (changes.count == 0) return true;
       budget_.offer(point_, changes.distance);
-      patience = changes.count < fewest ? kPatience : patience - 1;
-      fewest = smaller(fewest, changes.count);
-      if (patience == 0 || !budget_.take() || !newton_.factor_plainly(changes.last_stage)) return false;
+      patience = changes.count < fewest || changes.distance < kSlightProgress * least ? kSearchPatience : patience - 1;
+      fewest = smaller(fewest, changes.count), least = smaller(least, changes.distance);
+      if (patience == 0 || !budget_.take() || !solve_from_origin(changes.last_stage)) return false;
     }
   }
 
@@ -72,6 +69,8 @@ class ActiveSet {
   bool factor_at_answer() const { return start() || newton_.factor_with_care(); }
 
  private:
+  static constexpr int kSearchPatience = 4;
+  static constexpr Scalar kSlightProgress = Scalar(0.8);
   static constexpr int kPatience = 3;
   static constexpr int kMostRounds = 16;
   static constexpr Scalar kProgress = Scalar(0.25);
@@ -89,7 +88,16 @@ class ActiveSet {
     return limits_[i].law(point_.piece[i], v, y, firmness * QpNewton<Scalar>::stiffness(limits_[i], limits_[i].unit));
   }
 
-  Law<Scalar> law_from_origin(Index i) const { return law(i, 0, 0, 1); }
+  /// A spring starts from the force that it had, which makes it all but rigid as the forces settle.
+  Outcome solve_from_origin(Index last) const {
+    for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i) {
+      memory_.laws[i] = law(i, 0, 0, 1);
+      if (is_pinned(point_.piece[i])) memory_.laws[i].offset += limits_[i].nearest_on(point_.piece[i], point_.y[i]);
+    }
+    newton_.take_weights(last);
+    newton_.take_residual(newton_[LongVector::b], nullptr, last);
+    return newton_.factor_plainly(last);
+  }
 
   /// Whether its law has changed.
   bool change_piece(Index i) const {
@@ -103,7 +111,7 @@ class ActiveSet {
     Changes changes;
     for (Index i = 0; i < limits_.size(); ++i) {
       const Limit<Scalar>& limit = limits_[i];
-      const Scalar v = point_.v[i] = newton_.value(limit, point_.z);
+      const Scalar v = point_.v[i] = point_.z[limit.position];
       point_.y[i] = 0;
       if (point_.piece[i] == Piece::inside && v <= limit.upper && v >= limit.lower) continue;
       const Scalar y = point_.y[i] = newton_.multiplier_step(i);
@@ -114,10 +122,8 @@ class ActiveSet {
               ? std::abs(y - limit.nearest_on(before, y)) / limit.unit
               : std::abs(v - limit.bound(point_.piece[i] == Piece::inside ? before : point_.piece[i])) * limit.unit;
       changes = {changes.count + 1, limit.stage, larger(changes.distance, distance)};
-      memory_.laws[i] = law_from_origin(i);
-      newton_.take_weight(i);
-      newton_.take_offset(i, newton_[LongVector::b], 0);
     }
+    newton_.store_multipliers(point_);
     return changes;
   }
 

@@ -74,7 +74,7 @@ void write_limit_gradient(const QpNewton<Scalar>& newton, qp::Problem<Scalar>& g
     qp::Limits<Scalar>& own = gradient.limits[static_cast<std::size_t>(limit.stage)];
     qp::Range<Scalar>& range = limit.is_row() ? own.rows : limit.kind == LimitKind::x ? own.x : own.u;
     const auto write = [&](Vector<Scalar>& vector, Scalar value) {
-      if (vector.size() != 0) vector[newton.memory().layout.entry_of(newton.problem(), limit)] = value;
+      if (vector.size() != 0) vector[newton.memory().layout.entry_of(limit)] = value;
     };
     write(is_upper(piece) ? range.upper : range.lower, -w.y[i]);
     if (is_pinned(piece)) continue;

@@ -75,7 +75,7 @@ class Barriers {
     };
     for (Barrier<Scalar>& side : all_) {
       Numbers& step = side.step;
-      step.force = side.weight * (side.sign * value_step(side.limit) + side.shift);
+      step.force = side.weight * (side.sign * newton_.value_step(side.limit) + side.shift);
       step.slack = (side.slack_goal - side.now.slack * step.force) / side.now.force;
       step.excess = side.give * step.force + side.drift;
       watch(side.now.slack, step.slack), watch(side.now.force, step.force);
@@ -136,21 +136,10 @@ class Barriers {
             side.now.excess + length * side.step.excess, side.now.relief + length * side.step.relief};
   }
 
-  /// dv of the step. That of a stiff row follows from dy, or its weight would blow up the relaxation and the rounding.
-  Scalar value_step(Index i) const {
-    const Limit<Scalar>& limit = limits_[i];
-    const Law<Scalar>& law = newton_.memory().laws[i];
-    if (limit.is_row() && law.weight > limit.unit * limit.unit)
-      return (newton_.multiplier_step(i) - law.offset) / law.weight;
-    return newton_.value(limit, newton_[LongVector::step]);
-  }
-
   void sum_forces() const {
     std::fill_n(point_.y, limits_.size(), Scalar(0));
     for (const Barrier<Scalar>& side : all_) point_.y[side.limit] += side.sign * side.now.force;
-    for (Index i = 0; i < limits_.size(); ++i) {
-      if (limits_[i].is_row()) point_.z[limits_[i].position] = point_.y[i];
-    }
+    newton_.store_multipliers(point_);
   }
 
   const QpNewton<Scalar>& newton_;

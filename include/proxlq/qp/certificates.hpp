@@ -97,7 +97,7 @@ class Certificates {
     if (worst != nullptr) {
       result.stage = worst->stage;
       result.block = name_of(worst->kind, proof[worst->position] > 0 ? RangePart::upper : RangePart::lower);
-      result.entry = newton_.memory().layout.entry_of(newton_.problem(), *worst);
+      result.entry = newton_.memory().layout.entry_of(*worst);
       return;
     }
     result.stage = 0;

@@ -64,9 +64,7 @@ class InteriorPoint {
       if (outcome && length_ < kShortStep) outcome = aim(larger(ratio, kSafeCentring), false);
       if (!outcome) return outcome;
     }
-    const Span<Scalar> z{point_.z, newton_.shape().unknowns()};
-    memory_.core.algebra().add_scaled(z, z, length_, newton_.span(LongVector::step));
-    for (Index i = 0; i < limits_.size(); ++i) point_.v[i] = newton_.value(limits_[i], point_.z);
+    newton_.move_values(point_, length_);
     changes_ = barriers_.move(length_);
     mean_ = barriers_.mean_product();
     left_ *= 1 - length_;

@@ -1,14 +1,12 @@
-// A QP as the methods see it: the shape of its LQ problem with the limited rows stacked under the equalities, and a
-// list of the limits that can act.
+// A QP as the methods see it: its shape, its limited rows, and a list of the limits that can act.
 #pragma once
 
 #include <limits>
 #include <vector>
 
-#include "proxlq/linalg/buffer.hpp"
 #include "proxlq/qp/limit.hpp"
 #include "proxlq/qp/result.hpp"
-#include "proxlq/stage/rows.hpp"
+#include "proxlq/qp/rows.hpp"
 
 namespace proxlq::detail {
 
@@ -38,7 +36,9 @@ class Table {
 template <class Scalar>
 class QpLayout {
  public:
-  Shape shape;
+  Shape shape;   ///< With the rows stacked.
+  Shape folded;  ///< With gaps in their place.
+  LimitedRows<Scalar> rows;
   Table<Limit<Scalar>> limits;  ///< In the order of their positions.
 
   static void find_shape(const qp::Problem<Scalar>& problem, Shape& out) {
@@ -53,9 +53,7 @@ class QpLayout {
   }
 
   void reserve(const Shape& largest) {
-    const StageDims dims = largest.largest();
-    width_ = dims.nx + dims.nu;
-    stacked_.reserve(largest.rows() * width_ + 1);
+    rows.reserve(largest);
     limits.reserve(most_limits(largest));
   }
 
@@ -67,24 +65,21 @@ class QpLayout {
     for (Index t = 0; t <= shape.horizon(); ++t) {
       const qp::Limits<Scalar>& own = problem.limits[static_cast<std::size_t>(t)];
       const StageShape& at = shape[t];
-      const Index rows = own.row_count();
-      has_rows_ = has_rows_ || rows > 0;
+      has_rows_ = has_rows_ || own.row_count() > 0;
       read_range(problem, own.x, t, LimitKind::x, at.x(), result);
       read_range(problem, own.u, t, LimitKind::u, at.u(), result);
-      read_range(problem, own.rows, t, LimitKind::rows, at.end() - rows, result);
+      read_range(problem, own.rows, t, LimitKind::rows, at.end() - own.row_count(), result);
     }
-    if (has_rows_) stack_rows(problem);
+    if (has_rows_) rows.stack(problem, shape);
     return result;
   }
 
-  RowSource<Scalar> rows() const { return {has_rows_ ? stacked_.data() : nullptr, width_}; }
+  bool has_rows() const { return has_rows_; }
 
   /// Which entry of its Range a limit is.
-  Index entry_of(const qp::Problem<Scalar>& problem, const Limit<Scalar>& limit) const {
-    const StageShape& at = shape[limit.stage];
-    if (limit.is_row())
-      return limit.position - at.end() + problem.limits[static_cast<std::size_t>(limit.stage)].row_count();
-    return limit.position - (limit.kind == LimitKind::x ? at.x() : at.u());
+  Index entry_of(const Limit<Scalar>& limit) const {
+    const StageShape& at = folded[limit.stage];
+    return limit.position - (limit.is_row() ? at.end() - at.gap : limit.kind == LimitKind::x ? at.x() : at.u());
   }
 
  private:
@@ -152,22 +147,6 @@ class QpLayout {
     return any;
   }
 
-  void stack_rows(const qp::Problem<Scalar>& problem) {
-    for (Index t = 0; t <= shape.horizon(); ++t) {
-      const Stage<Scalar>& stage = problem.stages[static_cast<std::size_t>(t)];
-      const qp::Limits<Scalar>& own = problem.limits[static_cast<std::size_t>(t)];
-      Scalar* next = stacked_.data() + shape[t].first_row * width_;
-      const auto append = [&](const Matrix<Scalar>& block, Index rows, Index j) {
-        next =
-            block.size() != 0 ? std::copy_n(block.data() + j * rows, rows, next) : std::fill_n(next, rows, Scalar(0));
-      };
-      for (Index j = 0; j < shape[t].nx; ++j) append(stage.C, stage.h.size(), j), append(own.Gx, own.row_count(), j);
-      for (Index j = 0; j < shape[t].nu; ++j) append(stage.D, stage.h.size(), j), append(own.Gu, own.row_count(), j);
-    }
-  }
-
-  Buffer<Scalar> stacked_;
-  Index width_ = 0;
   bool has_rows_ = false;
 };
 

@@ -49,7 +49,6 @@ struct QpMemory {
   QpLayout<Scalar> layout;
   Table<Barrier<Scalar>> barriers;
   Table<Law<Scalar>> laws;  ///< Those of the last step.
-  Buffer<Scalar> mu;        ///< For each constraint row.
 
   /// How the factors were made. They belong to the solution's pieces only if `at_solution`.
   struct Factors {
@@ -67,7 +66,6 @@ struct QpMemory {
     unknowns_ = shape.unknowns();
     limits_ = QpLayout<Scalar>::most_limits(shape);
     barriers.reserve(2 * limits_), laws.reserve(limits_), pieces_.reserve(kPoints * limits_ + 1);
-    mu.reserve(shape.rows() + 1);
     numbers_.reserve((kLongVectors + kPoints) * unknowns_ + 2 * kPoints * limits_ + 1);
   }
 

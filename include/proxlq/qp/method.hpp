@@ -52,6 +52,9 @@ class QpMethod {
   static constexpr Scalar kShortStep = Scalar(0.7);
   static constexpr int kPatience = 25;
 
+  /// A certificate costs several iterations, so only every third of the first struggles is tried.
+  static constexpr int kFewStruggles = 12;
+
   static qp::Result failure(qp::Status status, Index stage) { return {status, 0, stage}; }
 
   qp::Result solve() {
@@ -104,6 +107,7 @@ class QpMethod {
     const Certificates<Scalar> certificates(newton_, tolerance_);
     Outcome outcome = budget_.take() ? path.start() : Outcome{Status::inaccurate};
     Scalar tried_at = 1;
+    int struggles = 0;
     Scalar least = std::numeric_limits<Scalar>::infinity();
     for (int patience = kPatience; outcome && patience > 0;) {
       const Scalar distance = path.measure();
@@ -112,7 +116,7 @@ class QpMethod {
       patience = is_slow ? patience - 1 : kPatience;
       least = is_slow ? least : distance;
       if (!is_finite(distance) || !budget_.take() || !(outcome = path.step())) break;
-      if (is_slow || path.length() < kShortStep) {
+      if ((is_slow || path.length() < kShortStep) && (++struggles > kFewStruggles || struggles % 3 == 0)) {
         qp::Result result;
         if (certificates.is_infeasible(path.point(), result)) return result;
         if (const Index stage = certificates.find_ray(); stage >= 0) return failure(qp::Status::unbounded, stage);

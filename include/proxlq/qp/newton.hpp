@@ -1,6 +1,6 @@
-// A Newton step of the QP, as an LQ problem. Each limit follows a law dy = weight dv + offset. That of a bound is added
-// to the diagonal of Q or R, and that of a row is a constraint with mu = 1 / weight. So no matrix is copied, and soft
-// limits add no unknown.
+// A Newton step of the QP, as an LQ problem. Each limit follows a law dy = weight dv + offset. The weight of a bound is
+// added to the diagonal of Q or R as the stage is factored, and those of the rows are folded into a copy of Q, S and R.
+// So no limit, hard or soft, adds an unknown. In a step, the place of a row holds dv.
 //
 // The paper's proximal terms keep the problem regular: the equalities are relaxed, and the diagonal is damped as far as
 // the factorization needs. Neither moves the solution, since each step starts from the exact residual.
@@ -20,7 +20,11 @@ class QpNewton {
   using Vec = Span<Scalar>;
 
   QpNewton(const qp::Problem<Scalar>& problem, QpMemory<Scalar>& memory)
-      : problem_(problem), memory_(memory), shape_(memory.layout.shape), limits_(memory.layout.limits) {}
+      : problem_(problem),
+        memory_(memory),
+        shape_(memory.layout.shape),
+        folded_(memory.layout.folded),
+        limits_(memory.layout.limits) {}
 
   const qp::Problem<Scalar>& problem() const { return problem_; }
   QpMemory<Scalar>& memory() const { return memory_; }
@@ -32,14 +36,14 @@ class QpNewton {
   /// The problem without its limits or any proximal term.
   System<Scalar> plain_system() const {
     System<Scalar> system = memory_.core.system(problem_, shape_, memory_.factors.fixed_start);
-    system.rows = memory_.layout.rows();
+    if (memory_.layout.has_rows()) system.overlay = memory_.layout.rows.stacked();
     return system;
   }
 
   /// The one that was last factored.
   System<Scalar> system() const {
-    System<Scalar> system = plain_system();
-    system.mu.rows = memory_.mu.data();
+    System<Scalar> system = memory_.core.system(problem_, folded_, memory_.factors.fixed_start);
+    system.overlay = memory_.layout.rows.folded();
     system.mu.diagonal = memory_[LongVector::diagonal];
     system.mu.relaxation = memory_.factors.relaxation;
     system.mu.units = memory_[memory_.factors.fine ? LongVector::fine_units : LongVector::units];
@@ -56,46 +60,34 @@ class QpNewton {
     for (Index t = 0; t <= shape_.horizon(); ++t) KktProduct<Scalar>(plain, whole).add_stage(t);
   }
 
-  /// Takes the weights of the memory's laws.
-  PROXLQ_NOINLINE void take_weights() const {
+  /// Takes the weights of the memory's laws, up to stage `last`.
+  PROXLQ_NOINLINE void take_weights(Index last) const {
     Scalar* const diagonal = memory_[LongVector::diagonal];
-    std::fill_n(diagonal, shape_.unknowns(), Scalar(0));
-    for (Index t = 0; t <= shape_.horizon() && shape_.rows() > 0; ++t) {
-      const StageShape& at = shape_[t];
-      const Index equalities = problem_.stages[static_cast<std::size_t>(t)].h.size();
-      for (Index i = 0; i < at.nc; ++i)
-        memory_.mu.data()[at.first_row + i] = i < equalities ? 0 : slack_mu(at.multiplier() + i);
-    }
-    for (Index i = 0; i < limits_.size(); ++i) take_weight(i);
+    std::fill_n(diagonal, shape_[last].end(), Scalar(0));
+    for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i)
+      diagonal[limits_[i].position] = memory_.laws[i].weight;
+    for_each_gap(last, [&](Index t, Index gap, View<const Scalar> G) {
+      memory_.layout.rows.fold(algebra(), problem_.stages[static_cast<std::size_t>(t)], folded_[t], G, diagonal + gap);
+    });
   }
-
-  void take_weight(Index i) const {
-    const Limit<Scalar>& limit = limits_[i];
-    const Scalar weight = memory_.laws[i].weight;
-    if (!limit.is_row()) {
-      memory_[LongVector::diagonal][limit.position] = weight;
-    } else {
-      const Scalar most = slack_mu(limit.position);
-      mu_of(limit) = weight * most > 1 ? 1 / guarded(weight) : most;
-    }
-  }
+  void take_weights() const { take_weights(shape_.horizon()); }
 
   /// Makes the right-hand side from the laws' offsets, and from a residual that lacks the bounds' multipliers `y`.
-  PROXLQ_NOINLINE void take_residual(const Scalar* residual, const Scalar* y) const {
+  PROXLQ_NOINLINE void take_residual(const Scalar* residual, const Scalar* y, Index last) const {
     Scalar* const rhs = memory_[LongVector::rhs];
-    std::copy_n(residual, shape_.unknowns(), rhs);
-    for (Index t = 0; t <= shape_.horizon() && shape_.rows() > 0; ++t) {
-      std::fill_n(rhs + shape_[t].end() - rows_of(t), rows_of(t), Scalar(0));
+    std::copy_n(residual, shape_[last].end(), rhs);
+    clear_gaps(rhs, last);
+    for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i) {
+      Scalar& entry = rhs[limits_[i].position];
+      if (y != nullptr && !limits_[i].is_row()) entry += y[i];
+      entry += memory_.laws[i].offset;
     }
-    for (Index i = 0; i < limits_.size(); ++i) take_offset(i, residual, y != nullptr ? y[i] : 0);
+    for_each_gap(last, [&](Index t, Index gap, View<const Scalar> G) {
+      const Vec own{rhs + shape_[t].x(), G.cols};
+      algebra().multiply(own, own, transposed(G), Vec{rhs + gap, G.rows});
+    });
   }
-
-  void take_offset(Index i, const Scalar* residual, Scalar y) const {
-    const Limit<Scalar>& limit = limits_[i];
-    const Scalar offset = memory_.laws[i].offset;
-    memory_[LongVector::rhs][limit.position] =
-        limit.is_row() ? offset * mu_of(limit) : residual[limit.position] + y + offset;
-  }
+  void take_residual(const Scalar* residual, const Scalar* y) const { take_residual(residual, y, shape_.horizon()); }
 
   /// Factors under the problem's own units with no damping, and solves into the step. See Dispatcher::refactor for
   /// `last`.
@@ -109,7 +101,7 @@ class QpNewton {
   PROXLQ_NOINLINE Outcome factor_with_care(Scalar relaxation = kRelaxation) const {
     constexpr std::array<Scalar, 5> kDampings{epsilon_power<Scalar>(7), epsilon_power<Scalar>(6),
                                               epsilon_power<Scalar>(4), epsilon_power<Scalar>(2), 1};
-    const bool has_rows = shape_.rows() > 0 || shape_.any_implicit() || !memory_.factors.fixed_start;
+    const bool has_rows = folded_.rows() > 0 || shape_.any_implicit() || !memory_.factors.fixed_start;
     if (has_rows) find_fine_units();
     memory_.factors.fine = has_rows;
     memory_.factors.relaxation = relaxation;
@@ -134,31 +126,40 @@ class QpNewton {
   /// Solves for the right-hand side into the step, on the last factors.
   Outcome solve() const {
     Dispatcher<Scalar>& dispatcher = memory_.core.dispatcher();
-    return dispatcher.solve(system(), pass(), dispatcher.consensus().vectors());
+    return with_rows(dispatcher.solve(system(), pass(), dispatcher.consensus().vectors()));
   }
 
-  /// The value of a limit in a long vector.
-  Scalar value(const Limit<Scalar>& limit, const Scalar* z) const {
-    if (!limit.is_row()) return z[limit.position];
-    const StageShape& at = shape_[limit.stage];
-    const Scalar* row = memory_.layout.rows().C(problem_.stages[0], at).data + (limit.position - at.multiplier());
-    Scalar sum = 0;
-    for (Index j = 0; j < at.nx + at.nu; ++j) sum += row[j * at.nc] * z[at.x() + j];
-    return sum;
+  Scalar value_step(Index i) const { return memory_[LongVector::step][limits_[i].position]; }
+  Scalar multiplier_step(Index i) const { return memory_.laws[i].weight * value_step(i) + memory_.laws[i].offset; }
+
+  /// Moves a point's long vector and values by a share of the step. Then `store_multipliers` must follow.
+  PROXLQ_NOINLINE void move_values(const QpPoint<Scalar>& point, Scalar length) const {
+    const Vec z{point.z, shape_.unknowns()};
+    algebra().add_scaled(z, z, length, span(LongVector::step));
+    for (Index i = 0; i < limits_.size(); ++i) {
+      point.v[i] = limits_[i].is_row() ? point.v[i] + length * value_step(i) : z[limits_[i].position];
+    }
   }
 
-  /// dy of the step.
-  Scalar multiplier_step(Index i) const {
-    const Scalar entry = memory_[LongVector::step][limits_[i].position];
-    return limits_[i].is_row() ? entry : memory_.laws[i].weight * entry + memory_.laws[i].offset;
+  /// Copies the multipliers of the rows into the point's long vector.
+  PROXLQ_NOINLINE void store_multipliers(const QpPoint<Scalar>& point) const {
+    clear_gaps(point.z, shape_.horizon());
+    for (Index i = 0; i < limits_.size() && memory_.layout.has_rows(); ++i) {
+      if (limits_[i].is_row()) point.z[limits_[i].position] = point.y[i];
+    }
   }
 
   /// Moves a point by the whole step.
-  PROXLQ_NOINLINE void move(const QpPoint<Scalar>& point) const {
-    const Vec z{point.z, shape_.unknowns()};
-    memory_.core.algebra().add_scaled(z, z, 1, span(LongVector::step));
-    for (Index i = 0; i < limits_.size(); ++i)
-      point.y[i] += multiplier_step(i), point.v[i] = value(limits_[i], point.z);
+  void move(const QpPoint<Scalar>& point) const {
+    move_values(point, 1);
+    for (Index i = 0; i < limits_.size(); ++i) point.y[i] += multiplier_step(i);
+    store_multipliers(point);
+  }
+
+  /// Zeroes the places of the rows in a long vector.
+  void clear_gaps(Scalar* vector, Index last) const {
+    for_each_gap(last,
+                 [&](Index /*t*/, Index gap, View<const Scalar> G) { std::fill_n(vector + gap, G.rows, Scalar(0)); });
   }
 
   /// A spring on a control costs no digits, since the control is eliminated in its own stage. Any other does.
@@ -170,25 +171,31 @@ class QpNewton {
   static constexpr Scalar kRelaxation = epsilon_power<Scalar>(4);
 
  private:
-  Index rows_of(Index t) const { return problem_.limits[static_cast<std::size_t>(t)].row_count(); }
+  Algebra<Scalar> algebra() const { return memory_.core.algebra(); }
 
-  Scalar& mu_of(const Limit<Scalar>& limit) const {
-    const StageShape& at = shape_[limit.stage];
-    return memory_.mu.data()[at.first_row + limit.position - at.multiplier()];
+  /// Calls visit(t, the place of its first row, G) for each stage up to `last` that has rows.
+  template <class Visit>
+  void for_each_gap(Index last, const Visit& visit) const {
+    for (Index t = 0; t <= last && memory_.layout.has_rows(); ++t) {
+      const StageShape& at = folded_[t];
+      if (at.gap > 0) visit(t, at.end() - at.gap, memory_.layout.rows.G(shape_[t], at));
+    }
   }
 
-  /// The mu of a row that is not to be felt.
-  Scalar slack_mu(Index position) const {
-    const Scalar unit = memory_[LongVector::units][position];
-    const Scalar root = (unit > 0 ? unit : 1) / kEpsilon<Scalar>;
-    return smaller(root * root, kLargest<Scalar> * kEpsilon<Scalar>);
+  /// Completes a step with those of the rows.
+  PROXLQ_NOINLINE Outcome with_rows(Outcome outcome) const {
+    Scalar* const step = memory_[LongVector::step];
+    for_each_gap(outcome ? shape_.horizon() : -1, [&](Index t, Index gap, View<const Scalar> G) {
+      algebra().multiply(Vec{step + gap, G.rows}, {}, G, Vec{step + shape_[t].x(), G.cols});
+    });
+    return outcome;
   }
 
   VectorPass<Scalar> pass() const { return {nullptr, memory_[LongVector::rhs], nullptr, memory_[LongVector::step]}; }
 
   Outcome refactor(Index last) const {
     memory_.core.gains().forget();
-    return memory_.core.dispatcher().refactor(system(), memory_.core.legs(), pass(), last);
+    return with_rows(memory_.core.dispatcher().refactor(system(), memory_.core.legs(), pass(), last));
   }
 
   /// Overwrites the step and the terms.
@@ -201,6 +208,7 @@ class QpNewton {
   const qp::Problem<Scalar>& problem_;
   QpMemory<Scalar>& memory_;
   const Shape& shape_;
+  const Shape& folded_;
   Table<Limit<Scalar>>& limits_;
 };
 

@@ -45,18 +45,18 @@ class OptimalityTest {
       const Limit<Scalar>& limit = limits[i];
       Scalar& entry = point.z[limit.position];
       if (limit.is_row()) {
-        entry = point.y[i] = limit.nearest_on(point.piece[i], point.y[i]);
+        point.y[i] = limit.nearest_on(point.piece[i], point.y[i]);
       } else if (is_pinned(point.piece[i])) {
         entry = limit.bound(point.piece[i]);
       } else if (!limit.is_soft()) {
         entry = smaller(larger(entry, limit.lower), limit.upper);
       }
     }
-    clear_idle_rows(point.z);
+    newton_.store_multipliers(point);
     newton_.multiply(point.z, newton_[LongVector::b]);
     Scalar* const own = newton_[LongVector::step];
     std::copy_n(residual_, shape_.unknowns(), own);
-    for_each_row([&](Index i) { own[i] = 0; });
+    newton_.clear_gaps(own, shape_.horizon());
     Scalar supply = 0;
     for (Index i = 0; i < limits.size(); ++i) supply += add_limit(limits[i], point, i, own);
     return judge(point.z, own, supply);
@@ -72,25 +72,6 @@ class OptimalityTest {
     Scalar dual_terms = 0;
     Scalar data = 0;  ///< The cost that the constants stand for.
   };
-
-  /// Calls visit(position) for every stacked row, with or without a limit.
-  template <class Visit>
-  void for_each_row(const Visit& visit) const {
-    for (Index t = 0; t <= shape_.horizon() && shape_.rows() > 0; ++t) {
-      const Index count = newton_.problem().limits[static_cast<std::size_t>(t)].row_count();
-      for (Index i = shape_[t].end() - count; i < shape_[t].end(); ++i) visit(i);
-    }
-  }
-
-  /// The multiplier of a row without a limit is zero.
-  void clear_idle_rows(Scalar* z) const {
-    const Limit<Scalar>* next = newton_.limits().begin();
-    const Limit<Scalar>* const end = newton_.limits().end();
-    for_each_row([&](Index i) {
-      while (next != end && next->position < i) ++next;
-      if (next == end || next->position != i) z[i] = 0;
-    });
-  }
 
   /// Completes its row of `own`, and returns the cost that its bound stands for.
   Scalar add_limit(const Limit<Scalar>& limit, const QpPoint<Scalar>& point, Index i, Scalar* own) const {

@@ -25,7 +25,7 @@ class Solver {
       solution.row_multiplier[t].resize(
           problem.limits[t].row_count());  // here, so that a solver compiled apart allocates no matrix
     }
-    if (result.usable()) write(problem, solution);
+    if (result.usable()) write(solution);
     return result;
   }
 
@@ -46,25 +46,26 @@ class Solver {
 
  private:
   Result solve_quietly(const Problem<Scalar>& problem, const Solution<Scalar>& solution);
-  void write(const Problem<Scalar>& problem, Solution<Scalar>& solution);
+  void write(Solution<Scalar>& solution);
   void follow_sizes(const Problem<Scalar>& problem);
-  void choose_pieces(const Problem<Scalar>& problem, const Solution<Scalar>& solution);
+  bool has_same_sizes(const Problem<Scalar>& problem);
+  void choose_pieces(const Solution<Scalar>& solution);
   bool factor_at_solution(const char* call, const Problem<Scalar>& problem);
 
   /// Where a limit's multiplier lies; null if the solution has no room for it yet.
   template <class AnySolution>
-  auto* multiplier_of(const Problem<Scalar>& problem, AnySolution& solution, const detail::Limit<Scalar>& limit) const {
+  auto* multiplier_of(AnySolution& solution, const detail::Limit<Scalar>& limit) const {
     auto& series = limit.is_row()                       ? solution.row_multiplier
                    : limit.kind == detail::LimitKind::x ? solution.x_multiplier
                                                         : solution.u_multiplier;
     auto& vector = series[static_cast<std::size_t>(limit.stage)];
-    const Index entry = memory_.layout.entry_of(problem, limit);
+    const Index entry = memory_.layout.entry_of(limit);
     return entry < vector.size() ? vector.data() + entry : nullptr;
   }
 
   Options options_;
   detail::QpMemory<Scalar> memory_;
-  detail::Shape next_shape_;
+  detail::Shape next_shape_, next_folded_;
   Status last_ = Status::inaccurate;
 };
 
@@ -76,7 +77,10 @@ Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, d
   detail::check_limit_sizes(problem);
   detail::QpLayout<Scalar>::find_shape(problem, next_shape_);
   memory_.layout.shape.assign_grown(next_shape_, options.lq.reserve);
-  memory_.core.reserve(problem, memory_.layout.shape);
+  detail::Shape largest;
+  largest.assign(problem);
+  next_folded_.assign_grown(largest, options.lq.reserve);
+  memory_.core.reserve(problem, next_folded_);
   memory_.reserve(memory_.layout.shape);
   follow_sizes(problem);
 }
@@ -95,12 +99,19 @@ void Solver<Scalar>::set_options(const Options& options) {
 
 template <class Scalar>
 void Solver<Scalar>::follow_sizes(const Problem<Scalar>& problem) {
-  detail::QpLayout<Scalar>::find_shape(problem, next_shape_);
-  if (next_shape_ == memory_.layout.shape) return;
-  memory_.layout.shape.clear();  // if memory runs out, the next call starts over
-  memory_.core.arrange(next_shape_);
-  memory_.reserve(next_shape_);
+  if (has_same_sizes(problem)) return;
+  memory_.layout.folded.clear();  // if memory runs out, the next call starts over
   memory_.layout.shape = next_shape_;
+  memory_.core.arrange(next_folded_);
+  memory_.reserve(next_shape_);
+  memory_.layout.folded = next_folded_;
+}
+
+template <class Scalar>
+bool Solver<Scalar>::has_same_sizes(const Problem<Scalar>& problem) {
+  detail::QpLayout<Scalar>::find_shape(problem, next_shape_);
+  next_folded_.assign_folded(problem, next_shape_);
+  return next_folded_ == memory_.layout.folded;
 }
 
 template <class Scalar>
@@ -119,31 +130,33 @@ Result Solver<Scalar>::solve_quietly(const Problem<Scalar>& problem, const Solut
   const QpNewton<Scalar> newton(problem, memory_);
   const System<Scalar> system = newton.plain_system();
   for (Index t = 0; t <= problem.horizon(); ++t) read_linear_terms<Scalar>(system, t, nullptr, newton[LongVector::b]);
-  choose_pieces(problem, solution);
+  choose_pieces(solution);
   const Result result = QpMethod<Scalar>(newton, budget, tolerance_of<Scalar>(options_)).run();
   last_ = result.status;
   return result;
 }
 
 template <class Scalar>
-void Solver<Scalar>::choose_pieces(const Problem<Scalar>& problem, const Solution<Scalar>& solution) {
-  detail::Piece* piece = memory_[detail::WhichPoint::answer].piece;
-  for (const detail::Limit<Scalar>& limit : memory_.layout.limits) {
-    const Scalar* y = options_.warm_start ? multiplier_of(problem, solution, limit) : nullptr;
-    *piece++ = limit.piece_of(y != nullptr ? *y : 0);
+void Solver<Scalar>::choose_pieces(const Solution<Scalar>& solution) {
+  const detail::QpPoint<Scalar> answer = memory_[detail::WhichPoint::answer];
+  for (Index i = 0; i < memory_.layout.limits.size(); ++i) {
+    const detail::Limit<Scalar>& limit = memory_.layout.limits[i];
+    const Scalar* y = options_.warm_start ? multiplier_of(solution, limit) : nullptr;
+    answer.y[i] = y != nullptr && detail::is_finite(*y) ? *y : 0;
+    answer.piece[i] = limit.piece_of(answer.y[i]);
   }
 }
 
 template <class Scalar>
-void Solver<Scalar>::write(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
+void Solver<Scalar>::write(Solution<Scalar>& solution) {
   const detail::QpPoint<Scalar> answer = memory_[detail::WhichPoint::answer];
-  detail::write_solution<Scalar>(memory_.layout.shape, answer.z, solution);
+  detail::write_solution<Scalar>(memory_.layout.folded, answer.z, solution);
   for (auto* series : {&solution.x_multiplier, &solution.u_multiplier, &solution.row_multiplier}) {
     for (Vector<Scalar>& vector : *series) std::fill_n(vector.data(), vector.size(), Scalar(0));
   }
   for (Index i = 0; i < memory_.layout.limits.size(); ++i) {
     if (answer.y[i] != 0 && (last_ == Status::success || answer.piece[i] != detail::Piece::inside)) {
-      *multiplier_of(problem, solution, memory_.layout.limits[i]) = answer.y[i];
+      *multiplier_of(solution, memory_.layout.limits[i]) = answer.y[i];
     }
   }
 }
@@ -154,8 +167,7 @@ bool Solver<Scalar>::factor_at_solution(const char* call, const Problem<Scalar>&
   if (!Result{last_}.usable()) misuse("%s needs a solution: call solve first, and see that its result is usable", call);
   check_sizes(problem);
   check_limit_sizes(problem);
-  QpLayout<Scalar>::find_shape(problem, next_shape_);
-  if (!(next_shape_ == memory_.layout.shape))
+  if (!has_same_sizes(problem))
     misuse("%s needs a solution, but the problem's sizes have changed since it was solved", call);
   if (memory_.factors.at_solution) return true;
   const QpNewton<Scalar> newton(problem, memory_);
@@ -175,7 +187,7 @@ MatrixView<Scalar> Solver<Scalar>::feedback(const Problem<Scalar>& problem, Inde
   for (const Limit<Scalar>& limit : memory_.layout.limits) {
     if (limit.stage > t) break;
     if (is_pinned(*piece++) && limit.stage == t && limit.kind == LimitKind::u) {
-      std::fill_n(Kt.column(memory_.layout.entry_of(problem, limit)).data, Kt.rows, Scalar(0));
+      std::fill_n(Kt.column(memory_.layout.entry_of(limit)).data, Kt.rows, Scalar(0));
     }
   }
   return {Kt.data, memory_.layout.shape[t].nu, Kt.rows, {1, Kt.stride}};
@@ -196,9 +208,10 @@ Result Solver<Scalar>::adjoint(const Problem<Scalar>& problem, const Solution<Sc
   const QpNewton<Scalar> newton(problem, memory_);
   Scalar* const terms = newton[LongVector::lower];
   std::fill_n(terms, newton.shape().unknowns(), Scalar(0));
-  read_solution(newton.shape(), loss, terms);
+  read_solution(memory_.layout.folded, loss, terms);
   if (!factored || !solve_adjoint(newton, terms, tolerance_of<Scalar>(options_))) return {Status::inaccurate};
-  write_gradient<Scalar>(newton.shape(), memory_[WhichPoint::answer].z, memory_[WhichPoint::central].z, gradient);
+  write_gradient<Scalar>(memory_.layout.folded, memory_[WhichPoint::answer].z, memory_[WhichPoint::central].z,
+                         gradient);
   write_limit_gradient(newton, gradient);
   return {};
 }

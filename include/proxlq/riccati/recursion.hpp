@@ -24,14 +24,15 @@ struct System {
   const Shape& shape;
   const KernelTable<Scalar>& kernels;
   Penalties<Scalar> mu;
-  RowSource<Scalar> rows;
+  Overlay<Scalar> overlay;
   bool dense = false;        ///< Factor every stage densely.
   bool fixed_start = false;  ///< G0 = -I
   bool homogeneous = false;  ///< Take the problem's q, r, f, h and g0 as zero, so that an offset can stand in for them.
 
   PROXLQ_INLINE const Stage<Scalar>& data(Index t) const { return problem.stages[static_cast<std::size_t>(t)]; }
-  View<const Scalar> C(Index t) const { return rows.C(data(t), shape[t]); }
-  View<const Scalar> D(Index t) const { return rows.D(data(t), shape[t]); }
+  View<const Scalar> C(Index t) const { return overlay.C(data(t), shape[t]); }
+  View<const Scalar> D(Index t) const { return overlay.D(data(t), shape[t]); }
+  Hessian<Scalar> hessian(Index t) const { return overlay.hessian(data(t), shape[t]); }
 };
 
 /// The stages begin <= t < end, followed by a cost-to-go whose matrix is end_P.
@@ -139,7 +140,7 @@ class Recursion {
     return {system_.data(t),
             system_.shape[t],
             system_.mu,
-            system_.rows,
+            system_.overlay,
             store_[t],
             t + 1 < range_.end ? store_[t + 1].memory : range_.end_P.data,
             work_};

@@ -11,7 +11,7 @@ namespace proxlq::detail {
 template <class Scalar>
 PROXLQ_INLINE bool may_cancel(const StageTask<Scalar>& task) {
   bool suspect = task.shape.implicit;
-  for (Index j = 0; j < task.shape.nu; ++j) suspect |= !(task.data.R(j, j) > 0);
+  for (Index j = 0; j < task.shape.nu; ++j) suspect |= !(task.hessian().R(j, j) > 0);
   return suspect;
 }
 
@@ -44,7 +44,7 @@ PROXLQ_NOINLINE bool has_cancelled(const Algebra<Scalar>& algebra, const StageTa
 
   // The terms of Rh's diagonal: |R| + B' |V| B
   const Span<Scalar> of_controls = task.work.vector(Line::second, shape.nu);
-  for (Index j = 0; j < shape.nu; ++j) of_controls[j] = std::abs(task.data.R(j, j));
+  for (Index j = 0; j < shape.nu; ++j) of_controls[j] = std::abs(task.hessian().R(j, j));
   algebra.add_squares(of_controls, transposed(view(task.data.B)), diagonal);
   for (Index j = 0; j < shape.nu; ++j) {
     if (tolerance * of_controls[j] * task.factors.inverse_diagonal()[j] > 1) return true;
@@ -57,7 +57,7 @@ PROXLQ_NOINLINE bool has_cancelled(const Algebra<Scalar>& algebra, const StageTa
   algebra.copy(of_states, {});
   algebra.add_squares(of_states, task.factors.Lx().segment(0, shape.nu), of_controls);
   for (Index i = 0; i < shape.nx; ++i) {
-    if (tolerance * of_states[i] > std::abs(task.factors.P()(i, i)) + std::abs(task.data.Q(i, i))) return true;
+    if (tolerance * of_states[i] > std::abs(task.factors.P()(i, i)) + std::abs(task.hessian().Q(i, i))) return true;
   }
   return false;
 }

@@ -56,19 +56,21 @@ class DenseStage {
     const View<Scalar> X = task_.work.panel(Line::wide, P.rows, size_);
     algebra_.clear(state(X));
     algebra_.transpose(costate(X), view(data.A));
-    algebra_.copy(control(X), view(data.S));
-    algebra_.transpose(multiplier(X), task_.C());
+    algebra_.copy(control(X), task_.hessian().S);
+    algebra_.transpose(multiplier(X), view(task_.data.C));
     ldlt_.solve_negated(X);
 
     // P = Q + X G
-    algebra_.symmetric_update(P, view(data.Q), plus(costate(X), view(data.A)),
-                              plus(control(X), transposed(view(data.S))), plus(multiplier(X), task_.C()));
+    algebra_.symmetric_update(P, task_.hessian().Q, plus(costate(X), view(data.A)),
+                              plus(control(X), transposed(task_.hessian().S)), plus(multiplier(X), view(task_.data.C)));
     task_.mu.add_shifts(P, task_.shape.x());
     algebra_.mirror(P);
     algebra_.copy(task_.factors.Lx(), X.segment(2 * next_, nu_ + nc_));
 
     // A NaN anywhere else reaches P or p. The upper triangles of Q and R do not.
-    return is_finite(algebra_.magnitude(view(data.Q)) + algebra_.magnitude(view(data.R))) ? status : Status::not_finite;
+    return is_finite(algebra_.magnitude(task_.hessian().Q) + algebra_.magnitude(task_.hessian().R))
+               ? status
+               : Status::not_finite;
   }
 
   PROXLQ_COLD void recall() const {
@@ -84,8 +86,8 @@ class DenseStage {
     // s = -M^-1 b, and p = q + G's
     const Block s = gather(terms);
     ldlt_.solve_negated(s);
-    algebra_.multiply(out.p, terms.q, transposed(view(task_.data.A)), costate(s), view(task_.data.S), control(s));
-    algebra_.multiply(out.p, out.p, transposed(task_.C()), multiplier(s));
+    algebra_.multiply(out.p, terms.q, transposed(view(task_.data.A)), costate(s), task_.hessian().S, control(s));
+    algebra_.multiply(out.p, out.p, transposed(view(task_.data.C)), multiplier(s));
     algebra_.copy(out.k, s.segment(2 * next_, nu_ + nc_));
     return {terms.next_p, state(s)};
   }
@@ -100,8 +102,8 @@ class DenseStage {
     // s = -M^-1 (G x + b)
     const Block s = gather(terms);
     algebra_.multiply(costate(s), costate(s), view(task_.data.A), x);
-    algebra_.multiply(control(s), control(s), transposed(view(task_.data.S)), x);
-    algebra_.multiply(multiplier(s), multiplier(s), task_.C(), x);
+    algebra_.multiply(control(s), control(s), transposed(task_.hessian().S), x);
+    algebra_.multiply(multiplier(s), multiplier(s), view(task_.data.C), x);
     ldlt_.solve_negated(s);
     algebra_.copy(out.next_x, state(s));
     algebra_.copy(out.next_costate, costate(s));
@@ -154,9 +156,9 @@ class DenseStage {
       ldlt_.units()[i] = std::sqrt(std::abs(M(i, i)));
     }
     algebra_.transpose(M.block(u, next_, nu_, next_), view(data.B));
-    algebra_.copy(M.block(u, u, nu_, nu_), view(data.R));
+    algebra_.copy(M.block(u, u, nu_, nu_), task_.hessian().R);
     mu.add_shifts(M.block(u, u, nu_, nu_), shape.u());
-    algebra_.copy(M.block(u + nu_, u, nc_, nu_), task_.D());
+    algebra_.copy(M.block(u + nu_, u, nc_, nu_), view(task_.data.D));
     for (Index i = 0; i < nc_; ++i) M(u + nu_ + i, u + nu_ + i) = -mu.row(shape, i);
     return ldlt_.factor();
   }

@@ -19,11 +19,13 @@ struct StageShape {
   Index costate = 0;    ///< Where the stage begins in a long vector.
   Index first_row = 0;  ///< The constraint rows of all earlier stages.
   bool implicit = false;
+  Index gap = 0;         ///< Entries after the multipliers that belong to an outer solver; see Overlay.
+  Index first_fold = 0;  ///< The earlier stages that have a gap.
 
   PROXLQ_INLINE Index x() const { return costate + costates; }
   PROXLQ_INLINE Index u() const { return x() + nx; }
   PROXLQ_INLINE Index multiplier() const { return u() + nu; }
-  PROXLQ_INLINE Index end() const { return multiplier() + nc; }
+  PROXLQ_INLINE Index end() const { return multiplier() + nc + gap; }
 };
 
 class Shape {
@@ -52,6 +54,21 @@ class Shape {
     }
   }
 
+  /// The shape of `stacked`, with gaps in place of the rows that are not the problem's own.
+  template <class Scalar>
+  void assign_folded(const Problem<Scalar>& problem, const Shape& stacked) {
+    stages_ = stacked.stages_;
+    StageShape before;
+    for (std::size_t t = 0; t < stages_.size(); ++t) {
+      StageShape& at = stages_[t];
+      at.gap = at.nc - problem.stages[t].h.size();
+      at.nc -= at.gap;
+      at.first_row = before.first_row + before.nc;
+      at.first_fold = before.first_fold + (before.gap > 0 ? 1 : 0);
+      before = at;
+    }
+  }
+
   /// The shape of `other` with every stage grown to at least `least`.
   void assign_grown(const Shape& other, const StageDims& least) {
     stages_ = other.stages_;
@@ -72,7 +89,8 @@ class Shape {
 
   bool operator==(const Shape& other) const {
     const auto same = [](const StageShape& a, const StageShape& b) {
-      return a.nx == b.nx && a.nu == b.nu && a.nc == b.nc && a.costates == b.costates && a.implicit == b.implicit;
+      return a.nx == b.nx && a.nu == b.nu && a.nc == b.nc && a.gap == b.gap && a.costates == b.costates &&
+             a.implicit == b.implicit;
     };
     return std::equal(stages_.begin(), stages_.end(), other.stages_.begin(), other.stages_.end(), same);
   }

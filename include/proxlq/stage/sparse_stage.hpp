@@ -27,7 +27,7 @@ class SparseStage {
 
   /// False if the stage needs pivoting, is not convex or is not finite: the dense factorization tells which.
   PROXLQ_INLINE bool factor(bool another_follows) const {
-    const Stage<Scalar>& data = task_.data;
+    const Hessian<Scalar> H = task_.hessian();
     const EliminationLayout& layout = task_.factors.plan.layout;
 
     // V
@@ -37,9 +37,9 @@ class SparseStage {
     // [Sh C'; Rh D'; D -mu] = [Lx; Lw] Dw Lw',  and  P = Qh - Lx Dw Lx'
     const bool wants_root = !Plain && layout.lower_P && another_follows && task_.mu.dynamics == 0;
     Scalar* const shifts = task_.work.vector(Line::shifts, 0).data;
-    Factoring<Scalar> blocks{data.Q.data(),
-                             data.S.data(),
-                             data.R.data(),
+    Factoring<Scalar> blocks{H.Q.data,
+                             H.S.data,
+                             H.R.data,
                              nullptr,
                              nullptr,
                              task_.mu.shifts(task_.shape, shifts),
@@ -141,7 +141,7 @@ class SparseStage {
   /// Also finds each row's mu, and the least pivots. Constraints can make up for a singular Rh, but dividing by it
   /// first would cost the digits that it lacks.
   PROXLQ_INLINE void add_rows(Factoring<Scalar>& blocks, Scalar* mu) const {
-    blocks.C = task_.C().data, blocks.D = task_.D().data;
+    blocks.C = task_.data.C.data(), blocks.D = task_.data.D.data();
     constexpr Scalar kForControls = epsilon_power<Scalar>(5);
     bool any_exact = false;
     for (Index i = 0; i < nc(); ++i) any_exact |= (mu[i] = task_.mu.row(task_.shape, i)) == 0;

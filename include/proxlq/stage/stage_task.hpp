@@ -5,9 +5,9 @@
 #pragma once
 
 #include "proxlq/result.hpp"
+#include "proxlq/stage/overlay.hpp"
 #include "proxlq/stage/penalties.hpp"
 #include "proxlq/stage/plan.hpp"
-#include "proxlq/stage/rows.hpp"
 #include "proxlq/stage/workspace.hpp"
 
 namespace proxlq::detail {
@@ -70,13 +70,12 @@ struct StageTask {
   const Stage<Scalar>& data;
   const StageShape& shape;
   const Penalties<Scalar>& mu;
-  const RowSource<Scalar>& rows;
+  const Overlay<Scalar>& overlay;
   StageFactors<Scalar> factors;
   Scalar* next_P_data;
   Workspace<Scalar>& work;
 
-  PROXLQ_INLINE View<const Scalar> C() const { return rows.C(data, shape); }
-  PROXLQ_INLINE View<const Scalar> D() const { return rows.D(data, shape); }
+  PROXLQ_INLINE Hessian<Scalar> hessian() const { return overlay.hessian(data, shape); }
   PROXLQ_INLINE View<Scalar> next_P() const {
     return {next_P_data, shape.next, shape.next, factors.plan.layout.V_stride};
   }
