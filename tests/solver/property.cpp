@@ -2,6 +2,7 @@
 // PROXLQ_PROPERTY_COUNT sets how many are drawn for each scalar, and PROXLQ_PROPERTY_FIRST the first i.
 
 #include "support/checks.hpp"
+#include "support/environment.hpp"
 #include "support/transfers.hpp"
 
 #include <cfenv>
@@ -12,11 +13,6 @@
 
 namespace proxlq::test {
 namespace {
-
-long from_environment(const char* name, long fallback) {
-  const char* text = std::getenv(name);
-  return text != nullptr ? std::stol(text) : fallback;
-}
 
 /// Makes one row of [left right] zero, or a combination of the others.
 void lower_the_rank(Random& random, Matrix<double>& left, Matrix<double>& right) {

@@ -29,9 +29,10 @@ class KktProduct {
       for (Index i = at.x(); i < at.multiplier(); ++i) add_to_diagonal(i, mu.shift(i));
     }
     for (Index i = 0; i < at.nc; ++i) add_to_diagonal(at.multiplier() + i, -mu.asked(at, i));
-    add_block(view(data.Q), at.x(), at.x());
-    add_block(view(data.R), at.u(), at.u());
-    add_block(view(data.S), at.x(), at.u());
+    const Hessian<Scalar> H = system_.hessian(t);
+    add_block(H.Q, at.x(), at.x());
+    add_block(H.R, at.u(), at.u());
+    add_block(H.S, at.x(), at.u());
     add_block(system_.C(t), at.multiplier(), at.x());
     add_block(system_.D(t), at.multiplier(), at.u());
     add_block(view(data.A), at.end(), at.x());

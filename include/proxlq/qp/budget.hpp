@@ -39,8 +39,8 @@ class QpBudget {
 
   bool has_best() const { return is_finite(least_); }
 
-  /// For the iterates of another problem.
-  void stop_keeping() { keeps_ = false; }
+  /// The iterates of another problem are not kept.
+  void keep(bool keeps) { keeps_ = keeps; }
 
  private:
   const qp::Options& options_;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "proxlq/accuracy/contradiction.hpp"
+#include "proxlq/qp/budget.hpp"
 #include "proxlq/qp/newton.hpp"
 
 namespace proxlq::detail {
@@ -10,15 +11,16 @@ namespace proxlq::detail {
 template <class Scalar>
 class Certificates {
  public:
+  /// Takes note of the hard limits as they are now.
   Certificates(const QpNewton<Scalar>& newton, Scalar tolerance)
-      : newton_(newton), shape_(newton.shape()), limits_(newton.limits()), tolerance_(tolerance) {}
+      : newton_(newton), shape_(newton.shape()), limits_(newton.limits()), tolerance_(tolerance), box_(find_box()) {}
 
   /// Whether the multipliers of a point, or else those of the last step, prove the constraints contradictory. It then
   /// names a limit in `result`. Overwrites the right-hand side and the terms.
   PROXLQ_COLD bool is_infeasible(const QpPoint<Scalar>& point, qp::Result& result) const {
     const System<Scalar> system = newton_.plain_system();
     const Contradiction<Scalar> contradiction(system, newton_[LongVector::b], point.z, newton_[LongVector::units],
-                                              tolerance_, find_box());
+                                              tolerance_, box_);
     Scalar* const candidate = newton_[LongVector::rhs];
     for (const bool of_step : {true, false}) {
       std::copy_n(of_step ? newton_[LongVector::step] : point.z, shape_.unknowns(), candidate);
@@ -54,8 +56,38 @@ class Certificates {
     return -1;
   }
 
+  /// Looks for a ray with the active-set method, on the limits as they seem from afar: every bound is zero. Under a
+  /// slight damping, a ray outgrows the rest of the step. Overwrites the answer's pieces too.
+  PROXLQ_COLD Index search_for_ray(QpBudget<Scalar>& budget) const {
+    constexpr int kMostRounds = 20;
+    Piece* const piece = newton_.memory()[WhichPoint::answer].piece;
+    for (Index i = 0; i < limits_.size(); ++i) piece[i] = from_afar(i).piece_of(0);
+    bool changed = true;
+    for (int round = 0; changed && round < kMostRounds && budget.take(); ++round) {
+      for (Index i = 0; i < limits_.size(); ++i)
+        newton_.memory().laws[i] = from_afar(i).law(piece[i], 0, 0, limits_[i].unit * limits_[i].unit);
+      newton_.take_weights();
+      newton_.damp(newton_[LongVector::units], epsilon_power<Scalar>(6));
+      newton_.take_residual(newton_[LongVector::b], nullptr);
+      if (!newton_.factor_with_care(epsilon_power<Scalar>(6))) break;
+      if (const Index stage = find_ray(); stage >= 0) return stage;
+      changed = false;
+      for (Index i = 0; i < limits_.size(); ++i) {
+        const Piece next = from_afar(i).next_piece(piece[i], newton_.value_step(i), newton_.multiplier_step(i));
+        changed |= !from_afar(i).is_same(std::exchange(piece[i], next), next);
+      }
+    }
+    return -1;
+  }
+
  private:
   static constexpr Scalar kInfinity = std::numeric_limits<Scalar>::infinity();
+
+  Limit<Scalar> from_afar(Index i) const {
+    Limit<Scalar> limit = limits_[i];
+    for (Scalar* bound : {&limit.lower, &limit.upper}) *bound = is_finite(*bound) ? 0 : *bound;
+    return limit;
+  }
 
   template <class Visit>
   void for_each_unknown(const Visit& visit) const {
@@ -137,6 +169,7 @@ class Certificates {
   const Shape& shape_;
   const Table<Limit<Scalar>>& limits_;
   Scalar tolerance_;
+  Box<Scalar> box_;
 };
 
 }  // namespace proxlq::detail

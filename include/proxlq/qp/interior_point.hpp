@@ -10,12 +10,14 @@ namespace proxlq::detail {
 template <class Scalar>
 class InteriorPoint {
  public:
-  explicit InteriorPoint(const QpNewton<Scalar>& newton)
+  /// A `cautious` one starts further out, and damps its steps more.
+  InteriorPoint(const QpNewton<Scalar>& newton, bool cautious)
       : newton_(newton),
         memory_(newton.memory()),
         limits_(newton.limits()),
         point_(memory_[WhichPoint::central]),
-        barriers_(newton, point_) {}
+        barriers_(newton, point_),
+        cautious_(cautious) {}
 
   /// Starts from the minimiser under a spring of one unit on every unknown, with slacks as large as anything there.
   PROXLQ_COLD Outcome start() {
@@ -33,7 +35,7 @@ class InteriorPoint {
     if (!outcome) return outcome;
     memory_.clear(point_);
     newton_.move(point_);
-    barriers_.start(starting_size());
+    barriers_.start((cautious_ ? kFurther : 1) * starting_size());
     first_mean_ = mean_ = barriers_.mean_product();
     return outcome;
   }
@@ -54,6 +56,8 @@ class InteriorPoint {
   PROXLQ_NOINLINE Outcome step() {
     barriers_.aim(0, false);
     newton_.take_weights();
+    newton_.damp(newton_[LongVector::units],
+                 (cautious_ ? epsilon_power<Scalar>(2) : epsilon_power<Scalar>(5)) * progress());
     newton_.take_residual(newton_[LongVector::residual], point_.y);
     Outcome outcome = newton_.factor_with_care();
     if (!outcome) return outcome;
@@ -81,6 +85,7 @@ class InteriorPoint {
   Scalar progress() const { return larger(left_, ratio_or_zero(mean_, first_mean_)); }
 
  private:
+  static constexpr Scalar kFurther = 30;
   static constexpr Scalar kToBoundary = Scalar(0.995);
   static constexpr Scalar kNeighbourhood = Scalar(1e-3);
   static constexpr Scalar kShortStep = Scalar(0.1);
@@ -118,6 +123,7 @@ class InteriorPoint {
   const Table<Limit<Scalar>>& limits_;
   QpPoint<Scalar> point_;
   Barriers<Scalar> barriers_;
+  bool cautious_;
   Scalar mean_ = 0;
   Scalar first_mean_ = 0;
   Scalar left_ = 1;

@@ -49,6 +49,8 @@ struct QpMemory {
   QpLayout<Scalar> layout;
   Table<Barrier<Scalar>> barriers;
   Table<Law<Scalar>> laws;  ///< Those of the last step.
+  Buffer<Scalar> zeros;     ///< As many as the largest weight has entries.
+  bool costless = false;    ///< Whether they stand in for the weights.
 
   /// How the factors were made. They belong to the solution's pieces only if `at_solution`.
   struct Factors {
@@ -66,6 +68,9 @@ struct QpMemory {
     unknowns_ = shape.unknowns();
     limits_ = QpLayout<Scalar>::most_limits(shape);
     barriers.reserve(2 * limits_), laws.reserve(limits_), pieces_.reserve(kPoints * limits_ + 1);
+    const Index side = larger(shape.largest().nx, shape.largest().nu);
+    zeros.reserve(side * side + 1);
+    std::fill_n(zeros.data(), side * side, Scalar(0));
     numbers_.reserve((kLongVectors + kPoints) * unknowns_ + 2 * kPoints * limits_ + 1);
   }
 

@@ -3,6 +3,10 @@
 //   1. The active-set method starts from the warm start's pieces, or from none. In MPC that is nearly always enough.
 //   2. If it gives up, the interior-point method starts afresh. Whenever its pieces have settled, the active-set method
 //      tries to finish from there. Whenever it struggles, its iterates are tried as certificates.
+//   3. If that stalls, both methods minimise the squared violation of the hard limits. The minimum always exists, and
+//   its multipliers
+//      are a certificate unless it is zero. A feasible problem is then searched for a ray, and at last tried again with
+//      more caution.
 #pragma once
 
 #include "proxlq/accuracy/convexity.hpp"
@@ -50,10 +54,11 @@ class QpMethod {
   /// It struggles if a step is shorter than this, and is given up after this many iterations in which no error has
   /// halved.
   static constexpr Scalar kShortStep = Scalar(0.7);
-  static constexpr int kPatience = 25;
+  static constexpr int kPatience = 12;
+  static constexpr int kMorePatience = 40;
 
-  /// A certificate costs several iterations, so only every third of the first struggles is tried.
-  static constexpr int kFewStruggles = 12;
+  /// A certificate costs several iterations, so only one of this many struggles is tried.
+  static constexpr int kStrugglesPerTry = 3;
 
   static qp::Result failure(qp::Status status, Index stage) { return {status, 0, stage}; }
 
@@ -66,8 +71,18 @@ class QpMethod {
       if (const qp::Result result = search_for_non_finite(); !result) return result;
     }
     if (const Outcome outcome = check_convexity(); !outcome) return failure(qp::Status::not_convex, outcome.stage);
-    const qp::Result result = follow_path();
-    return result.status == qp::Status::unbounded ? confirm_unbounded(result) : result;
+    return solve_with_care();
+  }
+
+  PROXLQ_COLD qp::Result solve_with_care() {
+    const Certificates<Scalar> certificates(newton_, tolerance_);
+    const qp::Result first = follow_path(certificates, false);
+    if (first || first.status == qp::Status::infeasible || budget_.is_spent()) return first;
+    const qp::Result feasible = check_feasibility(certificates);
+    if (feasible.status == qp::Status::infeasible) return feasible;
+    const Index ray = first.status == qp::Status::unbounded ? first.stage : certificates.search_for_ray(budget_);
+    const qp::Result last = ray >= 0 ? failure(qp::Status::unbounded, ray) : follow_path(certificates, true);
+    return last.status == qp::Status::unbounded && !feasible ? failure(qp::Status::inaccurate, last.stage) : last;
   }
 
   PROXLQ_COLD qp::Result search_for_non_finite() const {
@@ -93,7 +108,7 @@ class QpMethod {
         memory_.laws[i] = {is_equality ? limits[i].unit * limits[i].unit / relaxation : 0, 0};
       }
       newton_.take_weights();
-      newton_.damp(newton_[LongVector::units], 64 * larger(kEpsilon<Scalar> / relaxation, epsilon_power<Scalar>(6)));
+      newton_.damp(newton_[LongVector::units], smaller(64 * kEpsilon<Scalar> / relaxation, epsilon_power<Scalar>(2)));
       newton_.take_residual(newton_[LongVector::b], nullptr);
       const Outcome last = newton_.factor_plainly(newton_.shape().horizon(), relaxation);
       if (last) return last;
@@ -102,21 +117,22 @@ class QpMethod {
     return outcome;
   }
 
-  PROXLQ_COLD qp::Result follow_path() {
-    InteriorPoint<Scalar> path(newton_);
-    const Certificates<Scalar> certificates(newton_, tolerance_);
+  PROXLQ_COLD qp::Result follow_path(const Certificates<Scalar>& certificates, bool cautious) {
+    const int most_patience = cautious ? kMorePatience : kPatience;
+    InteriorPoint<Scalar> path(newton_, cautious);
     Outcome outcome = budget_.take() ? path.start() : Outcome{Status::inaccurate};
+    if (outcome.status == Status::not_finite) return failure(qp::Status::not_finite, outcome.stage);
     Scalar tried_at = 1;
     int struggles = 0;
     Scalar least = std::numeric_limits<Scalar>::infinity();
-    for (int patience = kPatience; outcome && patience > 0;) {
+    for (int patience = most_patience; outcome && patience > 0;) {
       const Scalar distance = path.measure();
       budget_.offer(path.point(), distance);
       const bool is_slow = !(distance < least / 2);
-      patience = is_slow ? patience - 1 : kPatience;
+      patience = is_slow ? patience - 1 : most_patience;
       least = is_slow ? least : distance;
       if (!is_finite(distance) || !budget_.take() || !(outcome = path.step())) break;
-      if ((is_slow || path.length() < kShortStep) && (++struggles > kFewStruggles || struggles % 3 == 0)) {
+      if ((is_slow || path.length() < kShortStep) && ++struggles % kStrugglesPerTry == 0) {
         qp::Result result;
         if (certificates.is_infeasible(path.point(), result)) return result;
         if (const Index stage = certificates.find_ray(); stage >= 0) return failure(qp::Status::unbounded, stage);
@@ -127,9 +143,8 @@ class QpMethod {
         if (finish_from(path.point())) return {};
       }
     }
-    if (finish_from(path.point())) return {};
-    return failure(outcome.status == Status::not_finite ? qp::Status::not_finite : qp::Status::inaccurate,
-                   outcome ? error_.stage : outcome.stage);
+    if (path.progress() < kNear && finish_from(path.point())) return {};
+    return failure(qp::Status::inaccurate, outcome ? error_.stage : outcome.stage);
   }
 
   bool finish_from(const QpPoint<Scalar>& point) {
@@ -137,15 +152,42 @@ class QpMethod {
     return active_set_.polish(false, error_);
   }
 
-  /// A ray makes the problem unbounded only if it is feasible. Without its linear cost, it then has a minimiser.
-  PROXLQ_COLD qp::Result confirm_unbounded(const qp::Result& ray) {
+  /// Drops the cost and the soft limits, and softens the hard ones. Succeeds if they can all hold.
+  PROXLQ_COLD qp::Result check_feasibility(const Certificates<Scalar>& certificates) {
+    constexpr Scalar kInfinity = std::numeric_limits<Scalar>::infinity();
     const Shape& shape = newton_.shape();
     Scalar* const b = newton_[LongVector::b];
     for (Index t = 0; t <= shape.horizon(); ++t) std::fill(b + shape[t].x(), b + shape[t].multiplier(), Scalar(0));
-    budget_.stop_keeping();
-    const qp::Result without = follow_path();
-    for (Index t = 0; t <= shape.horizon(); ++t) read_linear_terms<Scalar>(newton_.plain_system(), t, nullptr, b);
-    return without ? ray : without;
+    for (Limit<Scalar>& limit : newton_.limits()) {
+      if (limit.is_soft()) limit.lower = -kInfinity, limit.upper = kInfinity;
+      limit.linear = 0, limit.quadratic = limit.unit * limit.unit;
+    }
+    memory_.costless = true;
+    budget_.keep(false);
+    qp::Result result = follow_path(certificates, false);
+    if (result && !certificates.is_infeasible(answer_, result) && !is_within_limits()) {
+      Optimality<Scalar> error;
+      ActiveSet<Scalar>(newton_, budget_, epsilon_power<Scalar>(7)).polish(true, error);
+      if (!certificates.is_infeasible(answer_, result) && !is_within_limits()) result.status = qp::Status::inaccurate;
+    }
+    memory_.costless = false;
+    budget_.keep(true);
+    static_cast<void>(memory_.layout.read(newton_.problem()));
+    newton_.read_linear_terms();
+    find_scales(newton_);
+    return result;
+  }
+
+  /// Whether the answer's violations are rounding, beside its largest value in units.
+  bool is_within_limits() const {
+    Scalar size = 0;
+    Scalar worst = 0;
+    for (Index i = 0; i < newton_.limits().size(); ++i) {
+      const Limit<Scalar>& limit = newton_.limits()[i];
+      size = larger(size, limit.unit * std::abs(answer_.v[i])),
+      worst = larger(worst, limit.unit * limit.violation(answer_.v[i]));
+    }
+    return worst <= tolerance_ * size;
   }
 
   /// The best iterate, or the origin if there is none, with its controls inside their hard bounds.

@@ -37,6 +37,7 @@ class QpNewton {
   System<Scalar> plain_system() const {
     System<Scalar> system = memory_.core.system(problem_, shape_, memory_.factors.fixed_start);
     if (memory_.layout.has_rows()) system.overlay = memory_.layout.rows.stacked();
+    if (memory_.costless) system.overlay.zeros = memory_.zeros.data();
     return system;
   }
 
@@ -44,10 +45,18 @@ class QpNewton {
   System<Scalar> system() const {
     System<Scalar> system = memory_.core.system(problem_, folded_, memory_.factors.fixed_start);
     system.overlay = memory_.layout.rows.folded();
+    if (memory_.costless) system.overlay.zeros = memory_.zeros.data();
     system.mu.diagonal = memory_[LongVector::diagonal];
     system.mu.relaxation = memory_.factors.relaxation;
     system.mu.units = memory_[memory_.factors.fine ? LongVector::fine_units : LongVector::units];
     return system;
+  }
+
+  /// Fills b from the problem.
+  void read_linear_terms() const {
+    const System<Scalar> plain = plain_system();
+    for (Index t = 0; t <= shape_.horizon(); ++t)
+      detail::read_linear_terms<Scalar>(plain, t, nullptr, memory_[LongVector::b]);
   }
 
   /// residual = K z + b and terms = |K| |z| + |b|, with the multipliers of the rows but not those of the bounds. A
@@ -67,7 +76,7 @@ class QpNewton {
     for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i)
       diagonal[limits_[i].position] = memory_.laws[i].weight;
     for_each_gap(last, [&](Index t, Index gap, View<const Scalar> G) {
-      memory_.layout.rows.fold(algebra(), problem_.stages[static_cast<std::size_t>(t)], folded_[t], G, diagonal + gap);
+      memory_.layout.rows.fold(algebra(), plain_system().hessian(t), folded_[t], G, diagonal + gap);
     });
   }
   void take_weights() const { take_weights(shape_.horizon()); }

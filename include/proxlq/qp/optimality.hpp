@@ -16,7 +16,8 @@ struct Optimality {
   Scalar primal = 0;
   Scalar dual = 0;
 
-  /// What the residual is worth, beside what the data is. Far out on a ray, it can be small in every row but not here.
+  /// What the residual is worth, beside the cost. Far out on a ray of states or of multipliers, the residual can be
+  /// small in every row, but not here.
   Scalar gap = 0;
 
   Scalar distance = 0;  ///< The largest residual in units: the root of a cost.
@@ -24,7 +25,8 @@ struct Optimality {
 
   Scalar worst() const { return larger(primal, dual); }
   bool is_within(Scalar tolerance) const {
-    return worst() <= tolerance && gap <= std::sqrt(tolerance) && is_finite(distance);
+    const Scalar allowed_gap = smaller(std::sqrt(tolerance), 32 * larger(tolerance, epsilon_power<Scalar>(4)));
+    return worst() <= tolerance && gap <= allowed_gap && is_finite(distance);
   }
 };
 
@@ -57,9 +59,9 @@ class OptimalityTest {
     Scalar* const own = newton_[LongVector::step];
     std::copy_n(residual_, shape_.unknowns(), own);
     newton_.clear_gaps(own, shape_.horizon());
-    Scalar supply = 0;
-    for (Index i = 0; i < limits.size(); ++i) supply += add_limit(limits[i], point, i, own);
-    return judge(point.z, own, supply);
+    Worth worth;
+    for (Index i = 0; i < limits.size(); ++i) add_limit(limits[i], point, i, own, worth);
+    return judge(point.z, own, worth);
   }
 
  private:
@@ -70,11 +72,17 @@ class OptimalityTest {
     Scalar pull = 0;      ///< Of the gradient's terms, in units.
     Scalar primal_terms = 0;
     Scalar dual_terms = 0;
-    Scalar data = 0;  ///< The cost that the constants stand for.
   };
 
-  /// Completes its row of `own`, and returns the cost that its bound stands for.
-  Scalar add_limit(const Limit<Scalar>& limit, const QpPoint<Scalar>& point, Index i, Scalar* own) const {
+  /// The size of the cost.
+  struct Worth {
+    Scalar data = 0;    ///< What the constants stand for. It depends on the units, so it is only a floor.
+    Scalar linear = 0;  ///< Of the linear terms and the soft limits.
+    Scalar work = 0;    ///< That of the multipliers on the constants. Those that cancel each other do none.
+  };
+
+  /// Completes its row of `own`.
+  void add_limit(const Limit<Scalar>& limit, const QpPoint<Scalar>& point, Index i, Scalar* own, Worth& worth) const {
     const Index at = limit.position;
     const Scalar v = point.v[i] = limit.is_row() ? residual_[at] : point.z[at];
     if (limit.is_row()) {
@@ -84,10 +92,12 @@ class OptimalityTest {
       own[at] += point.y[i] = limit.nearest_multiplier(v, -residual_[at]);
       if (v > limit.upper || v < limit.lower) terms_[at] += limit.quadratic * std::abs(v);
     }
-    if (point.y[i] == 0) return 0;
-    const Scalar bound = std::abs(point.y[i] > 0 ? limit.upper : limit.lower);
-    terms_[at] += limit.is_row() ? bound : std::abs(point.y[i]);
-    return bound * (std::abs(point.y[i]) + bound * limit.unit * limit.unit);
+    if (point.y[i] == 0) return;
+    const Scalar bound = point.y[i] > 0 ? limit.upper : limit.lower;
+    terms_[at] += std::abs(limit.is_row() ? bound : point.y[i]);
+    worth.work -= point.y[i] * bound;
+    worth.data += (bound * limit.unit) * (bound * limit.unit);
+    if (limit.is_soft()) worth.linear += std::abs(point.y[i] * v);
   }
 
   template <class Primal, class Dual>
@@ -98,16 +108,17 @@ class OptimalityTest {
     for (Index i = at.multiplier(); i < at.end(); ++i) primal(i);
   }
 
-  Sizes find_sizes(const Scalar* z) const {
+  Sizes find_sizes(const Scalar* z, Worth& worth) const {
     const Scalar* const b = newton_[LongVector::b];
     Sizes sizes;
     const auto primal = [&](Index i) {
       sizes.primal_terms = larger(sizes.primal_terms, terms_[i]);
       if (b[i] == 0) return;
       const Scalar constant = ratio_or_zero(b[i], units_[i]);
-      sizes.data += constant * constant;
+      worth.data += constant * constant, worth.work += b[i] * z[i];
     };
     const auto dual = [&](Index i) {
+      worth.linear += std::abs(b[i] * z[i]);
       sizes.dual_terms = larger(sizes.dual_terms, terms_[i]);
       sizes.in_units = larger(sizes.in_units, units_[i] * std::abs(z[i]));
       if (terms_[i] > sizes.pull * units_[i]) sizes.pull = terms_[i] / units_[i];
@@ -116,12 +127,12 @@ class OptimalityTest {
     return sizes;
   }
 
-  Optimality<Scalar> judge(const Scalar* z, const Scalar* residual, Scalar supply) const {
+  Optimality<Scalar> judge(const Scalar* z, const Scalar* residual, Worth worth) const {
     constexpr Scalar kUnderflow = kSmallest<Scalar> / kEpsilon<Scalar>;
-    const Sizes sizes = find_sizes(z);
+    const Sizes sizes = find_sizes(z, worth);
 
-    // The states and controls may all be zero, and mere noise, while the forces are not. Or the other way round.
-    const Scalar noise = kFloor * kFloor * sizes.pull;
+    // Without constants, the states and controls may all be zero, and mere noise, while the forces are not.
+    const Scalar noise = worth.data > 0 ? 0 : kFloor * kFloor * sizes.pull;
     const Scalar size = larger(sizes.in_units, noise);
     Optimality<Scalar> result;
     Index t = 0;
@@ -142,10 +153,11 @@ class OptimalityTest {
 
     const Algebra<Scalar> algebra = newton_.memory().core.algebra();
     const Span<const Scalar> all{z, shape_.unknowns()};
-    const auto worth = [&](const Scalar* rows) { return algebra.magnitude_of_products(all, {rows, all.size}); };
-    const Scalar error = worth(residual) + kEpsilon<Scalar> * worth(terms_);
-    result.gap = error / larger({supply + sizes.data + worth(newton_[LongVector::b]) + noise * noise,
-                                 kEpsilon<Scalar> * error, kSmallest<Scalar>});
+    const auto weigh = [&](const Scalar* rows) { return algebra.magnitude_of_products(all, {rows, all.size}); };
+    const Scalar error = weigh(residual) + kEpsilon<Scalar> * weigh(terms_);
+    const Scalar floor = worth.linear > 0 ? kFloor * kFloor * worth.data : worth.data;
+    result.gap = error / larger({floor + worth.linear + std::abs(worth.work) + noise * noise, kEpsilon<Scalar> * error,
+                                 kSmallest<Scalar>});
     if (!is_finite(error)) result.distance = result.primal = result.dual = std::numeric_limits<Scalar>::infinity();
     return result;
   }

@@ -50,7 +50,7 @@ class LimitedRows {
   }
 
   /// [Q S; S' R] + G' diag(weights) G
-  PROXLQ_NOINLINE void fold(const Algebra<Scalar>& algebra, const Stage<Scalar>& data, const StageShape& at,
+  PROXLQ_NOINLINE void fold(const Algebra<Scalar>& algebra, const Hessian<Scalar>& H, const StageShape& at,
                             View<const Scalar> G, const Scalar* weights) {
     const Index n = G.cols;
     const Index stride = algebra.padding()(n);
@@ -64,13 +64,13 @@ class LimitedRows {
     }
     if (root.cols > 0) algebra.product(sum, {}, plus(root, transposed(root)));
     Scalar* next = folded_.data() + at.first_fold * width_ * width_;
-    const auto add = [&](const Matrix<Scalar>& own, Index row, Index column) {
-      const View<Scalar> out{next, own.rows(), own.cols(), own.rows()};
-      next += own.size();
-      if (root.cols == 0) return static_cast<void>(std::copy_n(own.data(), own.size(), out.data));
-      algebra.add_scaled(out, view(own), 1, sum.block(row, column, out.rows, out.cols));
+    const auto add = [&](View<const Scalar> own, Index row, Index column) {
+      const View<Scalar> out{next, own.rows, own.cols, own.rows};
+      next += own.rows * own.cols;
+      if (root.cols == 0) return static_cast<void>(std::copy_n(own.data, own.rows * own.cols, out.data));
+      algebra.add_scaled(out, own, 1, sum.block(row, column, out.rows, out.cols));
     };
-    add(data.Q, 0, 0), add(data.S, 0, at.nx), add(data.R, at.nx, at.nx);
+    add(H.Q, 0, 0), add(H.S, 0, at.nx), add(H.R, at.nx, at.nx);
   }
 
  private:

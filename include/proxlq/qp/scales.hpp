@@ -26,22 +26,25 @@ bool has_curvature(const qp::Problem<Scalar>& problem) {
   return false;
 }
 
-/// Turns units in which the unknowns are of order 1 into those of the linear cost.
+/// Turns units in which the unknowns are of order 1 into those of the linear cost, by its geometric mean.
 template <class Scalar>
 PROXLQ_COLD void scale_by_linear_cost(const QpNewton<Scalar>& newton) {
   const Shape& shape = newton.shape();
   Scalar* const units = newton[LongVector::units];
-  Scalar cost = 0;
+  Scalar logarithms = 0;
+  Scalar count = 0;
   for (Index t = 0; t <= shape.horizon(); ++t) {
-    for (Index i = shape[t].x(); i < shape[t].multiplier(); ++i)
-      cost = larger(cost, std::abs(newton[LongVector::b][i]) / units[i]);
+    for (Index i = shape[t].x(); i < shape[t].multiplier(); ++i) {
+      const Scalar cost = std::abs(newton[LongVector::b][i]) / units[i];
+      if (cost > 0) logarithms += std::log(cost), ++count;
+    }
   }
   Scalar of_limits = 0;
   for (const Limit<Scalar>& limit : newton.limits()) {
     const Scalar size = limit.is_row() ? units[limit.position] : 1 / units[limit.position];
     of_limits = larger(of_limits, size * (limit.linear + size * limit.quadratic));
   }
-  const Scalar root = std::sqrt(cost > 0 ? cost : of_limits);
+  const Scalar root = std::sqrt(count > 0 ? std::exp(logarithms / count) : of_limits);
   if (!(root > 0 && is_finite(root))) return;
   for (Index t = 0; t <= shape.horizon(); ++t) {
     const StageShape& at = shape[t];
@@ -50,21 +53,53 @@ PROXLQ_COLD void scale_by_linear_cost(const QpNewton<Scalar>& newton) {
 }
 
 template <class Scalar>
+void estimate_units(const QpNewton<Scalar>& newton, const Scalar* seeds) {
+  System<Scalar> system = newton.plain_system();
+  system.mu.diagonal = seeds;
+  UnitEstimate<Scalar>(system, newton.memory().core.workspace(), newton.span(LongVector::units),
+                       newton.span(LongVector::step), newton.span(LongVector::terms))
+      .run(false);
+}
+
+template <class Scalar>
+bool has_own_weight(const QpNewton<Scalar>& newton, const Limit<Scalar>& limit) {
+  const Stage<Scalar>& stage = newton.problem().stages[static_cast<std::size_t>(limit.stage)];
+  const Index j = newton.memory().layout.entry_of(limit);
+  return (limit.kind == LimitKind::x ? stage.Q : stage.R)(j, j) != 0;
+}
+
+template <class Scalar>
+bool has_constants(const qp::Problem<Scalar>& problem) {
+  const auto any = [](const Vector<Scalar>& v) {
+    return std::any_of(v.data(), v.data() + v.size(), [](Scalar entry) { return entry != 0; });
+  };
+  return any(problem.g0) || std::any_of(problem.stages.begin(), problem.stages.end(),
+                                        [&](const Stage<Scalar>& stage) { return any(stage.f) || any(stage.h); });
+}
+
+template <class Scalar>
 PROXLQ_NOINLINE void find_scales(const QpNewton<Scalar>& newton) {
   const bool curved = has_curvature(newton.problem());
-  System<Scalar> system = newton.plain_system();
   Scalar* const seeds = newton[LongVector::diagonal];
   std::fill_n(seeds, newton.shape().unknowns(), Scalar(0));
+  bool alone = false;
   for (const Limit<Scalar>& limit : newton.limits()) {
     const Scalar pull = newton[LongVector::b][limit.position];
     if (limit.is_row() || (curved && pull == 0)) continue;
     const Scalar inverse = inverse_or_zero(size_of(limit));
     seeds[limit.position] = inverse * (curved ? std::abs(pull) : inverse);
-    system.mu.diagonal = seeds;
+    alone = alone || !has_own_weight(newton, limit);
   }
-  UnitEstimate<Scalar>(system, newton.memory().core.workspace(), newton.span(LongVector::units),
-                       newton.span(LongVector::step), newton.span(LongVector::terms))
-      .run(false);
+
+  // A bound may be far too wide. It can only make an unknown smaller than the rest of the problem does.
+  if (alone && (curved || has_constants(newton.problem()))) {
+    estimate_units<Scalar>(newton, nullptr);
+    for (const Limit<Scalar>& limit : newton.limits()) {
+      const Scalar unit = newton[LongVector::units][limit.position];
+      if (seeds[limit.position] < unit * unit) seeds[limit.position] = curved ? 0 : unit * unit;
+    }
+  }
+  estimate_units<Scalar>(newton, seeds);
   if (!curved) scale_by_linear_cost(newton);
   for (Limit<Scalar>& limit : newton.limits()) {
     const Scalar unit = newton[LongVector::units][limit.position];

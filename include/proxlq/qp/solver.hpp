@@ -128,8 +128,7 @@ Result Solver<Scalar>::solve_quietly(const Problem<Scalar>& problem, const Solut
   if (const Result read = memory_.layout.read(problem); !read) return read;
   memory_.factors = {has_fixed_start(memory_.core.algebra(), problem)};
   const QpNewton<Scalar> newton(problem, memory_);
-  const System<Scalar> system = newton.plain_system();
-  for (Index t = 0; t <= problem.horizon(); ++t) read_linear_terms<Scalar>(system, t, nullptr, newton[LongVector::b]);
+  newton.read_linear_terms();
   choose_pieces(solution);
   const Result result = QpMethod<Scalar>(newton, budget, tolerance_of<Scalar>(options_)).run();
   last_ = result.status;

@@ -18,6 +18,7 @@ struct Overlay {
   const Scalar* stacked = nullptr;  ///< C and then D of each stage, from first_row * width on.
   const Scalar* folded = nullptr;   ///< Q, S and R of each stage that has a gap, from first_fold * width^2 on.
   Index width = 0;
+  const Scalar* zeros = nullptr;  ///< If there are any, they stand in for the own weights of every stage.
 
   PROXLQ_INLINE View<const Scalar> C(const Stage<Scalar>& data, const StageShape& at) const {
     return {stacked != nullptr ? stacked + at.first_row * width : data.C.data(), at.nc, at.nx, at.nc};
@@ -29,6 +30,7 @@ struct Overlay {
 
   PROXLQ_INLINE Hessian<Scalar> hessian(const Stage<Scalar>& data, const StageShape& at) const {
     const Scalar *Q = data.Q.data(), *S = data.S.data(), *R = data.R.data();
+    if (zeros != nullptr) Q = S = R = zeros;
     if (at.gap > 0) Q = folded + at.first_fold * width * width, S = Q + at.nx * at.nx, R = S + at.nx * at.nu;
     return {{Q, at.nx, at.nx, at.nx}, {S, at.nx, at.nu, at.nx}, {R, at.nu, at.nu, at.nu}};
   }

@@ -1,0 +1,96 @@
+// The feedback gain and the adjoint, against finite differences.
+
+#include "fixtures.hpp"
+
+using namespace proxlq;
+using namespace proxlq::test;
+
+namespace {
+
+constexpr double kStep = 1e-5;
+
+/// Few limits act, so that their gradients are independent and the solution is smooth in the data.
+QpFixture<double> smooth_case(Random& random, int legs) {
+  const Dynamics dynamics = random.chance(0.5) ? Dynamics::implicit_form : Dynamics::explicit_form;
+  qp::Problem<double> problem(random_problem(random, uniform_dims(4, {3, 4, 1}), dynamics));
+  for (Index t = 0; t < 4; ++t) {
+    qp::Limits<double>& limits = problem.limits[t];
+    limits.u.lower = Eigen::Vector4d(-0.05, -100, -100, -100), limits.u.upper = -limits.u.lower;
+    limits.x = {Vector<double>::Constant(3, -0.2), Vector<double>::Constant(3, 0.2), Vector<double>::Constant(3, 0.01),
+                Vector<double>::Constant(3, 2)};
+    limits.Gx = random.matrix(1, 3), limits.Gu = random.matrix(1, 4);
+    limits.rows = {Vector<double>::Constant(1, -0.1), Vector<double>::Constant(1, 0.1), {}, {}};
+  }
+  qp::Options options;
+  options.lq.legs = legs;
+  options.tolerance = 1e-12;
+  return QpFixture<double>(problem, options);
+}
+
+double dot(const Solution<double>& a, const Solution<double>& b) {
+  double sum = 0;
+  for (std::size_t t = 0; t < a.x.size(); ++t) {
+    sum += a.x[t].dot(b.x[t]) + a.costate[t].dot(b.costate[t]) + a.multiplier[t].dot(b.multiplier[t]) +
+           (t < a.u.size() ? a.u[t].dot(b.u[t]) : 0);
+  }
+  return sum;
+}
+
+}  // namespace
+
+TEST_CASE("the feedback gain is the derivative of u_0 in x_0", "[qp]") {
+  Random random(GENERATE(range(0, 10)));
+  QpFixture<double> run = smooth_case(random, GENERATE(1, 2));
+  REQUIRE(run.solve());
+  const Matrix<double> K = run.solver.feedback(run.problem, 0);
+  if (run.solution.u_multiplier[0][0] != 0) CHECK(K.row(0).norm() == 0);
+  const Vector<double> before = run.solution.u[0];
+  const Vector<double> direction = random.matrix(3, 1);
+  run.problem.g0 += kStep * direction;
+  REQUIRE(run.solve());
+  CHECK(((run.solution.u[0] - before) / kStep - K.lazyProduct(direction)).norm() < 1e-4 * (1 + K.norm()));
+}
+
+TEST_CASE("the adjoint is the gradient in every block and limit", "[qp]") {
+  Random random(GENERATE(range(0, 6)));
+  QpFixture<double> run = smooth_case(random, GENERATE(1, 2));
+  REQUIRE(run.solve());
+  Solution<double> loss(run.problem);
+  for (auto* series : {&loss.x, &loss.u, &loss.costate, &loss.multiplier}) {
+    for (Vector<double>& part : *series) part = random.matrix(part.size(), 1);
+  }
+  qp::Problem<double> gradient = run.problem;
+  REQUIRE(run.solver.adjoint(run.problem, run.solution, loss, gradient));
+
+  const auto check = [&](const char* name, auto& block, const auto& slope, bool symmetric = false) {
+    if (block.size() == 0) return;
+    Matrix<double> direction = random.matrix(block.rows(), block.cols());
+    if (symmetric) direction += direction.transpose().eval();
+    const Matrix<double> kept = block;
+    const auto loss_at = [&](double step) {
+      block = kept + step * direction;
+      REQUIRE(run.solve());
+      return dot(loss, run.solution);
+    };
+    const double difference = (loss_at(kStep) - loss_at(-kStep)) / (2 * kStep);
+    block = kept;
+    CAPTURE(name);
+    CHECK(slope.cwiseProduct(direction).sum() == Approx(difference).epsilon(1e-4).margin(1e-5));
+  };
+  for (Index t = 0; t < 4; ++t) {
+    Stage<double>& s = run.problem.stages[t];
+    const Stage<double>& ds = gradient.stages[t];
+    check("Q", s.Q, ds.Q, true), check("R", s.R, ds.R, true), check("S", s.S, ds.S), check("A", s.A, ds.A),
+        check("B", s.B, ds.B);
+    check("E", s.E, ds.E), check("C", s.C, ds.C), check("D", s.D, ds.D), check("r", s.r, ds.r), check("f", s.f, ds.f),
+        check("h", s.h, ds.h);
+    qp::Limits<double>& l = run.problem.limits[t];
+    const qp::Limits<double>& dl = gradient.limits[t];
+    check("Gx", l.Gx, dl.Gx), check("Gu", l.Gu, dl.Gu);
+    for (const auto kind : {&qp::Limits<double>::x, &qp::Limits<double>::u, &qp::Limits<double>::rows}) {
+      check("lower", (l.*kind).lower, (dl.*kind).lower), check("upper", (l.*kind).upper, (dl.*kind).upper);
+      check("linear", (l.*kind).soft_linear, (dl.*kind).soft_linear),
+          check("quadratic", (l.*kind).soft_quadratic, (dl.*kind).soft_quadratic);
+    }
+  }
+}
