@@ -56,18 +56,26 @@ class Dispatcher {
     }
   }
 
-  /// The same, where nothing has changed after stage `last` since a factorization that succeeded with a pass, and no
-  /// other pass has come between. One leg then starts from there.
-  PROXLQ_NOINLINE Outcome refactor(const System<Scalar>& system, Index count, const Pass& pass, Index last) {
-    if (count > 1 || last == system.shape.horizon()) return factor(system, count, &pass);
-    const StageFactors<Scalar> kept = legs_.store[last + 1];
+  /// The same on one leg, where nothing has changed after stage `last` since a factorization that succeeded with a pass,
+  /// and no other pass has come between. It finds x_0 and its costate, and leaves the rest to `roll`.
+  PROXLQ_NOINLINE Outcome refactor(const System<Scalar>& system, const Pass& pass, Index last) {
     typename Recursion<Scalar>::Riders riders;
     riders.pass = &pass;
-    riders.end_p = kept.affine().p;
-    legs_[0].outcome = Recursion<Scalar>(system, {0, last + 1, kept.P()}, legs_.store, workspace(0)).factor(riders);
+    riders.end_p = legs_.store[last + 1].affine().p;
+    legs_[0].outcome = Recursion<Scalar>(system, {0, last + 1, legs_.store[last + 1].P()}, legs_.store, workspace(0)).factor(riders);
     const Outcome joined = join(system, &pass);
-    if (joined) finish_leg(system, 0, pass, consensus_.vectors(), workspace(0));
-    return joined ? legs_.outcome() : joined;
+    const Algebra<Scalar> algebra(system.kernels, workspace(0).lookahead());
+    const StageShape& first = system.shape[0];
+    algebra.copy(pass.costate(0, first), consensus_.dual(consensus_.vectors(), 0, first.nx));
+    algebra.copy(pass.x(0, first), consensus_.state(consensus_.vectors(), 0, first.nx));
+    return joined;
+  }
+
+  /// The forward pass of one leg, over the stages begin <= t < end.
+  PROXLQ_NOINLINE Outcome roll(const System<Scalar>& system, const Pass& pass, Index begin, Index end) {
+    const Index next = smaller(end, system.shape.horizon());  // the terminal stage reads nothing of the next one
+    const Recursion<Scalar> recursion(system, {begin, end, legs_.store[next].P()}, legs_.store, workspace(0));
+    return recursion.forward(pass, legs_.store[next].affine().p, pass.x(next, system.shape[next]).segment(0, system.shape[end - 1].next));
   }
 
   /// Solves for a vector or a panel on the last factors. `cuts` is as long as the consensus system's room.

@@ -20,21 +20,31 @@ class ActiveSet {
         tolerance_(tolerance) {}
 
   /// Solves with the answer's pieces and multipliers, from nothing.
-  Outcome start() const { return solve_from_origin(newton_.shape().horizon()); }
+  Outcome start() const {
+    take_laws(newton_.shape().horizon());
+    return newton_.factor_plainly();
+  }
 
-  /// After `start`, changes pieces until none leaves. Each step solves from nothing again, so it needs no residual, and
-  /// only the stages up to the last change are factored. False if neither the number of changes nor the largest one
-  /// falls.
+  /// After `start`, changes pieces until none leaves. Each step solves from nothing again, so it needs no residual. Only
+  /// the stages up to the last change are factored, and while changes keep coming, only a few more are looked at.
+  /// False if neither the number of changes nor the largest one falls.
   PROXLQ_NOINLINE bool search() const {
+    const Index stages = newton_.shape().horizon() + 1;
     Index fewest = kLargest<Index>;
     Scalar least = std::numeric_limits<Scalar>::infinity();
+    Index reach = stages;
     for (int patience = kSearchPatience;;) {
-      const Changes changes = take_whole_step();
+      Changes changes;
+      look_at(reach, changes);
+      if (changes.count == 0 && !finish_step(reach, changes)) return false;
       if (changes.count == 0) return true;
-      budget_.offer(point_, changes.distance);
       patience = changes.count < fewest || changes.distance < kSlightProgress * least ? kSearchPatience : patience - 1;
       fewest = smaller(fewest, changes.count), least = smaller(least, changes.distance);
-      if (patience == 0 || !budget_.take() || !solve_from_origin(changes.last_stage)) return false;
+      const bool goes_on = patience > 0 && budget_.take();
+      if ((!goes_on || reach == stages) && finish_step(reach, changes)) budget_.offer(point_, changes.distance);
+      const Index last = changes.last_stage;
+      if (!goes_on || !(newton_.can_refactor(last) ? step_near(last, reach) : start())) return false;
+      if (!newton_.can_refactor(last)) reach = stages;
     }
   }
 
@@ -71,6 +81,7 @@ class ActiveSet {
  private:
   static constexpr int kSearchPatience = 4;
   static constexpr Scalar kSlightProgress = Scalar(0.8);
+  static constexpr Index kLookAhead = 4;
   static constexpr int kPatience = 3;
   static constexpr int kMostRounds = 16;
   static constexpr Scalar kProgress = Scalar(0.25);
@@ -81,6 +92,7 @@ class ActiveSet {
   struct Changes {
     Index count = 0;
     Index last_stage = 0;
+    Index seen = 0;  ///< The limits that have been looked at.
     Scalar distance = 0;
   };
 
@@ -89,14 +101,31 @@ class ActiveSet {
   }
 
   /// A spring starts from the force that it had, which makes it all but rigid as the forces settle.
-  Outcome solve_from_origin(Index last) const {
+  void take_laws(Index last) const {
     for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i) {
       memory_.laws[i] = law(i, 0, 0, 1);
       if (is_pinned(point_.piece[i])) memory_.laws[i].offset += limits_[i].nearest_on(point_.piece[i], point_.y[i]);
     }
     newton_.take_weights(last);
     newton_.take_residual(newton_[LongVector::b], nullptr, last);
-    return newton_.factor_plainly(last);
+  }
+
+  /// Makes the step of the stages before `reach`, after changes up to stage `last`.
+  Outcome step_near(Index last, Index& reach) const {
+    reach = smaller(last + kLookAhead + last / 4, newton_.shape().horizon()) + 1;
+    take_laws(last);
+    const Outcome outcome = newton_.refactor(last);
+    return outcome ? newton_.roll(0, reach) : outcome;
+  }
+
+  /// Makes the rest of the step, looks at it, and takes it.
+  bool finish_step(Index& reach, Changes& changes) const {
+    const Index stages = newton_.shape().horizon() + 1;
+    if (reach < stages && !newton_.roll(reach, stages)) return false;
+    look_at(reach = stages, changes);
+    std::copy_n(newton_[LongVector::step], newton_.shape().unknowns(), point_.z);
+    newton_.store_multipliers(point_);
+    return true;
   }
 
   /// Whether its law has changed.
@@ -106,12 +135,13 @@ class ActiveSet {
     return !limits_[i].is_same(before, point_.piece[i]);
   }
 
-  Changes take_whole_step() const {
-    std::copy_n(newton_[LongVector::step], newton_.shape().unknowns(), point_.z);
-    Changes changes;
-    for (Index i = 0; i < limits_.size(); ++i) {
+  /// Changes the pieces of the limits before stage `reach` that the step has left.
+  void look_at(Index reach, Changes& changes) const {
+    const Scalar* const step = newton_[LongVector::step];
+    Index i = changes.seen;
+    for (; i < limits_.size() && limits_[i].stage < reach; ++i) {
       const Limit<Scalar>& limit = limits_[i];
-      const Scalar v = point_.v[i] = point_.z[limit.position];
+      const Scalar v = point_.v[i] = step[limit.position];
       point_.y[i] = 0;
       if (point_.piece[i] == Piece::inside && v <= limit.upper && v >= limit.lower) continue;
       const Scalar y = point_.y[i] = newton_.multiplier_step(i);
@@ -121,10 +151,9 @@ class ActiveSet {
           is_pinned(before)
               ? std::abs(y - limit.nearest_on(before, y)) / limit.unit
               : std::abs(v - limit.bound(point_.piece[i] == Piece::inside ? before : point_.piece[i])) * limit.unit;
-      changes = {changes.count + 1, limit.stage, larger(changes.distance, distance)};
+      changes = {changes.count + 1, limit.stage, 0, larger(changes.distance, distance)};
     }
-    newton_.store_multipliers(point_);
-    return changes;
+    changes.seen = i;
   }
 
   const QpNewton<Scalar>& newton_;

@@ -110,7 +110,7 @@ class QpMethod {
       newton_.take_weights();
       newton_.damp(newton_[LongVector::units], smaller(64 * kEpsilon<Scalar> / relaxation, epsilon_power<Scalar>(2)));
       newton_.take_residual(newton_[LongVector::b], nullptr);
-      const Outcome last = newton_.factor_plainly(newton_.shape().horizon(), relaxation);
+      const Outcome last = newton_.factor_plainly(relaxation);
       if (last) return last;
       if (last.status == Status::not_convex && outcome) outcome = last;
     }

@@ -98,15 +98,28 @@ class QpNewton {
   }
   void take_residual(const Scalar* residual, const Scalar* y) const { take_residual(residual, y, shape_.horizon()); }
 
-  /// Factors under the problem's own units with no damping, and solves into the step. See Dispatcher::refactor for
-  /// `last`.
-  Outcome factor_plainly(Index last, Scalar relaxation = kRelaxation) const {
+  /// Factors under the problem's own units with no damping, and solves into the step.
+  Outcome factor_plainly(Scalar relaxation = kRelaxation) const {
     memory_.factors.fine = false;
     memory_.factors.relaxation = relaxation;
-    return refactor(last);
+    return factor();
   }
 
-  /// The same under units that know the weights and the controls' reach, and with the least damping that works.
+  /// Whether `refactor` can follow a change up to stage `last`.
+  bool can_refactor(Index last) const { return memory_.core.legs() == 1 && last < shape_.horizon(); }
+
+  /// Mends the last plain factors. `roll` must then make the step, from stage 0 on.
+  Outcome refactor(Index last) const {
+    memory_.core.gains().forget();
+    return memory_.core.dispatcher().refactor(system(), pass(), last);
+  }
+
+  /// Makes the step of the stages begin <= t < end.
+  Outcome roll(Index begin, Index end) const {
+    return with_rows(memory_.core.dispatcher().roll(system(), pass(), begin, end), end - 1);
+  }
+
+  /// Factors and solves under units that know the weights and the controls' reach, and with the least damping that works.
   PROXLQ_NOINLINE Outcome factor_with_care(Scalar relaxation = kRelaxation) const {
     constexpr std::array<Scalar, 5> kDampings{epsilon_power<Scalar>(7), epsilon_power<Scalar>(6),
                                               epsilon_power<Scalar>(4), epsilon_power<Scalar>(2), 1};
@@ -114,12 +127,12 @@ class QpNewton {
     if (has_rows) find_fine_units();
     memory_.factors.fine = has_rows;
     memory_.factors.relaxation = relaxation;
-    Outcome outcome = refactor(shape_.horizon());
+    Outcome outcome = factor();
     if (!outcome && !has_rows) find_fine_units();
     for (std::size_t level = 0; !outcome && level < kDampings.size(); ++level) {
       damp(memory_[LongVector::fine_units], kDampings[level]);
       if (level >= 2) memory_.factors.relaxation = larger(relaxation, kDampings[level] * kDampings[level]);
-      outcome = refactor(shape_.horizon());
+      outcome = factor();
     }
     return outcome;
   }
@@ -135,7 +148,7 @@ class QpNewton {
   /// Solves for the right-hand side into the step, on the last factors.
   Outcome solve() const {
     Dispatcher<Scalar>& dispatcher = memory_.core.dispatcher();
-    return with_rows(dispatcher.solve(system(), pass(), dispatcher.consensus().vectors()));
+    return with_rows(dispatcher.solve(system(), pass(), dispatcher.consensus().vectors()), shape_.horizon());
   }
 
   Scalar value_step(Index i) const { return memory_[LongVector::step][limits_[i].position]; }
@@ -192,9 +205,9 @@ class QpNewton {
   }
 
   /// Completes a step with those of the rows.
-  PROXLQ_NOINLINE Outcome with_rows(Outcome outcome) const {
+  PROXLQ_NOINLINE Outcome with_rows(Outcome outcome, Index last) const {
     Scalar* const step = memory_[LongVector::step];
-    for_each_gap(outcome ? shape_.horizon() : -1, [&](Index t, Index gap, View<const Scalar> G) {
+    for_each_gap(outcome ? last : -1, [&](Index t, Index gap, View<const Scalar> G) {
       algebra().multiply(Vec{step + gap, G.rows}, {}, G, Vec{step + shape_[t].x(), G.cols});
     });
     return outcome;
@@ -202,9 +215,10 @@ class QpNewton {
 
   VectorPass<Scalar> pass() const { return {nullptr, memory_[LongVector::rhs], nullptr, memory_[LongVector::step]}; }
 
-  Outcome refactor(Index last) const {
+  Outcome factor() const {
     memory_.core.gains().forget();
-    return with_rows(memory_.core.dispatcher().refactor(system(), memory_.core.legs(), pass(), last));
+    const VectorPass<Scalar> riding = pass();
+    return with_rows(memory_.core.dispatcher().factor(system(), memory_.core.legs(), &riding), shape_.horizon());
   }
 
   /// Overwrites the step and the terms.
