@@ -18,8 +18,12 @@ add_benchmark(projection projection/main.cpp)
 
 set(peer_directory ${PROJECT_BINARY_DIR}/peers)
 add_benchmark(compare compare/main.cpp)
-target_compile_definitions(bench_compare PRIVATE PROXLQ_PEER_DIRECTORY="${peer_directory}")
 target_compile_options(bench_compare PRIVATE -ffp-contract=fast) # the peak is that of fused multiply-adds
-target_link_libraries(bench_compare PRIVATE ${CMAKE_DL_LIBS})
+add_benchmark(limits limits/main.cpp)
+target_link_libraries(bench_limits PRIVATE proxlq_compiled_qp_double)
+foreach(program IN ITEMS bench_compare bench_limits)
+  target_compile_definitions(${program} PRIVATE PROXLQ_PEER_DIRECTORY="${peer_directory}")
+  target_link_libraries(${program} PRIVATE ${CMAKE_DL_LIBS})
+endforeach()
 
 proxlq_add_subdirectories()

@@ -7,11 +7,11 @@
 #include <utility>
 #include <vector>
 
-#include "compare/peer_modules.hpp"
 #include "compare/rows.hpp"
 #include "support/agreement.hpp"
 #include "support/ours.hpp"
 #include "support/peak.hpp"
+#include "support/peer_modules.hpp"
 #include "support/timing.hpp"
 
 namespace bench {

@@ -21,6 +21,7 @@
 #define far
 #include <proxlq/nonlinear.hpp>
 #include <proxlq/parametric.hpp>
+#include <proxlq/qp.hpp>
 // clang-format on
 
 namespace {

@@ -57,14 +57,14 @@ TEST_CASE("a warm loop follows the cold one in fewer iterations, and never alloc
 
 TEST_CASE("limits move with their stages", "[qp]") {
   QpFixture<double> run(cart(6));
-  run.problem.limits[3].u.lower << -0.25;
+  run.problem.limits[3].u.lower << 0.75;
   run.problem.limits[6].x.lower.setConstant(2, -9);
   REQUIRE(run.solve());
   const double force = run.solution.u_multiplier[3][0];
   REQUIRE(force < 0);
   run.problem.shift();
   run.solution.shift(run.problem);
-  CHECK(run.problem.limits[2].u.lower[0] == -0.25);
+  CHECK(run.problem.limits[2].u.lower[0] == 0.75);
   CHECK(run.problem.limits[6].x.lower.size() == 2);
   CHECK(run.solution.u_multiplier[2][0] == force);
 }

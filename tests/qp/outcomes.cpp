@@ -141,11 +141,11 @@ TEST_CASE("misuse of the limits throws before anything is written", "[qp][misuse
   const qp::Solution<double> good = run.solution;
   qp::Limits<double>& limits = run.problem.limits[4];
   std::string expected;
-  SECTION("crossed") { limits.u.lower << 2, expected = "stage 4: u.lower[0]"; }
-  SECTION("negative weight") { limits.u.soft_linear = one(-1), expected = "stage 4: u.soft_linear[0]"; }
-  SECTION("wrong size") { limits.x.upper = one(1), expected = "stage 4: x.upper"; }
-  SECTION("rows without a matrix") { limits.rows.upper = one(1), expected = "stage 4: rows.upper"; }
-  SECTION("wrong matrix") { limits.Gx.setOnes(1, 3), expected = "stage 4: Gx"; }
+  SECTION("crossed") { limits.u.lower << 2, expected = "stage 4: entry 0 of the limits leaves no value: u.lower"; }
+  SECTION("negative weight") { limits.u.soft_linear = one(-1), expected = "stage 4: entry 0 of u.soft_linear"; }
+  SECTION("wrong size") { limits.x.upper = one(1), expected = "stage 4: the limits' x.upper"; }
+  SECTION("rows without a matrix") { limits.rows.upper = one(1), expected = "stage 4: the limits' rows.upper"; }
+  SECTION("wrong matrix") { limits.Gx.setOnes(1, 3), expected = "stage 4: the limits' Gx"; }
   SECTION("too few stages") { run.problem.limits.pop_back(), expected = "limits has 20 entries"; }
   CHECK_THROWS_WITH(run.solve(), contains(expected));
   CHECK(distance(run.solution, good) == 0);

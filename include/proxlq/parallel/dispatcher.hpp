@@ -56,18 +56,21 @@ class Dispatcher {
     }
   }
 
-  /// The same on one leg, where nothing has changed after stage `last` since a factorization that succeeded with a pass,
-  /// and no other pass has come between. It finds x_0 and its costate, and leaves the rest to `roll`.
-  PROXLQ_NOINLINE Outcome refactor(const System<Scalar>& system, const Pass& pass, Index last) {
+  /// The same for the stages first <= t <= last of one leg. The later ones must have been factored with this pass. From
+  /// stage 0, it also finds x_0 and its costate. It leaves the rest to `roll`.
+  PROXLQ_NOINLINE Outcome refactor(const System<Scalar>& system, const Pass& pass, Index first, Index last) {
     typename Recursion<Scalar>::Riders riders;
     riders.pass = &pass;
     riders.end_p = legs_.store[last + 1].affine().p;
-    legs_[0].outcome = Recursion<Scalar>(system, {0, last + 1, legs_.store[last + 1].P()}, legs_.store, workspace(0)).factor(riders);
+    legs_[0].outcome =
+        Recursion<Scalar>(system, {first, last + 1, legs_.store[last + 1].P()}, legs_.store, workspace(0))
+            .factor(riders);
+    if (first > 0) return legs_[0].outcome;
     const Outcome joined = join(system, &pass);
     const Algebra<Scalar> algebra(system.kernels, workspace(0).lookahead());
-    const StageShape& first = system.shape[0];
-    algebra.copy(pass.costate(0, first), consensus_.dual(consensus_.vectors(), 0, first.nx));
-    algebra.copy(pass.x(0, first), consensus_.state(consensus_.vectors(), 0, first.nx));
+    const StageShape& at = system.shape[0];
+    algebra.copy(pass.costate(0, at), consensus_.dual(consensus_.vectors(), 0, at.nx));
+    algebra.copy(pass.x(0, at), consensus_.state(consensus_.vectors(), 0, at.nx));
     return joined;
   }
 
@@ -75,7 +78,8 @@ class Dispatcher {
   PROXLQ_NOINLINE Outcome roll(const System<Scalar>& system, const Pass& pass, Index begin, Index end) {
     const Index next = smaller(end, system.shape.horizon());  // the terminal stage reads nothing of the next one
     const Recursion<Scalar> recursion(system, {begin, end, legs_.store[next].P()}, legs_.store, workspace(0));
-    return recursion.forward(pass, legs_.store[next].affine().p, pass.x(next, system.shape[next]).segment(0, system.shape[end - 1].next));
+    return recursion.forward(pass, legs_.store[next].affine().p,
+                             pass.x(next, system.shape[next]).segment(0, system.shape[end - 1].next));
   }
 
   /// Solves for a vector or a panel on the last factors. `cuts` is as long as the consensus system's room.

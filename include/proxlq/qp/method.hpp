@@ -10,10 +10,11 @@
 #pragma once
 
 #include "proxlq/accuracy/convexity.hpp"
-#include "proxlq/qp/active_set.hpp"
 #include "proxlq/qp/certificates.hpp"
 #include "proxlq/qp/interior_point.hpp"
+#include "proxlq/qp/polish.hpp"
 #include "proxlq/qp/scales.hpp"
+#include "proxlq/qp/search.hpp"
 
 namespace proxlq::detail {
 
@@ -30,8 +31,7 @@ class QpMethod {
         memory_(newton.memory()),
         answer_(memory_[WhichPoint::answer]),
         budget_(budget),
-        tolerance_(tolerance),
-        active_set_(newton, budget, tolerance) {}
+        tolerance_(tolerance) {}
 
   /// Starts from the answer's pieces. If the result is usable, the answer is the point to return.
   PROXLQ_NOINLINE qp::Result run() {
@@ -64,8 +64,9 @@ class QpMethod {
 
   qp::Result solve() {
     if (!budget_.take()) return failure(budget_.status(), -1);
-    const Outcome first = active_set_.start();
-    if (first && active_set_.search() && active_set_.polish(true, error_)) return {};
+    PieceSearch<Scalar> search(newton_, budget_);
+    const Outcome first = search.start();
+    if (first && search.run() && polish(newton_, budget_, tolerance_, true, error_)) return {};
     if (budget_.is_spent()) return failure(budget_.status(), -1);
     if (!first) {
       if (const qp::Result result = search_for_non_finite(); !result) return result;
@@ -149,7 +150,7 @@ class QpMethod {
 
   bool finish_from(const QpPoint<Scalar>& point) {
     memory_.copy(answer_, point);
-    return active_set_.polish(false, error_);
+    return polish(newton_, budget_, tolerance_, false, error_);
   }
 
   /// Drops the cost and the soft limits, and softens the hard ones. Succeeds if they can all hold.
@@ -167,7 +168,7 @@ class QpMethod {
     qp::Result result = follow_path(certificates, false);
     if (result && !certificates.is_infeasible(answer_, result) && !is_within_limits()) {
       Optimality<Scalar> error;
-      ActiveSet<Scalar>(newton_, budget_, epsilon_power<Scalar>(7)).polish(true, error);
+      polish(newton_, budget_, epsilon_power<Scalar>(7), true, error);
       if (!certificates.is_infeasible(answer_, result) && !is_within_limits()) result.status = qp::Status::inaccurate;
     }
     memory_.costless = false;
@@ -213,7 +214,6 @@ class QpMethod {
   QpPoint<Scalar> answer_;
   QpBudget<Scalar>& budget_;
   Scalar tolerance_;
-  ActiveSet<Scalar> active_set_;
   Optimality<Scalar> error_;
 };
 

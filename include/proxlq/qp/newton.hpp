@@ -108,10 +108,10 @@ class QpNewton {
   /// Whether `refactor` can follow a change up to stage `last`.
   bool can_refactor(Index last) const { return memory_.core.legs() == 1 && last < shape_.horizon(); }
 
-  /// Mends the last plain factors. `roll` must then make the step, from stage 0 on.
-  Outcome refactor(Index last) const {
+  /// Mends the last plain factors. `roll` must then make the step, from stage `first` on.
+  Outcome refactor(Index first, Index last) const {
     memory_.core.gains().forget();
-    return memory_.core.dispatcher().refactor(system(), pass(), last);
+    return memory_.core.dispatcher().refactor(system(), pass(), first, last);
   }
 
   /// Makes the step of the stages begin <= t < end.
@@ -119,7 +119,8 @@ class QpNewton {
     return with_rows(memory_.core.dispatcher().roll(system(), pass(), begin, end), end - 1);
   }
 
-  /// Factors and solves under units that know the weights and the controls' reach, and with the least damping that works.
+  /// Factors and solves under units that know the weights and the controls' reach, and with the least damping that
+  /// works.
   PROXLQ_NOINLINE Outcome factor_with_care(Scalar relaxation = kRelaxation) const {
     constexpr std::array<Scalar, 5> kDampings{epsilon_power<Scalar>(7), epsilon_power<Scalar>(6),
                                               epsilon_power<Scalar>(4), epsilon_power<Scalar>(2), 1};
@@ -185,9 +186,9 @@ class QpNewton {
   }
 
   /// A spring on a control costs no digits, since the control is eliminated in its own stage. Any other does.
-  static Scalar stiffness(const Limit<Scalar>& limit, Scalar unit) {
+  static Scalar stiffness(const Limit<Scalar>& limit) {
     constexpr Scalar kOnControl = 1 / epsilon_power<Scalar>(5);
-    return unit * unit * (limit.kind == LimitKind::u ? kOnControl : 1 / kRelaxation);
+    return limit.unit * limit.unit * (limit.kind == LimitKind::u ? kOnControl : 1 / kRelaxation);
   }
 
   static constexpr Scalar kRelaxation = epsilon_power<Scalar>(4);

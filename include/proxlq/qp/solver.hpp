@@ -171,7 +171,7 @@ bool Solver<Scalar>::factor_at_solution(const char* call, const Problem<Scalar>&
   if (memory_.factors.at_solution) return true;
   const QpNewton<Scalar> newton(problem, memory_);
   QpBudget<Scalar> budget(options_, memory_);
-  return memory_.factors.at_solution = ActiveSet<Scalar>(newton, budget, 0).factor_at_answer();
+  return memory_.factors.at_solution = PieceSearch<Scalar>(newton, budget).start() || newton.factor_with_care();
 }
 
 template <class Scalar>

@@ -1,0 +1,2 @@
+proxlq_add_example(limits limits.cpp)
+target_link_libraries(limits PRIVATE proxlq_compiled_qp_double proxlq_allocations)
