@@ -62,6 +62,15 @@ bool solves_lq() {
          proxlq::kkt_residual(problem, solution).dual < 1e-12;
 }
 
+bool solves_qp() {
+  proxlq::qp::Problem<double> problem(double_integrator());
+  problem.limits[0].Gx = Eigen::RowVector2d(0.25, 0);
+  problem.limits[0].Gu.setOnes(1, 1);
+  problem.limits[0].rows.lower.setZero(1);
+  proxlq::qp::Solution<double> solution(problem);
+  return proxlq::qp::Solver<double>(problem).solve(problem, solution) && std::abs(solution.u[0][0] + 0.25) < 1e-8;
+}
+
 bool prints_sizes() {
   proxlq::Problem<double> problem = double_integrator();
   proxlq::Solver<double> solver(problem);
@@ -112,8 +121,8 @@ bool solves_nonlinear() {
 }  // namespace
 
 int main() {
-  const bool right = report("the LQ problem", solves_lq()) && report("a message", prints_sizes()) &&
-                     report("the nonlinear problem", solves_nonlinear());
+  const bool right = report("the LQ problem", solves_lq()) && report("the QP", solves_qp()) &&
+                     report("a message", prints_sizes()) && report("the nonlinear problem", solves_nonlinear());
   if (right) std::puts("right under Eigen's settings and foreign macros");
   return right ? 0 : 1;
 }

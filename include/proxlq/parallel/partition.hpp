@@ -16,17 +16,19 @@ struct StageCost {
 };
 
 inline StageCost stage_cost(const StageShape& stage, bool damped) {
-  const double overhead = 6000;  // of a stage of any size
-  constexpr double kParameterOverhead = 12000;
-  constexpr double kPerEntry = 14;  // loading, storing and transposing
+  constexpr double kOverhead = 2000;  // of a stage of any size
+  constexpr double kParameterOverhead = 8000;
+  constexpr double kPerEntry = 5;  // loading, storing and transposing
+  constexpr double kFused = 0.7;   // a stage's own kernels beside general products
   const auto n = static_cast<double>(larger(stage.nx, stage.next));
   const auto nu = static_cast<double>(stage.nu);
   const double m = nu + static_cast<double>(stage.nc);
   const double cube = n * n * n;
   const double entries = (n + m) * (n + m);
-  const double plain = overhead + kPerEntry * entries + n * (n + nu) * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m) +
-                       (damped ? 2.0 * cube : 0) + (stage.implicit ? 5.0 * cube : 0);
-  const double parameter = kParameterOverhead + 0.3 * kPerEntry * entries + n * n * (n + nu) + m * n * (1.5 * n + m) +
+  const double plain = kOverhead + kPerEntry * entries +
+                       kFused * (n * (n + nu) * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m)) +
+                       (damped ? 2.0 * cube : 0) + (stage.implicit ? 3.0 * cube : 0);
+  const double parameter = kParameterOverhead + kPerEntry * entries + n * n * (n + nu) + m * n * (1.5 * n + m) +
                            (damped ? 2.0 * cube : 0) + (stage.implicit ? cube : 0);
   return {plain, plain + parameter};
 }

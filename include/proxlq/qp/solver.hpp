@@ -22,8 +22,8 @@ class Solver {
   PROXLQ_ALWAYS_INLINE Result solve(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
     const Result result = solve_quietly(problem, solution);
     for (std::size_t t = 0; t < problem.limits.size() && result.usable(); ++t) {
-      solution.row_multiplier[t].resize(
-          problem.limits[t].row_count());  // here, so that a solver compiled apart allocates no matrix
+      // Here, so that a solver that is compiled apart allocates no matrix.
+      solution.row_multiplier[t].resize(problem.limits[t].row_count());
     }
     if (result.usable()) write(solution);
     return result;
