@@ -118,12 +118,13 @@ TEST_CASE("a NaN anywhere is not_finite, and does not spoil the next solve", "[q
   const qp::Solution<double> good = run.solution;
   const auto spoil = [&](const std::string& name, auto& block) {
     CAPTURE(name);
-    const double kept = std::exchange(block.data()[0], kNaN);
+    double& entry = block(0, block.cols() - 1);
+    const double kept = std::exchange(entry, kNaN);
     const qp::Result result = run.solve();
     CHECK(result.status == qp::Status::not_finite);
     CHECK_THAT(result.message(), contains("stage 2: " + name));
     CHECK(distance(run.solution, good) < 1e-7);
-    block.data()[0] = kept;
+    entry = kept;
     CHECK(run.solve());
     CHECK(distance(run.solution, good) < 1e-7);
   };

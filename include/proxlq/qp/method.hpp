@@ -65,12 +65,9 @@ class QpMethod {
   qp::Result solve() {
     if (!budget_.take()) return failure(budget_.status(), -1);
     PieceSearch<Scalar> search(newton_, budget_);
-    const Outcome first = search.start();
-    if (first && search.run() && polish(newton_, budget_, tolerance_, true, error_)) return {};
+    if (search.start() && search.run() && polish(newton_, budget_, tolerance_, true, error_)) return {};
     if (budget_.is_spent()) return failure(budget_.status(), -1);
-    if (!first) {
-      if (const qp::Result result = search_for_non_finite(); !result) return result;
-    }
+    if (const qp::Result result = search_for_non_finite(); !result) return result;
     if (const Outcome outcome = check_convexity(); !outcome) return failure(qp::Status::not_convex, outcome.stage);
     return solve_with_care();
   }
