@@ -57,7 +57,9 @@ class Fatrop final : public bench::Contender {
 
   [[nodiscard]] std::string name() const override { return "fatrop " PROXLQ_PEER_LABEL; }
 
-  void run() override { solver_.solve(info_, jacobian_, hessian_, primal_shift_, mu_, slack_shift_, gradient_, constants_, primal_, dual_); }
+  void run() override {
+    solver_.solve(info_, jacobian_, hessian_, primal_shift_, mu_, slack_shift_, gradient_, constants_, primal_, dual_);
+  }
 
   [[nodiscard]] Array answer() const override {
     std::vector<Array> x(1), u, costate(1);

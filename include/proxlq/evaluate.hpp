@@ -1,8 +1,8 @@
 // Checks of a problem and of any solution to it. They need no solver, and allocate nothing.
 #pragma once
 
-#include "proxlq/checks/values.hpp"
 #include "proxlq/checks/plain_residual.hpp"
+#include "proxlq/checks/values.hpp"
 
 namespace proxlq {
 

@@ -7,9 +7,9 @@
 #include <utility>
 #include <vector>
 
-#include "proxlq/nonlinear/models/outputs.hpp"
 #include "proxlq/nonlinear/method/rows.hpp"
 #include "proxlq/nonlinear/method/stage_curvature.hpp"
+#include "proxlq/nonlinear/models/outputs.hpp"
 #include "proxlq/proxlq.hpp"
 
 namespace proxlq::detail::ocp {
