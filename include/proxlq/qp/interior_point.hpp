@@ -103,8 +103,16 @@ class InteriorPoint {
         size = larger({size, units[i] * std::abs(point_.z[i]), std::abs(newton_[LongVector::b][i]) / units[i]});
       }
     }
-    for (Index i = 0; i < limits_.size(); ++i) size = larger(size, limits_[i].unit * limits_[i].violation(point_.v[i]));
-    return size > 0 ? size : 1;
+
+    // The force of a violated soft limit may have to grow to its linear weight, which takes many short steps from far
+    // below.
+    Scalar force = 0;
+    for (Index i = 0; i < limits_.size(); ++i) {
+      const Scalar violation = limits_[i].unit * limits_[i].violation(point_.v[i]);
+      size = larger(size, violation);
+      if (violation > 0) force = larger(force, limits_[i].linear / limits_[i].unit);
+    }
+    return size > 0 ? larger(size, std::sqrt(size) * std::sqrt(force)) : 1;
   }
 
   /// Finds the step toward this share of the mean product, and its length.
