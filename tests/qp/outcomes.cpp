@@ -65,6 +65,27 @@ TEST_CASE("a linear cost ends at a vertex, or is unbounded", "[qp]") {
   CHECK(run.solution.u[0][0] == Approx(7));
 }
 
+TEST_CASE("a state that is far harder to move than its weight says can be held by its bounds", "[qp]") {
+  // Four integrators, which must end where a force of +-1/2 takes them.
+  constexpr Index horizon = 30;
+  constexpr double dt = 0.02;
+  qp::Problem<double> problem(horizon, 4, 1);
+  Vector<double> end = problem.g0 = Eigen::Vector4d(0.5, -0.25, 0.75, 0.5);
+  for (Index t = 0; t < horizon; ++t) {
+    Stage<double>& stage = problem.stages[t];
+    stage.Q.setIdentity(), stage.R << 0.03, stage.q.setConstant(2);
+    stage.A << 1, dt, dt * dt / 2, dt * dt * dt / 6, 0, 1, dt, dt * dt / 2, 0, 0, 1, dt, 0, 0, 0, 1;
+    stage.B << dt * dt * dt * dt / 24, dt * dt * dt / 6, dt * dt / 2, dt;
+    problem.limits[t].u = {one(-1), one(1), {}, {}};
+    end = (stage.A.lazyProduct(end) + stage.B * (t < 10 ? 0.5 : -0.5)).eval();
+  }
+  problem.limits[horizon].x = {end, end, {}, {}};
+  QpFixture<double> run(problem);
+  REQUIRE(run.solve());
+  CHECK(violation_of(problem, run.solution) < 1e-7);
+  CHECK(dual_error_of(problem, run.solution) < 1e-7);
+}
+
 TEST_CASE("a hard limit on a fixed start is ignored", "[qp]") {
   qp::Problem<double> problem = cart();
   problem.limits[0].x.upper.setConstant(2, -5);

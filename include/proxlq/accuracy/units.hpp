@@ -33,7 +33,8 @@ class UnitEstimate {
         near_(more_scratch) {}
 
   /// With `reachable`, a state counts in a row for no more than a unit of cost can move it. That may be many orders
-  /// less than its weight allows, as at the end of a chain of integrators.
+  /// less than its weight allows, as at the end of a chain of integrators. The last scratch vector then keeps the
+  /// states' curvatures.
   PROXLQ_NOINLINE void run(bool reachable) const {
     for (const Vec vector : {full_, own_, near_}) std::fill_n(vector.data, vector.size, Scalar(0));
     if (any_state_borrows()) cap_weights();

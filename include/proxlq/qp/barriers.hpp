@@ -18,6 +18,7 @@ class Barriers {
     products_ = 0;
     for (Index i = 0; i < limits_.size(); ++i) {
       const Limit<Scalar>& limit = limits_[i];
+      point_.piece[i] = limit.piece_of(0);
       for (const Scalar sign : {Scalar(-1), Scalar(1)}) {
         Barrier<Scalar> side{i, sign, sign > 0 ? limit.upper : limit.lower, {}, {}};
         if (!is_finite(side.bound)) continue;
@@ -44,15 +45,39 @@ class Barriers {
     return products_ > 0 ? sum / static_cast<Scalar>(products_) : 0;
   }
 
-  /// Finds the limits' laws for a step toward `target`. With `corrected`, it allows for the square of the last step.
+  /// Sets the goals of a step toward `target`. With `corrected`, it allows for the square of the last step.
   PROXLQ_NOINLINE void aim(Scalar target, bool corrected) const {
+    for (Barrier<Scalar>& side : all_) {
+      side.slack_goal = target - side.now.slack * side.now.force - (corrected ? side.step.slack * side.step.force : 0);
+      side.excess_goal =
+          target - side.now.excess * side.now.relief - (corrected ? side.step.excess * side.step.relief : 0);
+    }
+  }
+
+  /// Asks more of the products that would stray far from `target` in a step of this length (Gondzio's corrector).
+  PROXLQ_NOINLINE void recentre(Scalar target, Scalar length) const {
+    constexpr Scalar kBand = 10;
+    const auto extra = [&](Scalar product) {
+      return larger(smaller(larger(product, target / kBand), target * kBand) - product, -target * kBand);
+    };
+    for (Barrier<Scalar>& side : all_) {
+      const Numbers at = moved(side, length);
+      side.slack_goal += side.slack_extra = extra(at.slack * at.force);
+      side.excess_goal += side.excess_extra = extra(at.excess * at.relief);
+    }
+  }
+
+  void undo_recentring() const {
+    for (Barrier<Scalar>& side : all_) side.slack_goal -= side.slack_extra, side.excess_goal -= side.excess_extra;
+  }
+
+  /// Finds the limits' laws for the goals.
+  PROXLQ_NOINLINE void find_laws() const {
     Table<Law<Scalar>>& laws = newton_.memory().laws;
     for (Index i = 0; i < limits_.size(); ++i) laws[i] = {};
     for (Barrier<Scalar>& side : all_) {
       const Limit<Scalar>& limit = limits_[side.limit];
       const auto [slack, force, excess, relief] = side.now;
-      side.slack_goal = target - slack * force - (corrected ? side.step.slack * side.step.force : 0);
-      side.excess_goal = target - excess * relief - (corrected ? side.step.excess * side.step.relief : 0);
       if (limit.is_soft()) {
         const Scalar imbalance = limit.linear + limit.quadratic * excess - force - relief;
         const bool has_relief = limit.linear > 0;

@@ -1,6 +1,6 @@
-// The infeasible primal-dual path-following method, with Mehrotra's predictor and corrector. Its iterates stay in a
-// wide neighbourhood of the central path, and where the corrector's step is short it takes a plain centring step
-// instead, as the proof of convergence asks (Wright, Primal-Dual Interior-Point Methods, chapter 6).
+// The infeasible primal-dual path-following method, with Mehrotra's predictor and corrector, and Gondzio's. Its
+// iterates stay in a wide neighbourhood of the central path, and where the corrector's step is short it takes a plain
+// centring step instead, as the proof of convergence asks (Wright, Primal-Dual Interior-Point Methods, chapter 6).
 #pragma once
 
 #include "proxlq/qp/barriers.hpp"
@@ -26,7 +26,6 @@ class InteriorPoint {
       const Scalar rest = limit.nearest_value(0, 0);
       const Scalar weight = rest != 0 ? limit.unit * limit.unit : 0;
       memory_.laws[i] = {weight, -weight * rest};
-      point_.piece[i] = Piece::inside;
     }
     newton_.take_weights();
     newton_.damp(newton_[LongVector::units], 1);
@@ -55,6 +54,7 @@ class InteriorPoint {
   /// One iteration, after `measure`. It leaves its direction in the step.
   PROXLQ_NOINLINE Outcome step() {
     barriers_.aim(0, false);
+    barriers_.find_laws();
     newton_.take_weights();
     newton_.damp(newton_[LongVector::units],
                  (cautious_ ? epsilon_power<Scalar>(2) : epsilon_power<Scalar>(5)) * progress());
@@ -85,13 +85,15 @@ class InteriorPoint {
   Scalar progress() const { return larger(left_, ratio_or_zero(mean_, first_mean_)); }
 
  private:
-  static constexpr Scalar kFurther = 30;
+  static constexpr Scalar kFurther = 50;
   static constexpr Scalar kToBoundary = Scalar(0.995);
   static constexpr Scalar kNeighbourhood = Scalar(1e-3);
   static constexpr Scalar kShortStep = Scalar(0.1);
   static constexpr Scalar kLeastCentring = Scalar(1e-4);
   static constexpr Scalar kSafeCentring = Scalar(0.3);
   static constexpr Scalar kBacktrack = Scalar(0.8);
+  static constexpr Scalar kLongStep = Scalar(0.7);
+  static constexpr int kMostCorrectors = 3;
   static constexpr int kMostBacktracks = 30;
 
   Scalar starting_size() const {
@@ -115,9 +117,23 @@ class InteriorPoint {
     return size > 0 ? larger(size, std::sqrt(size) * std::sqrt(force)) : 1;
   }
 
-  /// Finds the step toward this share of the mean product, and its length.
+  /// Finds the step toward this share of the mean product, and its length. Correctors lengthen it while they can.
   Outcome aim(Scalar centring, bool corrected) {
     barriers_.aim(centring * mean_, corrected);
+    Outcome outcome = solve();
+    for (int round = 0; outcome && round < kMostCorrectors && length_ < kLongStep; ++round) {
+      const Scalar before = length_;
+      barriers_.recentre(centring * mean_, smaller<Scalar>(before * Scalar(1.5) + Scalar(0.1), 1));
+      outcome = solve();
+      if (outcome && length_ > before) continue;
+      barriers_.undo_recentring();
+      return solve();
+    }
+    return outcome;
+  }
+
+  Outcome solve() {
+    barriers_.find_laws();
     newton_.take_residual(newton_[LongVector::residual], point_.y);
     const Outcome outcome = newton_.solve();
     length_ = smaller<Scalar>(kToBoundary * barriers_.follow(), 1);

@@ -35,10 +35,12 @@ struct Limit {
   Index position;  ///< In a long vector: of v itself, or of a row's multiplier.
   int stage;
   LimitKind kind;
-  Scalar unit = 1;  ///< unit * v is the root of a cost.
+  Scalar unit = 1;     ///< unit * v is the root of a cost.
+  Scalar inertia = 0;  ///< The curvature of the cost of moving v by the controls, where that has been estimated.
 
   bool is_row() const { return kind == LimitKind::rows; }
   bool is_soft() const { return linear > 0 || quadratic > 0; }
+  bool is_equality() const { return lower == upper && !is_soft(); }
   Scalar bound(Piece piece) const { return is_upper(piece) ? upper : lower; }
   Scalar violation(Scalar v) const { return larger({v - upper, lower - v, Scalar(0)}); }
 

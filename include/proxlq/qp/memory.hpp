@@ -37,7 +37,8 @@ struct Barrier {
 
   /// step.force = weight (sign dv + shift), and step.excess = give step.force + drift.
   Scalar weight = 0, shift = 0, give = 0, drift = 0;
-  Scalar slack_goal = 0, excess_goal = 0;  ///< The changes that are asked of the two products.
+  Scalar slack_goal = 0, excess_goal = 0;    ///< The changes that are asked of the two products.
+  Scalar slack_extra = 0, excess_extra = 0;  ///< The last corrector's share in them.
 };
 
 enum class LongVector { b, units, fine_units, diagonal, rhs, step, residual, terms, lower, upper, count };

@@ -48,14 +48,19 @@ class QpMethod {
 
  private:
   /// The interior-point method hands over once this share of its first error is left and no piece changes; and in any
-  /// case each time that it has gained another such factor.
-  static constexpr Scalar kNear = Scalar(1e-3);
+  /// case each time that it has gained the second factor.
+  static constexpr Scalar kNear = larger(Scalar(1e-5), epsilon_power<Scalar>(3));
+  static constexpr Scalar kNearer = Scalar(1e-3);
 
   /// It struggles if a step is shorter than this, and is given up after this many iterations in which no error has
   /// halved.
   static constexpr Scalar kShortStep = Scalar(0.7);
-  static constexpr int kPatience = 12;
-  static constexpr int kMorePatience = 40;
+  static constexpr int kPatience = 30;
+  static constexpr int kMorePatience = 80;
+
+  /// A step that is shorter than this counts for several.
+  static constexpr Scalar kStuckStep = Scalar(0.03);
+  static constexpr int kStuckWeight = 4;
 
   /// A certificate costs several iterations, so only one of this many struggles is tried.
   static constexpr int kStrugglesPerTry = 3;
@@ -73,6 +78,7 @@ class QpMethod {
   }
 
   PROXLQ_COLD qp::Result solve_with_care() {
+    find_inertia(newton_);
     const Certificates<Scalar> certificates(newton_, tolerance_);
     const qp::Result first = follow_path(certificates, false);
     if (first || first.status == qp::Status::infeasible || budget_.is_spent()) return first;
@@ -102,8 +108,7 @@ class QpMethod {
     Outcome outcome;
     for (const Scalar relaxation : {epsilon_power<Scalar>(4), epsilon_power<Scalar>(2), epsilon_power<Scalar>(6)}) {
       for (Index i = 0; i < limits.size(); ++i) {
-        const bool is_equality = limits[i].lower == limits[i].upper && !limits[i].is_soft();
-        memory_.laws[i] = {is_equality ? limits[i].unit * limits[i].unit / relaxation : 0, 0};
+        memory_.laws[i] = {limits[i].is_equality() ? limits[i].unit * limits[i].unit / relaxation : 0, 0};
       }
       newton_.take_weights();
       newton_.damp(newton_[LongVector::units], smaller(64 * kEpsilon<Scalar> / relaxation, epsilon_power<Scalar>(2)));
@@ -127,7 +132,7 @@ class QpMethod {
       const Scalar distance = path.measure();
       budget_.offer(path.point(), distance);
       const bool is_slow = !(distance < least / 2);
-      patience = is_slow ? patience - 1 : most_patience;
+      patience = !is_slow ? most_patience : patience - (path.length() < kStuckStep ? kStuckWeight : 1);
       least = is_slow ? least : distance;
       if (!is_finite(distance) || !budget_.take() || !(outcome = path.step())) break;
       if ((is_slow || path.length() < kShortStep) && ++struggles % kStrugglesPerTry == 0) {
@@ -136,12 +141,12 @@ class QpMethod {
         if (const Index stage = certificates.find_ray(); stage >= 0) return failure(qp::Status::unbounded, stage);
       }
       const Scalar progress = path.progress();
-      if (progress < kNear && (progress < kNear * tried_at || (path.changes() == 0 && progress < tried_at / 2))) {
+      if (progress < kNear && (progress < kNearer * tried_at || (path.changes() == 0 && progress < tried_at / 2))) {
         tried_at = progress;
         if (finish_from(path.point())) return {};
       }
     }
-    if (path.progress() < kNear && finish_from(path.point())) return {};
+    if (path.progress() < kNearer && finish_from(path.point())) return {};
     return failure(qp::Status::inaccurate, outcome ? error_.stage : outcome.stage);
   }
 
@@ -173,6 +178,7 @@ class QpMethod {
     static_cast<void>(memory_.layout.read(newton_.problem()));
     newton_.read_linear_terms();
     find_scales(newton_);
+    find_inertia(newton_);
     return result;
   }
 

@@ -188,7 +188,9 @@ class QpNewton {
   /// A spring on a control costs no digits, since the control is eliminated in its own stage. Any other does.
   static Scalar stiffness(const Limit<Scalar>& limit) {
     constexpr Scalar kOnControl = 1 / epsilon_power<Scalar>(5);
-    return limit.unit * limit.unit * (limit.kind == LimitKind::u ? kOnControl : 1 / kRelaxation);
+    constexpr Scalar kOverInertia = 1 / epsilon_power<Scalar>(2);
+    return larger(limit.unit * limit.unit * (limit.kind == LimitKind::u ? kOnControl : 1 / kRelaxation),
+                  kOverInertia * limit.inertia);
   }
 
   static constexpr Scalar kRelaxation = epsilon_power<Scalar>(4);

@@ -4,7 +4,8 @@
 //   |r_i| / (the magnitudes of its terms + floor_i).
 //
 // The floor lets a row pass whose terms all vanish. It is a small share of what the row could have, both in the units
-// of the cost and beside the other rows of its kind.
+// of the cost and beside the other rows of its kind. A row with a constant never gets a floor beyond the problem's
+// constants, or a huge solution elsewhere would excuse it.
 #pragma once
 
 #include "proxlq/qp/newton.hpp"
@@ -72,6 +73,7 @@ class OptimalityTest {
     Scalar pull = 0;      ///< Of the gradient's terms, in units.
     Scalar primal_terms = 0;
     Scalar dual_terms = 0;
+    Scalar constants = 0;  ///< In units.
   };
 
   /// The size of the cost.
@@ -115,10 +117,12 @@ class OptimalityTest {
       sizes.primal_terms = larger(sizes.primal_terms, terms_[i]);
       if (b[i] == 0) return;
       const Scalar constant = ratio_or_zero(b[i], units_[i]);
+      sizes.constants = larger(sizes.constants, std::abs(constant));
       worth.data += constant * constant, worth.work += b[i] * z[i];
     };
     const auto dual = [&](Index i) {
       worth.linear += std::abs(b[i] * z[i]);
+      if (std::abs(b[i]) > sizes.constants * units_[i]) sizes.constants = std::abs(b[i]) / units_[i];
       sizes.dual_terms = larger(sizes.dual_terms, terms_[i]);
       sizes.in_units = larger(sizes.in_units, units_[i] * std::abs(z[i]));
       if (terms_[i] > sizes.pull * units_[i]) sizes.pull = terms_[i] / units_[i];
@@ -134,10 +138,12 @@ class OptimalityTest {
     // Without constants, the states and controls may all be zero, and mere noise, while the forces are not.
     const Scalar noise = worth.data > 0 ? 0 : kFloor * kFloor * sizes.pull;
     const Scalar size = larger(sizes.in_units, noise);
+    const Scalar* const b = newton_[LongVector::b];
     Optimality<Scalar> result;
     Index t = 0;
     const auto row = [&](Scalar& worst, Index i, Scalar floor) {
       const Scalar r = std::abs(residual[i]);
+      if (b[i] != 0) floor = smaller(floor, units_[i] * sizes.constants);
       const Scalar scale = terms_[i] + kFloor * floor + kUnderflow;
       if (r > worst * scale) result.stage = r > result.worst() * scale ? t : result.stage, worst = r / scale;
       if (r > result.distance * units_[i] && units_[i] > 0) result.distance = r / units_[i];

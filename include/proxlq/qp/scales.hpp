@@ -107,4 +107,24 @@ PROXLQ_NOINLINE void find_scales(const QpNewton<Scalar>& newton) {
   }
 }
 
+/// At the end of a chain of integrators, a state is many orders harder to move than its weight says.
+template <class Scalar>
+PROXLQ_COLD void find_inertia(const QpNewton<Scalar>& newton) {
+  System<Scalar> system = newton.plain_system();
+  std::fill_n(newton[LongVector::diagonal], newton.shape().unknowns(), Scalar(0));
+  newton.damp(newton[LongVector::units], 1);
+  system.mu.diagonal = newton[LongVector::diagonal];
+  const Span<Scalar> units = newton.span(LongVector::residual);
+  const Span<Scalar> curvatures = newton.span(LongVector::terms);
+  UnitEstimate<Scalar>(system, newton.memory().core.workspace(), units, newton.span(LongVector::step), curvatures)
+      .run(true);
+  for (Limit<Scalar>& limit : newton.limits()) {
+    const Scalar unit = units[limit.position];
+    const Scalar inertia = limit.is_row()               ? inverse_or_zero(unit * unit)
+                           : limit.kind == LimitKind::x ? curvatures[limit.position]
+                                                        : 0;
+    limit.inertia = smaller(inertia, limit.unit * limit.unit / (kEpsilon<Scalar> * kEpsilon<Scalar>));
+  }
+}
+
 }  // namespace proxlq::detail
