@@ -13,6 +13,12 @@
 #endif
 #endif
 
+#ifdef PROXLQ_SANITIZER_OWNS_MALLOC
+// libomp leaves a block of its own unfreed for each worker of a large team.
+// NOLINTNEXTLINE(bugprone-reserved-identifier,readability-identifier-naming): the sanitizer's name
+extern "C" const char* __lsan_default_suppressions() { return "leak:libomp.so"; }
+#endif
+
 namespace {
 
 // Relaxed, so that counting adds no ordering between threads behind which a race could hide.

@@ -70,10 +70,11 @@ struct HeldColumn {
   PROXLQ_KERNEL_INLINE Vec dots(const Scalar*& M, Index stride, const Mask& tail, Index cols) const {
     Vec dot[Count] = {};
     PROXLQ_UNROLL
-    for (int c = 0; c < Count; ++c, M += stride) {
+    for (int c = 0; c < Count; ++c) {
       if (c >= Least && c >= cols) PROXLQ_LEAVE_UNROLLED;
       keep_as_base(M);
       dot[c] = times(load(M, tail));
+      M += stride;
     }
     return P::template gather_sums<Count>(dot);
   }

@@ -23,7 +23,8 @@
 #define PROXLQ_UNROLL _Pragma("GCC unroll 16")
 #endif
 
-// Clang does not unroll a loop that a `break` ends by count, so such loops skip their last turns instead.
+// Clang does not unroll a loop that a `break` ends by count, so such loops skip their last turns instead. They must
+// therefore move no pointer in their head.
 #if defined(__clang__)
 #define PROXLQ_LEAVE_UNROLLED continue
 #else

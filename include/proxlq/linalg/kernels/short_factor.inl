@@ -56,12 +56,13 @@ struct ShortFactor {
     template <bool IsLast, int Least>
     PROXLQ_KERNEL_INLINE void load(const Scalar* corner, Index stride, const Mask& tail, Index cols) {
       PROXLQ_UNROLL
-      for (int c = 0; c < Width; ++c, corner += stride) {
+      for (int c = 0; c < Width; ++c) {
         if (c >= Least && c >= cols) PROXLQ_LEAVE_UNROLLED;
         keep_as_base(corner);
         PROXLQ_UNROLL
         for (int v = 0; v < Height; ++v)
           sum[c][v] = IsLast && v + 1 == Height ? P::load(corner + v * kBlock, tail) : P::load(corner + v * kBlock);
+        corner += stride;
       }
     }
 
@@ -78,10 +79,11 @@ struct ShortFactor {
     for (const Scalar* const end = G + blocks * kBlock; G != end; G += kBlock, cols -= kBlock) {
       Column column[kBlock] = {};
       PROXLQ_UNROLL
-      for (int c = 0; c < kBlock; ++c, M += rows) {
+      for (int c = 0; c < kBlock; ++c) {
         if (c >= cols) PROXLQ_LEAVE_UNROLLED;
         keep_as_base(M);
         column[c] = Column::load(M, tail);
+        M += rows;
       }
       PROXLQ_UNROLL
       for (int b = 0; b < X; ++b) {

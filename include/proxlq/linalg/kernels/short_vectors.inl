@@ -36,7 +36,7 @@ struct ShortVectors {
     // k = -Lw^-1 g, and p += Lx k as it becomes known
     M = stage.columns;
     PROXLQ_UNROLL
-    for (int j = 0; j < W * kBlock; ++j, M += at.stride) {
+    for (int j = 0; j < W * kBlock; ++j) {
       if (j > (W - 1) * kBlock && j >= size) PROXLQ_LEAVE_UNROLLED;
       keep_as_base(M);
       const Vec known = P::lane(in_w.part[j / kBlock], j % kBlock);
@@ -44,6 +44,7 @@ struct ShortVectors {
       PROXLQ_UNROLL
       for (int b = (j + 1) / kBlock; b < W; ++b)
         in_w.part[b] = P::fnma(P::load(M + kTop + b * kBlock), known, in_w.part[b]);
+      M += at.stride;
     }
     in_x.store(p), in_w.store(k);
   }
