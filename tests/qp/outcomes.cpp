@@ -73,7 +73,7 @@ TEST_CASE("a state that is far harder to move than its weight says can be held b
   Vector<double> end = problem.g0 = Eigen::Vector4d(0.5, -0.25, 0.75, 0.5);
   for (Index t = 0; t < horizon; ++t) {
     Stage<double>& stage = problem.stages[t];
-    stage.Q.setIdentity(), stage.R << 0.03, stage.q.setConstant(2);
+    stage.Q.setIdentity(), stage.R.setConstant(0.03), stage.q.setConstant(2);
     stage.A << 1, dt, dt * dt / 2, dt * dt * dt / 6, 0, 1, dt, dt * dt / 2, 0, 0, 1, dt, 0, 0, 0, 1;
     stage.B << dt * dt * dt * dt / 24, dt * dt * dt / 6, dt * dt / 2, dt;
     problem.limits[t].u = {one(-1), one(1), {}, {}};
@@ -163,7 +163,7 @@ TEST_CASE("misuse of the limits throws before anything is written", "[qp][misuse
   const qp::Solution<double> good = run.solution;
   qp::Limits<double>& limits = run.problem.limits[4];
   std::string expected;
-  SECTION("crossed") { limits.u.lower << 2, expected = "stage 4: entry 0 of the limits leaves no value: u.lower"; }
+  SECTION("crossed") { limits.u.lower = one(2), expected = "stage 4: entry 0 of the limits leaves no value: u.lower"; }
   SECTION("negative weight") { limits.u.soft_linear = one(-1), expected = "stage 4: entry 0 of u.soft_linear"; }
   SECTION("wrong size") { limits.x.upper = one(1), expected = "stage 4: the limits' x.upper"; }
   SECTION("rows without a matrix") { limits.rows.upper = one(1), expected = "stage 4: the limits' rows.upper"; }
