@@ -60,11 +60,11 @@ Controller::Controller(const Gait& gait, int threads)
       motion_(gain_.cols()),
       error_(gain_.cols()),
       torque_(gain_.rows()) {
-  WalkingStage::prepare_threads(gait.robot, threads);
   for (const StagePool* pool : {&plain_, &landing_, &terminal_}) pool->reserve_in(solver_);
   const nonlinear::Result result = solver_.solve(problem_, plan_);
   if (!result) throw std::runtime_error(std::string("the first plan failed: ") + result.message());
   solver_.set_options(real_time_options(threads));
+  WalkingStage::prepare_threads(gait.robot, threads);  // last, since new options may replace some threads
 }
 
 nonlinear::ModelPtr<double> Controller::running_stage(Index step) {
