@@ -27,10 +27,11 @@ prepare() {
   build=$(cd "$build" && pwd)
 }
 
-# configure OPTION...: the examples, and whatever the options turn on.
+# configure OPTION...: the examples, and whatever the options turn on. A unity build parses Eigen once per program.
 configure() {
   cmake -S "$root" -B "$build" --preset release -G Ninja --log-level=WARNING -DPROXLQ_BUILD_TESTS=OFF \
-    -DPROXLQ_BUILD_BENCHMARKS=OFF -DPROXLQ_BUILD_ROBOTS=OFF "$@" >/dev/null
+    -DPROXLQ_BUILD_BENCHMARKS=OFF -DPROXLQ_BUILD_ROBOTS=OFF -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 \
+    "$@" >/dev/null
 }
 
 # The programs of one top-level folder, as configured.
