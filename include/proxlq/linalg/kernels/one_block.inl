@@ -66,7 +66,7 @@ struct OneBlock {
       }
       const Vec pivot = P::lane(Rh[j], j);
       if (!(pivot[0] > floor)) return false;
-      const Vec inverse = 1 / pivot;
+      const Vec inverse = P::inverse(pivot);
       Lx[j] = Sh[j] * inverse, Lw[j] = P::join(Vec{}, Rh[j] * inverse, j + 1);
       P::store(stage.columns + j * at.stride, Lx[j]), P::store(stage.columns + j * at.stride + kBlock, Lw[j]);
       inverses += P::only(inverse, j);

@@ -54,6 +54,14 @@ struct PackOf : Base {
     sum = Negative ? Base::fnma(a, b, sum) : Base::fma(a, b, sum);
   }
 
+  /// 1 / value, for one lane in every lane. Clang would divide before the shuffle, also by the lanes that are zero.
+  PROXLQ_KERNEL_INLINE static Vec inverse(Vec value) {
+#if defined(__clang__) && defined(PROXLQ_X86_KERNELS)
+    __asm__ volatile("" : "+x"(value));
+#endif
+    return 1 / value;
+  }
+
   PROXLQ_KERNEL_INLINE static Scalar entry(Vec value, int i) { return value[i]; }
 
   /// Lane i, in every lane.

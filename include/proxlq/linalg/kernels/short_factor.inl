@@ -139,7 +139,7 @@ struct ShortFactor {
       if (B + 1 == W && c > 0 && c >= count) PROXLQ_LEAVE_UNROLLED;
       const Vec size = tile.sum[c][0] * sign;
       if (!P::is_greater(size, P::fma(tolerance, size + terms, P::splat(kSmallest<Scalar>)), c)) return false;
-      const Vec inverse = 1 / P::lane(tile.sum[c][0], c);
+      const Vec inverse = P::inverse(P::lane(tile.sum[c][0], c));
       inverses += P::only(inverse, c);
       const Vec below = tile.sum[c][0] = P::join(Vec{}, tile.sum[c][0], c + 1);
       const Vec unit = below * inverse;
