@@ -4,9 +4,8 @@
 //   2. If it gives up, the interior-point method starts afresh. Whenever its pieces have settled, the active-set method
 //      tries to finish from there. Whenever it struggles, its iterates are tried as certificates.
 //   3. If that stalls, both methods minimise the squared violation of the hard limits. The minimum always exists, and
-//   its multipliers
-//      are a certificate unless it is zero. A feasible problem is then searched for a ray, and at last tried again with
-//      more caution.
+//      its multipliers are a certificate unless it is zero. A feasible problem is then searched for a ray, and at last
+//      tried again with more caution.
 #pragma once
 
 #include "proxlq/accuracy/convexity.hpp"
