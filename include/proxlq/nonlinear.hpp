@@ -1,6 +1,7 @@
 // Nonlinear trajectory optimisation and MPC on top of the LQ solver. Opt-in: proxlq.hpp does not include it.
 #pragma once
 
+#include "proxlq/nonlinear/autodiff.hpp"
 #include "proxlq/nonlinear/derivative_check.hpp"
 #include "proxlq/nonlinear/finite_differences.hpp"
 #include "proxlq/nonlinear/integrators.hpp"

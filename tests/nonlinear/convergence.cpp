@@ -153,8 +153,7 @@ TEST_CASE("the penalty does not run away on a plateau of the violation") {
 TEST_CASE("a car at rest right beside its goal is not called infeasible") {
   const auto effort = std::make_shared<Tracking>(flat(4), 2, Vector4d::Zero(), 0, 0.2);
   effort->bound_control(0, -0.6, 0.6);
-  expect_kkt_point({Vector4d(0, 1, 0, 0), 30, nl::rk4(std::make_shared<parking::Motion>(), effort, 0.2),
-                    std::make_shared<parking::Parked>()});
+  expect_kkt_point({Vector4d(0, 1, 0, 0), 30, nl::rk4(parking::motion(), effort, 0.2), parking::parked()});
 }
 
 TEST_CASE("implicit dynamics may have algebraic rows") {

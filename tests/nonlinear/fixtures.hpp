@@ -46,10 +46,7 @@ inline std::shared_ptr<Model> from_values(const nl::Shape<double>& shape,
 
 /// Another model, with hooks that run after it.
 struct Hooked : Model {
-  explicit Hooked(nl::ModelPtr<double> model) : Model(model->shape()), inner(std::move(model)) {
-    bound_states(inner->state_bounds().lower, inner->state_bounds().upper);
-    bound_controls(inner->control_bounds().lower, inner->control_bounds().upper);
-  }
+  explicit Hooked(nl::ModelPtr<double> model) : Model(model->shape()), inner(std::move(model)) { copy_limits(*inner); }
   std::unique_ptr<nl::Scratch> make_scratch() const override { return inner->make_scratch(); }
   void evaluate(const Point& at, Values& out, nl::Scratch& scratch) const override {
     inner->evaluate(at, out, scratch);
@@ -123,9 +120,18 @@ inline double limit_residual(const VectorXd& v, const VectorXd& y, const VectorX
   return (v - (v + y).cwiseMax(lower).cwiseMin(upper)).lpNorm<Eigen::Infinity>();
 }
 
-/// The largest violation of any KKT condition.
+/// The largest violation of any KKT condition. No limit may be soft, and the models must carry any parameters.
 inline double kkt_error(const Problem& problem, const Trajectory& answer) {
-  double error = (answer.x[0] - problem.x0).lpNorm<Eigen::Infinity>();
+  VectorXd start = problem.x0;
+  std::vector<Index> free = problem.free_states;
+  for (Index i = 1; i <= problem.parameters; ++i) free.push_back(start.size() - i);
+  double error = 0;
+  for (const Index i : free) {
+    start[i] = answer.x[0][i];
+    error =
+        std::max(error, std::abs(answer.costate[0][std::max<Index>(i + answer.costate[0].size() - start.size(), 0)]));
+  }
+  error = std::max(error, (answer.x[0] - start).lpNorm<Eigen::Infinity>());
   const auto include = [&](const VectorXd& residual) { error = std::max(error, residual.lpNorm<Eigen::Infinity>()); };
   VectorXd incoming = -answer.costate[0];
   for (std::size_t t = 0; t < problem.stages.size(); ++t) {
@@ -151,10 +157,12 @@ inline double kkt_error(const Problem& problem, const Trajectory& answer) {
       return dynamics.transpose() * costate + equalities.transpose() * of_equalities +
              inequalities.transpose() * of_inequalities;
     };
-    include(defect), include(v.equalities), include(v.inequalities.cwiseMax(-of_inequalities));
+    include(defect), include(v.equalities);
+    const nl::Bounds<double>& sides = model.inequality_bounds();
+    error = std::max(error, limit_residual(v.inequalities, of_inequalities, sides.lower, sides.upper));
     include(d.q + pull(d.A, d.C, d.Gx) + of_state + incoming);
     include(d.r + pull(d.B, d.D, d.Gu) + y.tail(shape.nu));
-    const Index n = t > 0 ? shape.space->flat_size() : 0;
+    const Index n = t > 0 || static_cast<Index>(free.size()) == start.size() ? shape.space->flat_size() : 0;
     const nl::Bounds<double>& box = model.state_bounds();
     error =
         std::max({error, limit_residual(answer.x[t].tail(n), of_state.tail(n), box.lower.tail(n), box.upper.tail(n)),
@@ -197,6 +205,19 @@ inline Problem double_integrator(double start, Index steps, double weight = 1, d
                                          std::make_shared<Tracking>(flat(2), 1, origin, weight, effort), 0.1);
   running->bound_control(0, -1, 1);
   return {Vector2d(start, 0), steps, running, std::make_shared<Tracking>(flat(2), 0, origin, 0, 0, true)};
+}
+
+/// A double integrator, brought towards the origin with its acceleration within 1 and its speed within 2.
+inline Problem regulator(const std::function<void(Model&)>& adjust = [](Model& /*stage*/) {}) {
+  const auto running = nl::autodiff_stage<2, 1, nl::Dynamics::next_state>([](const auto& at, auto& out) {
+    out.cost = at.x[0] * at.x[0] + 0.1 * at.x[1] * at.x[1] + 0.01 * at.u[0] * at.u[0];
+    out.dynamics << at.x[0] + 0.1 * at.x[1] + 0.005 * at.u[0], at.x[1] + 0.1 * at.u[0];
+  });
+  const auto terminal = std::make_shared<Tracking>(flat(2), 0, Vector2d::Zero(), 20, 0);
+  running->bound_control(0, -1, 1);
+  running->bound_state(1, -2, 2), terminal->bound_state(1, -2, 2);
+  adjust(*running), adjust(*terminal);
+  return {Vector2d(5, 0), 50, running, terminal};
 }
 
 }  // namespace problems

@@ -35,7 +35,7 @@ struct Decay : nl::ContinuousModel<double> {
 /// The integrators learn the sizes of such a model at run time.
 using Continuous = std::shared_ptr<const nl::ContinuousModel<double>>;
 
-Continuous any_size_cartpole() { return std::make_shared<cartpole::Motion>(); }
+Continuous any_size_cartpole() { return cartpole::motion(); }
 
 std::vector<nl::ModelPtr<double>> under_each_scheme(const Continuous& model, const nl::ModelPtr<double>& terms) {
   return {nl::rk4(model, terms, 0.2), nl::semi_implicit_euler(model, terms, 0.2),
@@ -94,10 +94,9 @@ TEST_CASE("a floating base that turns as it goes forward follows a circle, whate
 
 TEST_CASE("the derivatives and curvature of every scheme and model are right") {
   const Space rotations = std::make_shared<nl::Attitude<double>>(3);
-  const auto effort = std::make_shared<cartpole::Cost>(Vector4d(1, 2, 3, 4), 1);
+  const auto effort = cartpole::cost<1>(Vector4d(1, 2, 3, 4));
   for (const auto& stages :
-       {under_each_scheme(any_size_cartpole(), effort),
-        under_each_scheme(std::make_shared<parking::Motion>(), std::make_shared<parking::Street>())}) {
+       {under_each_scheme(any_size_cartpole(), effort), under_each_scheme(parking::motion(), parking::street())}) {
     for (const auto& stage : stages) expect_right_derivatives(*stage, true);
   }
   const Continuous body = std::make_shared<RigidBody>();
@@ -147,9 +146,10 @@ TEST_CASE("the checker names the wrong entry") {
   CHECK_THAT(message([](Derivatives& d) { d.R(1, 1) = 1; }, true), contains("R(1, 1) is 1, but should be 0.1"));
   CHECK_THROWS_WITH(nl::check_derivatives(stage, u, u), contains("x has size 2, expected 4"));
 
-  struct Careless : parking::Street {
+  struct Careless : Hooked {
+    Careless() : Hooked(parking::street()) {}
     bool add_curvature(const Point& at, const nl::Weights<double>& w, MatrixXd& H, nl::Scratch& s) const override {
-      Street::add_curvature(at, w, H, s);
+      inner->add_curvature(at, w, H, s);
       H(2, 0) = 0;
       return true;
     }
@@ -161,7 +161,7 @@ TEST_CASE("an integrator rejects what it cannot use") {
   const auto terms = std::make_shared<Tracking>(flat(3), 1, Vector3d::Zero(), 1, 1);
   CHECK_THROWS_WITH(nl::rk4(any_size_cartpole(), terms, 0), contains("dt must be positive"));
   CHECK_THROWS_WITH(nl::rk4(any_size_cartpole(), stiff().stages[0], 1), contains("a stage without dynamics"));
-  CHECK_THROWS_WITH(nl::rk4(std::make_shared<cartpole::Motion>(), terms, 1), contains("nx and nu"));
+  CHECK_THROWS_WITH(nl::rk4(cartpole::motion(), terms, 1), contains("nx and nu"));
   CHECK_THROWS_WITH(nl::semi_implicit_euler(any_size_cartpole(), terms, 1), contains("as many velocities"));
   const auto bare = nl::rk4(std::make_shared<Decay>(), terms, 1);
   CHECK_THROWS_WITH(nl::check_derivatives(*bare, Vector3d::Zero(), scalar(0)), contains("use finite_differences"));

@@ -78,6 +78,45 @@ TEST_CASE("one iteration a cycle swings the pole up with a weak motor, without a
   CHECK((problem.x0 - Vector4d(0, cartpole::pi, 0, 0)).norm() < 0.05);
 }
 
+TEST_CASE("a warm start that is solved to the end takes few steps, and stays inside its bounds") {
+  Problem problem = cartpole::problem();
+  Solved solved = expect_kkt_point(problem);
+  int iterations = 0;
+  for (int cycle = 0; cycle < 100; ++cycle) {
+    solved.solver.shift(problem, solved.trajectory);
+    problem.x0[3] += 0.02 * std::sin(cycle);
+    const nl::Result result = solved.solver.solve(problem, solved.trajectory);
+    REQUIRE(result);
+    REQUIRE(std::abs(solved.trajectory.u[0][0]) <= cartpole::max_force);
+    iterations += result.iterations;
+  }
+  CHECK(iterations < 400);
+}
+
+TEST_CASE("a loop that has come to rest stops iterating") {
+  Problem problem = regulator();
+  Solved solved(problem);
+  int iterations = 0;
+  for (int cycle = 0; cycle < 600; ++cycle) {
+    solved.solver.shift(problem, solved.trajectory);
+    const nl::Result result = solved.solver.solve(problem, solved.trajectory);
+    REQUIRE(result);
+    if (cycle >= 100) iterations = std::max(iterations, result.iterations);
+  }
+  CHECK(problem.x0.norm() < 1e-12);
+  CHECK(iterations <= 3);
+}
+
+TEST_CASE("real time, with no limit on the iterations, still converges from the naive guess") {
+  nl::Options options;
+  options.real_time = true;
+  options.mu = GENERATE(0.0, 1e-2);
+  for (const Family& family : families()) {
+    INFO(family.name);
+    expect_kkt_point(family.nominal, options);
+  }
+}
+
 TEST_CASE("more threads than legs allocate nothing", "[threads]") {
   const Problem problem = cartpole::problem(Vector4d(0.1, 3, 0, 0));
   nl::Options options = one_iteration(GENERATE(3, 8, 12));

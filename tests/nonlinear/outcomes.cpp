@@ -107,6 +107,7 @@ TEST_CASE("a NaN from a model is reported with its stage", "[threads]") {
   Solved solved(problem, on_threads(2));
   CHECK(solved.result.status == Status::not_finite);
   CHECK(solved.result.stage == 83);
+  CHECK_THAT(solved.result.message(), contains(culprit < 3 ? "no value at the guess" : "no derivative"));
   CHECK(solved.trajectory.x == Trajectory(problem).x);
   CHECK_THROWS_AS(solved.solver.feedback(), std::logic_error);
 }
@@ -135,6 +136,7 @@ TEST_CASE("the line search steps back from a NaN, unless the minimum lies beyond
   const Solved solved(fenced);
   CHECK(solved.result.status == Status::not_finite);
   CHECK(solved.result.stage == 2);
+  CHECK_THAT(solved.result.message(), contains("leaves a model's domain"));
   CHECK(solved.trajectory.u[2][0] >= -0.1);
 }
 
@@ -168,11 +170,41 @@ TEST_CASE("the exception of the earliest stage reaches the caller, and the solve
 TEST_CASE("a wrong gradient, or a tolerance below rounding, stalls") {
   Problem problem = double_integrator(1, 30);
   nl::Options options;
-  SECTION("gradient") {
-    for (std::size_t t = 0; t < 30; ++t) hook(problem, t).after_derivatives = [](Derivatives& d) { d.q = -d.q; };
+  const bool wrong = GENERATE(true, false);
+  for (std::size_t t = 0; t < 30 && wrong; ++t) hook(problem, t).after_derivatives = [](Derivatives& d) { d.q = -d.q; };
+  if (!wrong) options.tolerance = 1e-30;
+  const nl::Result result = Solved(problem, options).result;
+  CHECK(result.status == Status::stalled);
+  CHECK_THAT(result.message(), contains(wrong ? "derivatives" : "loosen the tolerance"));
+}
+
+TEST_CASE("a cost without a lower bound is named") {
+  const auto stage = from_values({1, 1, nl::Dynamics::next_state}, [](const Point& at, Values& v) {
+    v.cost = -at.u[0];
+    v.dynamics = at.x + at.u;
+  });
+  const Solved solved({scalar(1), 5, stage, std::make_shared<Tracking>(flat(1), 0, scalar(0), 0, 0)});
+  CHECK(solved.result.status == Status::stalled);
+  CHECK_THAT(solved.result.message(), contains("no lower bound"));
+}
+
+TEST_CASE("a failed solve leaves nothing that misleads the next") {
+  Problem problem = regulator();
+  Solved solved(problem);
+  CHECK(solved.result.cost == Approx(450.30827).epsilon(1e-6));
+  problem.x0 = Vector2d(5, -2.2);
+  const nl::Result failed = solved.solver.solve(problem, solved.trajectory);
+  CHECK(failed.status == Status::infeasible);
+  CHECK_THAT(failed.message(), contains("soften a limit"));
+  if (GENERATE(false, true)) {
+    for (VectorXd& costate : solved.trajectory.costate) costate.setConstant(1e12);
+    for (VectorXd& multiplier : solved.trajectory.multiplier) multiplier.setConstant(-1e12);
   }
-  SECTION("tolerance") { options.tolerance = 1e-30; }
-  CHECK(Solved(problem, options).result.status == Status::stalled);
+  problem.x0 = Vector2d(5, 0);
+  const nl::Result again = solved.solver.solve(problem, solved.trajectory);
+  CHECK(again.status == Status::converged);
+  CHECK(again.cost == Approx(450.30827).epsilon(1e-6));
+  CHECK(again.iterations < 40);
 }
 
 TEST_CASE("misuse is named, and writes nothing") {

@@ -1,10 +1,16 @@
 // The interface of a differential equation.
 #pragma once
 
+#include <cstddef>
 #include <memory>
 #include <stdexcept>
 
 #include "proxlq/nonlinear/stage_model.hpp"
+
+namespace proxlq::detail::ocp {
+template <class Size, std::size_t Samples>
+class IntegratedStage;
+}
 
 namespace proxlq::nonlinear {
 
@@ -37,6 +43,13 @@ class ContinuousModel {
                              Scratch& /*scratch*/) const {
     return false;
   }
+
+ private:
+  template <class, std::size_t>
+  friend class detail::ocp::IntegratedStage;
+
+  /// Tells a scratch which stage it serves, and so which bounds hold.
+  virtual void serve(const StageModel<Scalar>& /*stage*/, Scratch& /*scratch*/) const {}
 };
 
 }  // namespace proxlq::nonlinear

@@ -7,8 +7,8 @@
 
 namespace proxlq::nonlinear {
 
-/// A stage with the values and bounds of `model`, and derivatives from central differences. With n variables they cost
-/// about 2 n evaluations, and 2 n^2 for the Hessian of the cost.
+/// A stage with the values and bounds of `model`, and derivatives from differences inside those bounds. With n
+/// variables they cost about 2 n evaluations, and 2 n^2 for the Hessian of the cost.
 template <class Model, class Scalar = typename Model::Scalar>
 std::shared_ptr<StageModel<Scalar>> finite_differences(const std::shared_ptr<Model>& model) {
   return std::make_shared<detail::ocp::DifferencedStage<Scalar>>(model);

@@ -28,6 +28,14 @@ struct Problem {
   Vector<Scalar> x0;
   /// N + 1 models. The last has no dynamics and no controls.
   std::vector<ModelPtr<Scalar>> stages;
+
+  /// The entries of the first state that the solver chooses, starting from those of the trajectory. On a manifold, the
+  /// entries before its flat part are all free or all given.
+  std::vector<Index> free_states;
+
+  /// How many entries at the end of every state are parameters: unknowns that all stages share, such as a free final
+  /// time. They are free in the first state, and the solver writes their rows of the dynamics.
+  Index parameters = 0;
 };
 
 }  // namespace proxlq::nonlinear

@@ -13,7 +13,7 @@ enum class Status {
   out_of_time,
   infeasible,  ///< No small move lowers the violation. A feasible trajectory may exist elsewhere.
   not_finite,  ///< A NaN or an infinity, in the guess or from a model, that no shorter step avoids.
-  stalled,     ///< No step makes progress: the derivatives are wrong, or the tolerance is below rounding.
+  stalled,     ///< No step makes progress. The message says why.
   stopped,     ///< The callback returned false.
 };
 
@@ -30,7 +30,7 @@ inline const char* to_string(Status status) {
     case Status::not_finite:
       return "a value or a derivative is not finite";
     case Status::stalled:
-      return "stalled: check the derivatives, or loosen the tolerance";
+      return "stalled";
     case Status::stopped:
       return "stopped by the callback";
   }
@@ -46,15 +46,15 @@ struct Iteration {
   double primal_residual = std::numeric_limits<double>::quiet_NaN();
   /// The largest entry of the Lagrangian's gradient, or of min(|multiplier|, slack) over inequalities and bounds.
   double dual_residual = std::numeric_limits<double>::quiet_NaN();
-  /// The LQ sweeps so far: one a step, and one more each time the Hessian or the smoothing had to change.
+  /// The LQ sweeps so far: one a step, and one more each time the Hessian or the active set had to change.
   int sweeps = 0;
   /// The length of the last step, from 0 to 1.
   double step = 0;
   /// The proximal parameter.
   double mu = 0;
-  /// The weight of the barrier that rounds off the inequalities; 0 for a plain semi-smooth step.
+  /// The weight of the barrier; 0 for a semi-smooth step.
   double smoothing = 0;
-  /// What the last step added to the diagonal of the Hessian.
+  /// The most that the last step added to the diagonal of the Hessian.
   double regularization = 0;
 };
 
@@ -72,8 +72,11 @@ struct Result : Iteration {
   /// The first stage that is not finite, or the most violated one if infeasible; otherwise -1.
   Index stage = -1;
   Timings time;
+  /// What `message` says, if more is known than the status. It is a literal.
+  const char* cause = nullptr;
 
-  const char* message() const { return to_string(status); }
+  /// The status and, after a colon, its cause and what to do.
+  const char* message() const { return cause != nullptr ? cause : to_string(status); }
   explicit operator bool() const { return status == Status::converged; }
   /// Whether the solve converged or only met a limit: what an MPC loop asks.
   bool usable() const {

@@ -13,10 +13,11 @@
 #include "proxlq/nonlinear/method/shift.hpp"
 #include "proxlq/nonlinear/options.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
+#include "proxlq/proxlq.hpp"
 
 namespace proxlq::nonlinear {
 
-/// A proximal augmented Lagrangian method for trajectory optimisation, by multiple shooting.
+/// Trajectory optimisation by multiple shooting: a primal-dual barrier method, and semi-smooth steps for MPC.
 ///
 /// The constructor, reserve() and set_options() allocate. The other calls do only when they meet a model that has no
 /// room reserved, or another horizon. Misuse throws std::invalid_argument before anything is written.
@@ -49,7 +50,7 @@ class Solver {
   void set_options(Options options);
 
  private:
-  using State = typename detail::ocp::LastSystem<Scalar>::State;
+  using State = detail::ocp::GainState;
 
   static Options checked(Options options);
 
@@ -77,14 +78,8 @@ template <class Scalar>
 Result Solver<Scalar>::solve(const Problem<Scalar>& problem, Trajectory<Scalar>& trajectory) {
   detail::ocp::check_fit(detail::ocp::checked(problem), trajectory);
   system_.state = State::none;
-  if (!problem.x0.allFinite()) {
-    Result result;
-    result.status = Status::not_finite, result.stage = 0;
-    return result;
-  }
   horizon_->bind(problem);
-  trajectory.x[0] = problem.x0;
-  return detail::ocp::Method<Scalar>(*horizon_, system_, options_, trajectory).run();
+  return detail::ocp::Method<Scalar>(*horizon_, system_, options_, problem.parameters, trajectory).run(problem);
 }
 
 template <class Scalar>
@@ -95,6 +90,7 @@ void Solver<Scalar>::shift(Problem<Scalar>& problem, Trajectory<Scalar>& traject
   if (!last) last = before;
   detail::ocp::check_link(n - 1, *before, *last);
   detail::ocp::check_link(n - 1, *last, *problem.stages[n]);
+  detail::ocp::check_parameters(n - 1, *last, problem.parameters);
   system_.state = State::none;
   horizon_->rotate();
   shifter_.shift(trajectory, before->shape(), last->shape());
@@ -115,15 +111,13 @@ void Solver<Scalar>::reserve(const ModelPtr<Scalar>& model, Index count) {
 
 template <class Scalar>
 MatrixView<Scalar> Solver<Scalar>::feedback(Index t) {
-  if (t < 0 || t + 1 >= static_cast<Index>(horizon_->size())) {
+  if (t < 0 || t + 1 >= horizon_->size()) {
     throw std::invalid_argument("proxlq: stage " + std::to_string(t) + " has no feedback gain");
   }
-  if (system_.state == State::linearized) {
-    system_.newton.reset();
-    if (system_.newton.compute(*horizon_, system_.penalty)) system_.state = State::factored;
-  }
+  if (system_.state == State::linearized) detail::ocp::factor_for_gains(*horizon_, system_, options_);
   if (system_.state != State::factored) throw std::logic_error("proxlq: feedback needs a usable solve just before it");
-  return horizon_->feedback(t);
+  const detail::View<Scalar> Kt = horizon_->memory().gain(horizon_->lq(), t);
+  return {Kt.data, horizon_->at(t).nu, Kt.rows, {1, Kt.stride}};
 }
 
 template <class Scalar>

@@ -73,7 +73,7 @@ struct Values {
   Scalar cost = 0;
   Vector<Scalar> dynamics;      ///< See Dynamics.
   Vector<Scalar> equalities;    ///< h(x, u) = 0
-  Vector<Scalar> inequalities;  ///< g(x, u) <= 0
+  Vector<Scalar> inequalities;  ///< g(x, u) <= 0, unless the stage gives g other limits
 };
 
 /// The derivatives of Values, in tangent spaces. All members arrive sized and zero.
@@ -114,6 +114,12 @@ struct Bounds {
   Vector<Scalar> lower, upper;
 };
 
+/// What it costs to pass the limits that belong to each entry of a stage's multiplier. They are hard where both are 0.
+template <class Scalar>
+struct Softness {
+  Vector<Scalar> linear, quadratic;
+};
+
 /// One stage of a trajectory: cost, dynamics and constraints.
 ///
 /// One model may serve many stages, on several threads at once: whatever its const methods write goes in the Scratch.
@@ -129,6 +135,9 @@ class StageModel {
     }
     state_bounds_ = unbounded(shape_.space->size());
     control_bounds_ = unbounded(shape_.nu);
+    inequality_bounds_ = unbounded(shape_.inequalities);
+    inequality_bounds_.upper.setZero();
+    softness_.linear = softness_.quadratic = Vector<Scalar>::Zero(shape_.multipliers());
   }
   virtual ~StageModel() = default;
 
@@ -157,7 +166,8 @@ class StageModel {
     control_bounds_.lower = lower, control_bounds_.upper = upper;
   }
 
-  /// Keeps the state between two limits, which are infinite off the flat part of a manifold. Stage 0 ignores them.
+  /// Keeps the state between two limits, which are infinite off the flat part of a manifold. Stage 0 ignores them
+  /// for the entries that are given.
   void bound_states(const Vector<Scalar>& lower, const Vector<Scalar>& upper) {
     check_limits("states", shape_.space->size(), lower, upper);
     for (Index i = 0; i < lower.size(); ++i) check_flat(i, lower[i], upper[i]);
@@ -170,16 +180,49 @@ class StageModel {
     control_bounds_.lower[i] = lower, control_bounds_.upper[i] = upper;
   }
 
-  /// Keeps x[i] between two limits. Stage 0 ignores them.
+  /// Keeps x[i] between two limits. Stage 0 ignores them, unless x[i] is free there.
   void bound_state(Index i, Scalar lower, Scalar upper) {
     check_limit("state", i, shape_.space->size(), lower, upper);
     check_flat(i, lower, upper);
     state_bounds_.lower[i] = lower, state_bounds_.upper[i] = upper;
   }
 
+  /// Keeps inequality i between two limits, in place of g <= 0.
+  void bound_inequality(Index i, Scalar lower, Scalar upper) {
+    check_limit("inequality", i, shape_.inequalities, lower, upper);
+    inequality_bounds_.lower[i] = lower, inequality_bounds_.upper[i] = upper;
+  }
+
+  /// Each lets a quantity pass its limits by v, at the cost linear v + quadratic v^2 / 2. Two zeros make them hard
+  /// again.
+  void soften_inequality(Index i, Scalar linear, Scalar quadratic = 0) {
+    soften("inequality", i, shape_.inequalities, shape_.equalities + shape_.inequalities, linear, quadratic);
+  }
+  void soften_state(Index i, Scalar linear, Scalar quadratic = 0) {
+    check_limit("state", i, shape_.space->size(), 0, 0);
+    check_flat(i, 0, 0);
+    soften("state", i, shape_.space->size(), shape_.multipliers() - shape_.nu, linear, quadratic);
+  }
+  void soften_control(Index i, Scalar linear, Scalar quadratic = 0) {
+    soften("control", i, shape_.nu, shape_.multipliers(), linear, quadratic);
+  }
+
   const Shape<Scalar>& shape() const { return shape_; }
   const Bounds<Scalar>& state_bounds() const { return state_bounds_; }
   const Bounds<Scalar>& control_bounds() const { return control_bounds_; }
+  const Bounds<Scalar>& inequality_bounds() const { return inequality_bounds_; }
+  const Softness<Scalar>& softness() const { return softness_; }
+
+ protected:
+  /// For a model that wraps another, with the same states, controls and constraints.
+  void copy_limits(const StageModel& other) {
+    bound_states(other.state_bounds_.lower, other.state_bounds_.upper);
+    bound_controls(other.control_bounds_.lower, other.control_bounds_.upper);
+    if (other.shape_.equalities != shape_.equalities || other.shape_.multipliers() != shape_.multipliers()) {
+      throw std::invalid_argument("proxlq: copy_limits needs a model with the same numbers of constraints");
+    }
+    inequality_bounds_ = other.inequality_bounds_, softness_ = other.softness_;
+  }
 
  private:
   static constexpr Scalar infinity = std::numeric_limits<Scalar>::infinity();
@@ -214,9 +257,21 @@ class StageModel {
     }
   }
 
+  /// The `count` quantities of this kind end at entry `end` of the multiplier.
+  void soften(const char* what, Index i, Index count, Index end, Scalar linear, Scalar quadratic) {
+    check_limit(what, i, count, 0, 0);
+    if (!(linear >= 0 && linear < infinity && quadratic >= 0 && quadratic < infinity)) {
+      throw std::invalid_argument(std::string("proxlq: the weights that soften ") + what + " " + std::to_string(i) +
+                                  " must be finite and not negative");
+    }
+    softness_.linear[end - count + i] = linear, softness_.quadratic[end - count + i] = quadratic;
+  }
+
   Shape<Scalar> shape_;
   Bounds<Scalar> state_bounds_;
   Bounds<Scalar> control_bounds_;
+  Bounds<Scalar> inequality_bounds_;
+  Softness<Scalar> softness_;
 };
 
 template <class Scalar>

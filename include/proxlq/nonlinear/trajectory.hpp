@@ -25,11 +25,11 @@ struct Trajectory {
     u.pop_back();
   }
 
-  std::vector<Vector<Scalar>> x;  ///< N + 1 states. A solve sets x[0] to the problem's x0.
+  std::vector<Vector<Scalar>> x;  ///< N + 1 states. A solve sets what is given of x[0] to the problem's x0.
   std::vector<Vector<Scalar>> u;  ///< N controls.
   /// N + 1 vectors. costate[t + 1] weighs the dynamics of stage t; costate[0] is the gradient of the cost in x0.
   std::vector<Vector<Scalar>> costate;
-  /// N + 1 vectors, laid out as Shape::multipliers() says. That of a bound is positive at the upper limit.
+  /// N + 1 vectors, laid out as Shape::multipliers() says. An entry is positive at an upper limit.
   std::vector<Vector<Scalar>> multiplier;
 };
 

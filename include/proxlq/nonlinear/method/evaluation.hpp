@@ -7,68 +7,78 @@
 
 namespace proxlq::detail::ocp {
 
-/// y = x (+) length step.
-template <class Scalar>
-void move_along(const nonlinear::Manifold<Scalar>& space, bool flat, const Vector<Scalar>& x, Scalar length,
-                const Vector<Scalar>& step, Vector<Scalar>& scaled, Vector<Scalar>& y) {
-  if (flat) {
-    y = x + length * step;
-  } else {
-    scaled = length * step;
-    space.integrate(x, scaled, y);
+/// Moves the variables of a point that have passed a hard bound back onto it.
+template <class Scalar, class Point>
+void confine(const Node<Scalar>& node, Point& point) {
+  for (const Row<Scalar>& row : node.rows) {
+    if (!row.confines()) continue;
+    Scalar& variable = node.entry(point, row.index - node.first_bound());
+    if (row.kind == RowKind::fixed || row.sign * (variable - row.limit) > 0) variable = row.limit;
   }
 }
 
-/// Sets the node's point to `length` along the step.
+/// Sets the node's point to `length` along `step`, which is (dx, du).
 template <class Scalar>
-void place_trial(Node<Scalar>& node, const Slice<Scalar>& at, const Slice<Scalar>& step, Scalar length) {
+void place_trial(Node<Scalar>& node, const Scalar* step, Scalar length) {
   node.evaluated = false;
-  move_along(*node.shape.space, node.flat, at.x, length, step.x, node.step, node.x);
-  if (node.next.size() == 0) return;
-  node.u = at.u + length * step.u;
-  move_along(*node.shape.next_space, node.next_flat, at.next, length, step.next, node.next_step, node.next);
-}
-
-/// Sets the node's point to the iterate. Its values stand if `reuse` allows and what they depend on has not moved.
-template <class Scalar>
-void place_iterate(Node<Scalar>& node, const Slice<Scalar>& at, bool reuse) {
-  node.evaluated =
-      reuse && node.evaluated && node.x == at.x && node.u == at.u && (!node.implicit() || node.next == at.next);
-  node.x = at.x, node.u = at.u, node.next = at.next;
-}
-
-template <class Scalar>
-Scalar row_value(const Node<Scalar>& node, Index index) {
-  if (index < node.shape.equalities) return node.values.equalities[index];
-  if (index < node.first_bound()) return node.values.inequalities[index - node.shape.equalities];
-  const Index past_state = index - node.first_bound() - node.nx;
-  return past_state < 0 ? node.x[node.x.size() + past_state] : node.u[past_state];
-}
-
-/// Evaluates the stage at the node's point. Returns whether all is finite.
-template <class Scalar>
-bool evaluate(Node<Scalar>& node) {
-  if (!node.evaluated) evaluate_checked<Scalar>(*node.model, {node.x, node.u, node.next}, node.values, *node.scratch);
-  node.evaluated = true;
-  if (node.shape.dynamics != nonlinear::Dynamics::next_state) {
-    node.trial_defect = node.values.dynamics;
-  } else if (node.next_flat) {
-    node.trial_defect = node.values.dynamics - node.next;
-  } else {
-    node.shape.next_space->difference(node.values.dynamics, node.next, node.next_step);
-    node.trial_defect = -node.next_step;
+  for (Index i = 0; i < node.u.size(); ++i) node.u[i] = node.now.u[i] + length * step[node.nx + i];
+  if (node.flat) {
+    for (Index i = 0; i < node.nx; ++i) node.x[i] = node.now.x[i] + length * step[i];
+    return;
   }
-  Scalar sum = node.values.cost + node.trial_defect.sum();
-  for (Row<Scalar>& row : node.rows) sum += row.trial = row.sign * (row_value(node, row.index) - row.limit);
-  return std::isfinite(sum);
+  for (Index i = 0; i < node.nx; ++i) node.step[i] = length * step[i];
+  node.shape.space->integrate(node.now.x, node.step, node.x);
+  const Index curved = node.x.size() - node.shape.space->flat_size();
+  if (node.is_given(0)) node.x.head(curved) = node.now.x.head(curved);  // to the last bit
 }
 
-/// Makes the last point evaluated the iterate.
+/// Sets the node's point to the iterate. Its values stand if `reuse` allows and that has not moved.
 template <class Scalar>
-void adopt_values(Node<Scalar>& node) {
-  node.cost = node.values.cost;
-  node.defect.swap(node.trial_defect);
-  for (Row<Scalar>& row : node.rows) row.value = row.trial;
+void place_iterate(Node<Scalar>& node, bool reuse) {
+  node.evaluated = reuse && node.evaluated && node.x == node.now.x && node.u == node.now.u;
+  node.x = node.now.x, node.u = node.now.u;
+}
+
+/// The dynamics of the parameters, which keep their values.
+template <class Scalar>
+void carry_parameters(Node<Scalar>& node, Index parameters) {
+  if (parameters == 0 || node.next.size() == 0) return;
+  node.values.dynamics.tail(parameters) = node.x.tail(parameters);
+  if (node.implicit()) node.values.dynamics.tail(parameters) -= node.next.tail(parameters);
+}
+
+/// Evaluates the stage at the node's point, and writes its equalities and then its defect to `violation`. Returns
+/// whether all is finite.
+template <class Scalar>
+bool evaluate(Node<Scalar>& node, const Vector<Scalar>& next, Index parameters, Scalar* violation) {
+  if (node.implicit() && node.next != next) node.evaluated = false;
+  if (!node.evaluated) {
+    if (node.next.size() > 0) node.next = next;
+    node.differentiated = false;
+    evaluate_checked<Scalar>(*node.model, {node.x, node.u, node.next}, node.values, *node.scratch);
+    carry_parameters(node, parameters);
+    node.evaluated = true;
+  }
+  const nonlinear::Values<Scalar>& values = node.values;
+  Scalar sum = values.cost;
+  for (Index i = 0; i < values.equalities.size(); ++i) sum += * violation++ = values.equalities[i];
+  const Index rows = node.next_step.size();
+  if (node.implicit()) {
+    for (Index i = 0; i < rows; ++i) sum += violation[i] = values.dynamics[i];
+  } else if (node.next_flat) {
+    for (Index i = 0; i < rows; ++i) sum += violation[i] = values.dynamics[i] - next[i];
+  } else if (rows > 0) {
+    node.shape.next_space->difference(values.dynamics, next, node.next_step);
+    for (Index i = 0; i < rows; ++i) sum += violation[i] = -node.next_step[i];
+  }
+  for (Index i = 0; i < values.inequalities.size(); ++i) sum += values.inequalities[i];
+  const Index first_bound = node.first_bound();
+  for (Row<Scalar>& row : node.rows) {
+    const Scalar quantity = row.index < first_bound ? values.inequalities[row.index - node.shape.equalities]
+                                                    : node.entry(node, row.index - first_bound);
+    row.trial = row.sign * (quantity - row.limit);
+  }
+  return std::isfinite(sum);
 }
 
 }  // namespace proxlq::detail::ocp

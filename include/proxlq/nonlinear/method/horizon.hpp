@@ -2,13 +2,16 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <cstddef>
 #include <exception>
 #include <memory>
-#include <optional>
+#include <new>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
+#include "proxlq/nonlinear/method/lq_memory.hpp"
 #include "proxlq/nonlinear/method/node.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
 
@@ -18,42 +21,28 @@ namespace proxlq::detail::ocp {
 template <class Scalar>
 class Horizon {
  public:
-  Horizon(const nonlinear::Problem<Scalar>& problem, const proxlq::Options& options)
-      : options_(options), lq_(1, 1, 1), step_(lq_) {
+  Horizon(const nonlinear::Problem<Scalar>& problem, const proxlq::Options& options) : options_(options), lq_(1, 1, 1) {
+    lq_.G0.resize(0, 0), lq_.g0.resize(0);
     bind(checked(problem));
   }
 
-  std::size_t size() const { return nodes_.size(); }
-  Node<Scalar>& operator[](std::size_t t) { return *nodes_[t]; }
-  Stage<Scalar>& lq(std::size_t t) { return lq_.stages[t]; }
+  Index size() const { return static_cast<Index>(nodes_.size()); }
+  Node<Scalar>& operator[](Index t) { return *nodes_[static_cast<std::size_t>(t)]; }
+  Stage<Scalar>& lq(Index t) { return lq_.stages[static_cast<std::size_t>(t)]; }
+  const proxlq::Problem<Scalar>& lq() const { return lq_; }
+  LqMemory<Scalar>& memory() { return *memory_; }
 
-  /// Stage t of a trajectory, or of the LQ solution.
-  template <class Vectors>
-  Slice<Scalar> slice(Vectors& all, std::size_t t) {
-    if (t + 1 == size()) return {all.x[t], none_, all.costate[t], all.multiplier[t], none_, none_};
-    return {all.x[t], all.u[t], all.costate[t], all.multiplier[t], all.x[t + 1], all.costate[t + 1]};
-  }
-  Slice<Scalar> step(std::size_t t) { return slice(step_, t); }
+  /// Where stage t lies in a long vector.
+  const StageShape& at(Index t) const { return memory_->shape()[t]; }
+  Scalar* operator[](Long name) { return (*memory_)[name]; }
 
-  Vector<Scalar>& row_mu(std::size_t t) { return row_mu_[t]; }
-
-  /// Solves the LQ problem into step().
-  proxlq::Result sweep(Scalar dynamics_mu, Scalar damping) {
-    Regularization<Scalar> regularization;
-    regularization.dynamics = dynamics_mu;
-    regularization.hessian = damping;
-    regularization.rows = &row_mu_;
-    return solver_->sweep(lq_, regularization, step_);
-  }
-
-  MatrixView<Scalar> feedback(Index t) { return solver_->feedback(lq_, t); }
+  /// The multiplier of the dynamics of stage t. The terminal stage has an empty one.
+  Vector<Scalar>& next_costate(Index t) { return t + 1 < size() ? (*this)[t + 1].now.costate : none_; }
 
   void set_options(const proxlq::Options& options) {
-    proxlq::Solver<Scalar> solver(lq_, with_room(options));
-    EngineAccess::of(solver).dispatcher().widen_team(
-        static_cast<int>(smaller<Index>(options.threads, lq_.horizon() + 1)));
-    solver_.emplace(std::move(solver));
-    options_ = options;
+    auto memory = std::make_unique<LqMemory<Scalar>>(lq_, largest(options.reserve, room_), options);
+    if (memory_) memory->inherit(*memory_);
+    memory_ = std::move(memory), options_ = options, cramped_ = false;
   }
 
   /// Makes sure of `count` nodes for the model, in use or spare.
@@ -62,7 +51,7 @@ class Horizon {
     const Index missing = count - std::count_if(nodes_.begin(), nodes_.end(), serves) -
                           std::count_if(spares_.begin(), spares_.end(), serves);
     for (Index i = 0; i < missing; ++i) add_spare(model);
-    if (!solver_) set_options(options_);
+    if (cramped_) set_options(options_);
   }
 
   /// Gives each stage a node for its model.
@@ -71,50 +60,68 @@ class Horizon {
     if (!std::equal(nodes_.begin(), nodes_.end(), problem.stages.begin(), problem.stages.end(), serves)) {
       rebind(problem);
     }
-    if (!solver_) set_options(options_);
+    if (cramped_) set_options(options_);
+    const bool given = problem.free_states.empty() && problem.parameters == 0;
+    if (given != (lq_.g0.size() > 0)) exchange_start();
+    memory_->follow(lq_);
   }
 
   /// Moves the running nodes one stage earlier, so that each keeps its values; the first goes last.
   void rotate() {
     if (nodes_.empty()) return;
-    const auto advance = [&](auto& all) {
-      std::rotate(all.begin(), all.begin() + 1, all.begin() + static_cast<std::ptrdiff_t>(size() - 1));
-    };
-    exchange_start();
-    advance(nodes_), advance(lq_.stages), advance(row_mu_);
-    advance(step_.x), advance(step_.u), advance(step_.costate), advance(step_.multiplier);
-    exchange_start();
-  }
-
-  template <class Predicate>
-  bool any_of(const Predicate& holds) const {
-    return std::any_of(nodes_.begin(), nodes_.end(), [&](const NodePtr& node) { return holds(*node); });
+    take_back_start();
+    std::rotate(nodes_.begin(), nodes_.begin() + 1, nodes_.end() - 1);
+    std::rotate(lq_.stages.begin(), lq_.stages.begin() + 1, lq_.stages.end() - 1);
   }
 
   /// Calls visit(row) for every row of every stage.
-  template <class Visitor>
-  void for_each_row(const Visitor& visit) {
+  template <class Visit>
+  void for_each_row(const Visit& visit) {
     for (const NodePtr& node : nodes_) {
       for (Row<Scalar>& row : node->rows) visit(row);
     }
   }
 
-  /// Calls work(t), which returns whether its results are finite, for all stages, in parallel. Rethrows the exception
-  /// of the earliest stage that threw. Returns the earliest stage that was not finite, or -1.
+  /// Calls work(t), which calls a model and returns whether its results are finite, for all stages, in parallel.
+  /// Rethrows the exception of the earliest stage that threw. Returns the earliest stage that was not finite, or -1.
   template <class Work>
-  Index for_each(const Work& work) {
-    const auto guarded = [&](Index task) {
-      const auto t = static_cast<std::size_t>(task);
+  Index for_each_model(const Work& work) {
+    std::atomic<bool> troubled{false};
+    memory_->team().share_out(size(), [&](Index t) {
+      Node<Scalar>& node = (*this)[t];
       try {
-        nodes_[t]->finite = work(t);
+        node.finite = work(t);
+        if (node.finite) return;
       } catch (...) {
-        nodes_[t]->exception = std::current_exception();
+        node.exception = std::current_exception();
       }
-    };
-    EngineAccess::of(*solver_).dispatcher().team().share_out(static_cast<Index>(size()), guarded);
+      troubled = true;
+    });
+    if (!troubled) return -1;
     rethrow_first();
-    const auto bad = std::find_if(nodes_.begin(), nodes_.end(), [](const NodePtr& node) { return !node->finite; });
-    return bad == nodes_.end() ? -1 : bad - nodes_.begin();
+    return std::find_if(nodes_.begin(), nodes_.end(), [](const NodePtr& n) { return !n->finite; }) - nodes_.begin();
+  }
+
+  /// Calls work(t), which works on vectors, for all stages. Threads repay that only where they repay legs.
+  template <class Work>
+  void for_each(const Work& work) {
+    if (memory_->is_parallel()) return memory_->team().share_out(size(), work);
+    for (Index t = 0; t < size(); ++t) work(t);
+  }
+
+  /// The same, adding up what `work` returns in the order of the stages, so that threads leave no trace in the
+  /// rounding.
+  template <class Work>
+  auto sum(const Work& work) {
+    using Tally = decltype(work(Index()));
+    static_assert(sizeof(Tally) <= sizeof(Node<Scalar>::tally) && std::is_trivially_copyable_v<Tally>);
+    const bool parallel = memory_->is_parallel();
+    if (parallel) for_each([&](Index t) { new ((*this)[t].tally.data()) Tally(work(t)); });
+    Tally total;
+    for (Index t = 0; t < size(); ++t) {
+      total += parallel ? *std::launder(reinterpret_cast<const Tally*>((*this)[t].tally.data())) : work(t);
+    }
+    return total;
   }
 
  private:
@@ -132,20 +139,15 @@ class Horizon {
     }
   }
 
-  proxlq::Options with_room(proxlq::Options options) const {
-    options.reserve = largest(options.reserve, room_);
-    return options;
-  }
-
   static StageDims largest(StageDims a, StageDims b) {
     return {larger(a.nx, b.nx), larger(a.nu, b.nu), larger(a.nc, b.nc)};
   }
 
   void add_spare(const nonlinear::ModelPtr<Scalar>& model) {
     spares_.push_back(std::make_unique<Node<Scalar>>(model));
-    spares_.reserve(larger(spares_.capacity(), spares_.size() + size()));
+    spares_.reserve(larger(spares_.capacity(), spares_.size() + nodes_.size()));
     const StageDims room = largest(room_, {model->shape().nx(), model->shape().nu, model->shape().equalities});
-    if (room.nx > room_.nx || room.nu > room_.nu || room.nc > room_.nc) solver_.reset();
+    if (room.nx > room_.nx || room.nu > room_.nu || room.nc > room_.nc) cramped_ = true;
     room_ = room;
   }
 
@@ -177,17 +179,22 @@ class Horizon {
 
   void rebind(const nonlinear::Problem<Scalar>& problem) {
     const std::size_t count = problem.stages.size();
-    for (std::size_t t = 0; t < size(); ++t) {
-      if (count == size() && nodes_[t]->model == problem.stages[t]) continue;
-      exchange_storage(t);
+    take_back_start();
+    for (std::size_t t = 0; t < nodes_.size(); ++t) {
+      if (count == nodes_.size() && nodes_[t]->model == problem.stages[t]) continue;
+      std::swap(lq_.stages[t], nodes_[t]->lq);
       spares_.push_back(std::move(nodes_[t]));
     }
-    if (count != size()) resize(count);
+    if (count != nodes_.size()) {
+      nodes_.resize(count), lq_.stages.resize(count);
+      spares_.reserve(spares_.size() + count);
+      cramped_ = true;
+    }
     try {
       for (std::size_t t = 0; t < count; ++t) {
         if (nodes_[t]) continue;
         nodes_[t] = take_spare(problem.stages[t]);
-        exchange_storage(t);
+        std::swap(lq_.stages[t], nodes_[t]->lq);
       }
     } catch (...) {  // From make_scratch. The next call starts afresh.
       nodes_.clear();
@@ -195,32 +202,18 @@ class Horizon {
     }
   }
 
-  void resize(std::size_t count) {
-    nodes_.resize(count), row_mu_.resize(count), lq_.stages.resize(count);
-    step_.x.resize(count), step_.u.resize(count - 1), step_.costate.resize(count), step_.multiplier.resize(count);
-    spares_.reserve(spares_.size() + count);
-    solver_.reset();
-  }
-
-  /// Lends a node's storage to the LQ problem and its solution, or takes it back.
-  void exchange_storage(std::size_t t) {
-    Node<Scalar>& node = *nodes_[t];
-    std::swap(lq_.stages[t], node.lq);
-    row_mu_[t].swap(node.row_mu);
-    step_.x[t].swap(node.dx), step_.costate[t].swap(node.dcostate), step_.multiplier[t].swap(node.dmultiplier);
-    if (t + 1 < size()) step_.u[t].swap(node.du);
-    if (t == 0) exchange_start();
-  }
-
+  /// The first node lends the rows that fix the first step of the state. Without them that step is free.
   void exchange_start() { lq_.G0.swap(nodes_[0]->G0), lq_.g0.swap(nodes_[0]->g0); }
+  void take_back_start() {
+    if (lq_.g0.size() > 0) exchange_start();
+  }
 
   proxlq::Options options_;
   StageDims room_{0, 0, 0};
   std::vector<NodePtr> nodes_, spares_;
   proxlq::Problem<Scalar> lq_;
-  std::vector<Vector<Scalar>> row_mu_;
-  Solution<Scalar> step_;
-  std::optional<proxlq::Solver<Scalar>> solver_;
+  std::unique_ptr<LqMemory<Scalar>> memory_;
+  bool cramped_ = true;  // The memory is for less room, or another horizon.
   Vector<Scalar> none_;
 };
 

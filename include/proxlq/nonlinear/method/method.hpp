@@ -1,274 +1,196 @@
-// The iterations of one solve.
+// The iterations of one solve: semi-smooth steps for as long as they serve a warm start, and then the barrier method.
 #pragma once
 
-#include <algorithm>
-#include <cmath>
-#include <cstddef>
 #include <limits>
 #include <optional>
-#include <type_traits>
 
-#include "proxlq/nonlinear/method/line_search.hpp"
-#include "proxlq/nonlinear/method/linearization.hpp"
-#include "proxlq/nonlinear/method/newton_step.hpp"
-#include "proxlq/nonlinear/method/penalty_schedule.hpp"
+#include "proxlq/nonlinear/method/gains.hpp"
+#include "proxlq/nonlinear/method/interior_point.hpp"
 #include "proxlq/nonlinear/method/progress.hpp"
-#include "proxlq/nonlinear/options.hpp"
+#include "proxlq/nonlinear/method/proximal_step.hpp"
 
 namespace proxlq::detail::ocp {
 
-/// What a solve leaves behind for the feedback gains.
-template <class Scalar>
-struct LastSystem {
-  enum class State { none, linearized, factored };
-
-  State state = State::none;
-  Penalty<Scalar> penalty;
-  NewtonStep<Scalar> newton;
-};
-
-/// One solve. The caller's trajectory is the iterate, and changes only by whole steps.
+/// The caller's trajectory changes only by whole steps.
 template <class Scalar>
 class Method {
  public:
-  Method(Horizon<Scalar>& horizon, LastSystem<Scalar>& system, const nonlinear::Options& options,
+  Method(Horizon<Scalar>& horizon, LastSystem<Scalar>& last, const nonlinear::Options& options, Index parameters,
          nonlinear::Trajectory<Scalar>& trajectory)
-      : horizon_(horizon),
-        system_(system),
+      : context_(horizon, parameters, options),
         options_(options),
+        result_(context_.result),
+        last_(last),
         trajectory_(trajectory),
-        tolerance_(options.tolerance > 0           ? options.tolerance
-                   : std::is_same_v<Scalar, float> ? 1e-3
-                                                   : 1e-6),
-        best_(horizon, trajectory) {}
+        best_(horizon),
+        proximal_(context_) {}
 
-  nonlinear::Result run() {
-    system_.state = State::none;
-    Outcome outcome = start();
-    while (!outcome) {
-      outcome = judge();
-      if (!outcome) outcome = step();
-      if (!outcome) outcome = differentiate();
+  nonlinear::Result run(const nonlinear::Problem<Scalar>& problem) {
+    Verdict verdict;
+    try {
+      for (verdict = start(problem); !verdict;) {
+        verdict = judge();
+        if (!verdict) verdict = step();
+        if (!verdict) verdict = context_.differentiate();
+      }
+    } catch (...) {
+      if (result_.iterations > 0) publish_iterate();
+      throw;
     }
-    result_.status = *outcome;
-    result_.time.total = clock_.elapsed();
+    finish(*verdict);
+    result_.time.total = context_.clock.elapsed();
     return result_;
   }
 
  private:
   using Status = nonlinear::Status;
-  using State = typename LastSystem<Scalar>::State;
-  /// Empty while the solve goes on.
-  using Outcome = std::optional<Status>;
-  static constexpr double not_measured = std::numeric_limits<double>::quiet_NaN();
+  static constexpr double kNotMeasured = std::numeric_limits<double>::quiet_NaN();
+  /// So many steps in a row that gain nothing are a stall.
+  static constexpr int kIdleSteps = 10;
+  /// A warm start takes so many steps before any curvature is measured, as it seldom needs more.
+  static constexpr int kStepsUnmeasured = 2;
 
-  Outcome start() {
-    for (std::size_t t = 0; t < horizon_.size(); ++t) {
-      Node<Scalar>& node = horizon_[t];
-      const Slice<Scalar> at = horizon_.slice(trajectory_, t);
-      if (!is_finite(at.x) || !is_finite(at.u) || !is_finite(at.costate) || !is_finite(at.multiplier)) {
-        return fail(static_cast<Index>(t));
-      }
-      list_rows(*node.model, t > 0, node.rows);
-      read_multipliers(at.multiplier, node.rows);
-      write_multipliers(node.rows, at.multiplier);
-      node.curvature.source = CurvatureSource::none;
-    }
-    if (const Outcome outcome = evaluate_iterate()) return outcome;
-    if (const Outcome outcome = differentiate()) return outcome;
-    const Scalar scale = cost_scale(horizon_);
-    if (options_.mu == 0) scale_rows(horizon_);
-    system_.newton = NewtonStep<Scalar>(scale);
-    search_.emplace(horizon_, trajectory_, system_.penalty, scale);
-    schedule_.emplace(horizon_, system_.penalty, scale, static_cast<Scalar>(options_.mu),
-                      static_cast<Scalar>(tolerance_));
-    result_.mu = system_.penalty.mu;
-    return {};
+  /// A cold guess goes inside its bounds before any model sees it, since a model may have no derivative on them.
+  Verdict start(const nonlinear::Problem<Scalar>& problem) {
+    Iterate<Scalar>& iterate = context_.iterate;
+    if (!problem.x0.allFinite()) return not_finite(NotFinite::guess, 0);
+    if (const Verdict verdict = not_finite(NotFinite::guess, iterate.load(problem, trajectory_))) return verdict;
+    warm_ = options_.real_time || options_.max_iterations == 0 || iterate.has_multipliers();
+    if (!options_.real_time) iterate.confine();
+    if (!warm_) sketch_interior();
+    Verdict verdict = context_.revisit(options_.reuse_values);
+    if (verdict && warm_ && !options_.real_time && sketch_interior()) verdict = context_.revisit();
+    if (!verdict) context_.find_units(false);
+    result_.mu = options_.mu;
+    return verdict;
   }
 
-  Outcome evaluate_iterate() {
-    const Index stage = horizon_.for_each([&](std::size_t t) {
-      place_iterate(horizon_[t], horizon_.slice(trajectory_, t), options_.reuse_values);
-      const bool finite = evaluate(horizon_[t]);
-      adopt_values(horizon_[t]);
-      return finite;
-    });
-    return stage < 0 ? Outcome() : fail(stage);
-  }
-
-  Outcome differentiate() {
-    system_.state = State::none;
-    const bool with_curvature = options_.curvature != nonlinear::Curvature::gauss_newton;
-    const Index stage = horizon_.for_each([&](std::size_t t) {
-      const Slice<Scalar> at = horizon_.slice(trajectory_, t);
-      return linearize(horizon_[t], horizon_.lq(t), at) &&
-             (!with_curvature || update_curvature(horizon_[t], horizon_.lq(t), at, result_.iterations));
-    });
-    if (stage < 0) complete_gradients(horizon_, trajectory_);
-    clock_.lap(result_.time.derivatives);
-    if (stage >= 0) return fail(stage);
-    system_.state = State::linearized;
-    return {};
+  bool sketch_interior() {
+    Units<Scalar>(context_.horizon).sketch();
+    return push_inside(context_.horizon);
   }
 
   /// Decides whether the solve ends at this iterate.
-  Outcome judge() {
-    const Index worst_stage = measure_primal();
-    const DualResidual<Scalar> dual = dual_residual(horizon_, trajectory_);
-    stationary_ = dual.gradient <= tolerance_;
-    result_.dual_residual = larger(dual.gradient, dual.complementarity);
+  Verdict judge() {
+    const Optimality<Scalar> before = context_.optimality;
+    const Optimality<Scalar>& now = measure(true);
     const bool go_on = report();
-    const bool feasible = result_.primal_residual <= tolerance_;
-    const bool cost_settled = 2 * std::abs(dual.gap) <= tolerance_ * larger(1.0, std::abs(result_.cost));
-    if (feasible && result_.dual_residual <= tolerance_ && cost_settled) return Status::converged;
-    if (!go_on) return Status::stopped;
-    idle_steps_ = best_.offer(result_) || search_->progressed() ? 0 : idle_steps_ + 1;
-    const bool exhausted = schedule_->exhausted() && system_.newton.damping() == 0;  // Damped steps prove nothing.
-    if (!feasible && schedule_->stuck() && (exhausted || proves_infeasibility(horizon_, trajectory_))) {
-      if (!stirred_) return stir();
-      result_.stage = worst_stage;
-      return Status::infeasible;
+    if (context_.tolerance.holds_as_given(now)) {
+      // Where all is noise, as at rest at the origin, a Newton step leaves the relative residuals as they were.
+      const bool is_noise = !interior_ && result_.step == 1 && now.relative_primal >= before.relative_primal &&
+                            now.relative_gradient >= before.relative_gradient / 2;
+      if (is_noise || context_.tolerance.holds_in_units(now, context_.system.cost_unit)) return Halt{Status::converged};
     }
-    if (idle_steps_ >= 20) return give_up();
-    const Outcome limit = limit_reached();
-    if (limit) best_.restore(result_);
-    return limit;
+    if (!go_on) return Halt{Status::stopped};
+    idle_steps_ = best_.offer(result_) || context_.progressed ? 0 : idle_steps_ + 1;
+    if (idle_steps_ >= kIdleSteps) return stalled(Stall::derivatives);
+    return limit_reached(result_.iterations);
   }
 
-  Outcome step() {
-    step_started_ = clock_.elapsed();
-    system_.newton.relax();
-    if (const Outcome outcome = find_step()) return outcome;
+  Verdict step() {
+    step_started_ = context_.clock.elapsed();
+    if (warm_ && !proximal_.is_spent()) {
+      if (const Verdict verdict = context_.update_curvature(1, result_.iterations >= kStepsUnmeasured)) return verdict;
+      const bool found = proximal_.find();
+      context_.clock.lap(result_.time.lq);
+      const Verdict limit = options_.real_time ? limit_reached(result_.iterations + 1) : Verdict();
+      const bool evaluated = options_.line_search || !limit;
+      const bool moved = found && proximal_.take(evaluated);
+      context_.clock.lap(result_.time.line_search);
+      if (moved) return ++result_.iterations, limit ? leave_unjudged(*limit, evaluated) : limit;
+    }
+    if (const Verdict verdict = interior_ ? Verdict() : start_interior()) return verdict;
+    if (const Verdict verdict = interior_->step()) return verdict;
     ++result_.iterations;
-    const Outcome limit = options_.real_time ? limit_reached() : Outcome();
-    const bool evaluated = options_.line_search || !limit;
-    if (!options_.line_search && evaluated && !search_->evaluate_trial()) return fail(search_->non_finite_stage());
-    take_step(evaluated);
-    clock_.lap(result_.time.line_search);
-    if (limit) {
-      result_.cost = result_.primal_residual = result_.dual_residual = not_measured;
-      if (evaluated) measure_primal();
-      return report() ? limit : Status::stopped;
+    const Verdict limit = options_.real_time ? limit_reached(result_.iterations) : Verdict();
+    return limit ? leave_unjudged(*limit, true) : limit;
+  }
+
+  Verdict start_interior() {
+    if (std::exchange(warm_, false)) {
+      context_.iterate.confine();
+      push_inside(context_.horizon);
+      if (const Verdict verdict = context_.revisit()) return verdict;
+      context_.find_units(false);
     }
-    if (search_->non_finite_stage() < 0) system_.newton.learn_from(search_->length());
-    schedule_->update(search_->remaining(), search_->length() == 1, stationary_);
-    return {};
+    return interior_.emplace(context_).start();
   }
 
-  /// Sweeps until there is a step that the line search accepts.
-  Outcome find_step() {
-    for (;;) {
-      const bool solved = system_.newton.compute(horizon_, system_.penalty);
-      system_.state = solved ? State::factored : State::none;
-      result_.sweeps = system_.newton.sweeps();
-      clock_.lap(result_.time.lq);
-      if (!solved) return give_up();
-      search_->prepare(system_.newton.dynamics_mu());
-      if (schedule_->smooth_if_blocked(search_->length(), search_->curvature())) continue;
-      const bool accepted = !options_.line_search || search_->search();
-      clock_.lap(result_.time.line_search);
-      if (accepted) return {};
-      if (!system_.newton.shorten()) return give_up();
-      if (clock_.elapsed() > options_.time_limit) {
-        best_.restore(result_);
-        return Status::out_of_time;
-      }
-    }
+  /// A real-time solve ends on its last step, and spends no derivatives on it.
+  Verdict leave_unjudged(Halt limit, bool evaluated) {
+    unjudged_ = true;
+    result_.cost = result_.primal_residual = result_.dual_residual = kNotMeasured;
+    if (evaluated) measure(false);
+    return report() ? limit : Halt{Status::stopped};
   }
 
-  void take_step(bool evaluated) {
-    const Scalar length = search_->length();
-    if (!evaluated) search_->predict_trial();
-    horizon_.for_each([&](std::size_t t) {
-      Node<Scalar>& node = horizon_[t];
-      const Slice<Scalar> at = horizon_.slice(trajectory_, t);
-      adopt_values(node);
-      if (t > 0) at.x = node.x;
-      at.u = node.u;
-      at.costate += length * horizon_.step(t).costate;
-      for (Row<Scalar>& row : node.rows) row.move_multiplier(length, system_.penalty);
-      write_multipliers(node.rows, at.multiplier);
-      return true;
-    });
-    result_.step = length;
-    result_.mu = system_.penalty.mu;
-    result_.smoothing = system_.penalty.smoothing;
-    result_.regularization = system_.newton.damping();
+  Verdict limit_reached(int iterations) const {
+    if (iterations >= options_.max_iterations) return Halt{Status::out_of_iterations};
+    if (iterations == 0) return {};
+    const double now = context_.clock.elapsed();
+    const double next_step = larger(now - step_started_, now / iterations);
+    return now + next_step > options_.time_limit ? Verdict(Halt{Status::out_of_time}) : Verdict();
   }
 
-  /// A stationary violation may be a saddle, as for a car at rest beside its goal, where symmetry alone holds Newton
-  /// steps. So before it is called infeasible, each control gets a slow wave of its own and the search goes on.
-  Outcome stir() {
-    stirred_ = true;
-    schedule_->restart();
-    for (std::size_t t = 0; t < horizon_.size(); ++t) {
-      const Slice<Scalar> at = horizon_.slice(trajectory_, t);
-      const Scalar phase = 1 + 7 * static_cast<Scalar>(t) / static_cast<Scalar>(horizon_.size());
-      for (Index i = 0; i < at.u.size(); ++i) {
-        at.u[i] += std::sin(static_cast<Scalar>(i + 1) * phase) * (1 + std::abs(at.u[i])) / 10;
-      }
-      const nonlinear::Bounds<Scalar>& bounds = horizon_[t].model->control_bounds();
-      at.u = at.u.cwiseMax(bounds.lower).cwiseMin(bounds.upper);
-      at.costate.setZero(), at.multiplier.setZero();
-    }
-    if (const Outcome outcome = evaluate_iterate()) return outcome;
-    if (const Outcome outcome = differentiate()) return outcome;
-    const Outcome limit = limit_reached();
-    if (limit) best_.restore(result_);
-    return limit;
+  const Optimality<Scalar>& measure(bool gradients) {
+    context_.measure(gradients);
+    const Optimality<Scalar>& now = context_.optimality;
+    result_.cost = now.cost, result_.primal_residual = now.primal;
+    if (gradients) result_.dual_residual = now.dual();
+    return now;
   }
 
-  Outcome limit_reached() const {
-    if (result_.iterations >= options_.max_iterations) return Status::out_of_iterations;
-    if (result_.iterations == 0) return {};
-    const double now = clock_.elapsed();
-    const double next_step = larger(now - step_started_, now / result_.iterations);
-    return now + next_step > options_.time_limit ? Outcome(Status::out_of_time) : Outcome();
-  }
-
-  Index measure_primal() {
-    const PrimalResidual<Scalar> primal = primal_residual(horizon_);
-    result_.cost = primal.cost;
-    result_.primal_residual = primal.largest;
-    return primal.worst_stage;
-  }
-
-  bool report() const {
+  bool report() {
     if (options_.log != nullptr) write_log_line(*options_.log, result_);
-    return !options_.callback || options_.callback(result_);
+    if (!options_.callback) return true;
+    publish_iterate();
+    return options_.callback(result_);
   }
 
-  Status fail(Index non_finite_stage) {
-    result_.stage = non_finite_stage;
-    best_.restore(result_);
-    return Status::not_finite;
+  void publish_iterate() { context_.iterate.publish(&Node<Scalar>::now, trajectory_); }
+
+  /// What a stall, or a violation that will not fall, comes down to.
+  Halt diagnose(Halt halt) const {
+    const Optimality<Scalar>& now = context_.optimality;
+    const Scalar cost = larger(context_.system.cost_unit, std::abs(now.cost));
+    constexpr Scalar kRounding = epsilon_power<Scalar>(5);
+    if (halt.status == Status::infeasible && now.relative_primal > kRounding && now.primal > 0) return halt;
+    if (halt.cause == stalled(Stall::unbounded).cause) return halt;
+    if (context_.tolerance.holds_as_given(now)) return {Status::converged};
+    if (now.relative_primal <= kRounding && now.relative_gradient <= kRounding * cost) return stalled(Stall::rounding);
+    return stalled(now.multipliers * epsilon_power<Scalar>(2) > cost ? Stall::degenerate : Stall::derivatives);
   }
 
-  Status give_up() {
-    if (search_->non_finite_stage() >= 0) return fail(search_->non_finite_stage());
-    const bool unsolvable_dynamics = system_.newton.dynamics_mu() > 0;
-    if (result_.primal_residual > tolerance_ && (unsolvable_dynamics || proves_infeasibility(horizon_, trajectory_))) {
-      result_.stage = measure_primal();
-      return Status::infeasible;
+  void finish(Halt halt) {
+    if (halt.status == Status::stalled || halt.status == Status::infeasible) halt = diagnose(halt);
+    result_.status = halt.status, result_.cause = halt.cause, result_.stage = halt.stage;
+    if (halt.status == Status::infeasible) {
+      result_.stage = measure(false).worst_stage;
+      result_.dual_residual = kNotMeasured;
+      context_.iterate.forget_multipliers();  // They would mislead a warm start.
     }
-    best_.restore(result_);
-    return Status::stalled;
+    const bool latest = unjudged_ || halt.status == Status::converged || halt.status == Status::infeasible ||
+                        halt.status == Status::stopped;
+    if (latest) publish_iterate();
+    if (!latest && best_.recall(result_)) context_.iterate.publish(&Node<Scalar>::best, trajectory_);
+    last_ = {unjudged_             ? GainState::factored
+             : context_.linearized ? GainState::linearized
+                                   : GainState::none,
+             context_.system.cost_unit, context_.iterate.parameters()};
   }
 
-  Horizon<Scalar>& horizon_;
-  LastSystem<Scalar>& system_;
+  Context<Scalar> context_;
   const nonlinear::Options& options_;
+  nonlinear::Result& result_;
+  LastSystem<Scalar>& last_;
   nonlinear::Trajectory<Scalar>& trajectory_;
-  double tolerance_;
-  Stopwatch clock_;
   BestIterate<Scalar> best_;
-  std::optional<LineSearch<Scalar>> search_;
-  std::optional<PenaltySchedule<Scalar>> schedule_;
-  nonlinear::Result result_;
+  ProximalStep<Scalar> proximal_;
+  std::optional<InteriorPoint<Scalar>> interior_;
   double step_started_ = 0;
-  int idle_steps_ = 0;  // In a row, that lowered neither the merit nor the residual.
-  bool stationary_ = false;
-  bool stirred_ = false;
+  int idle_steps_ = 0;
+  bool warm_ = false;
+  bool unjudged_ = false;
 };
 
 }  // namespace proxlq::detail::ocp

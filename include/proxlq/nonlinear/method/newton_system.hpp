@@ -1,122 +1,222 @@
-// One stage of the semi-smooth primal-dual Newton step, as a stage of an LQ problem in the increments.
+// A primal-dual Newton step, as an LQ problem in the increments.
 //
-// A row with multiplier y and Jacobian J reads  y + dy = force + stiffness J dz.  Equalities go to the LQ solver in
-// that form. For the others dy is eliminated here, which adds stiffness J'J to the Hessian: an inactive row costs
-// nothing, and the LQ problem keeps its sizes whatever is active.
+// The dynamics and the equalities are its rows, and an equality c reads  c + J d = mu dy:  the paper's proximal term,
+// centred on the current multiplier. A limit follows a law  dy = weight J d + offset,  which adds weight J'J to the
+// Hessian. So the LQ problem keeps its sizes, whichever limits hold.
 #pragma once
 
-#include "proxlq/nonlinear/method/node.hpp"
+#include <algorithm>
+#include <cmath>
+
+#include "proxlq/nonlinear/method/horizon.hpp"
 
 namespace proxlq::detail::ocp {
 
-/// Takes back what an earlier assembly added to the Hessian of the cost.
+/// The proximal parameter of a constraint whose unit is r: share r^2 / (the cost's unit), kept between two limits.
 template <class Scalar>
-void restore_hessian(Node<Scalar>& node, Stage<Scalar>& lq) {
-  if (node.cost_hessian == CostHessian::in_derivatives) {
-    lq.Q = node.derivatives.Q, lq.S = node.derivatives.S, lq.R = node.derivatives.R;
-  } else if (node.cost_hessian == CostHessian::in_lq_but_diagonal) {
-    lq.Q.diagonal() = node.diagonal.head(node.nx), lq.R.diagonal() = node.diagonal.tail(node.shape.nu);
-    node.cost_hessian = CostHessian::in_lq;
-  }
-}
+struct Proximity {
+  Scalar per_square = 0;
+  Scalar least = 0;
+  Scalar most = kLargest<Scalar>;
 
-/// To be called before more than the diagonal changes. Large stages with bounds alone never pay for this copy.
+  Scalar operator()(Scalar unit) const { return smaller(larger(per_square * unit * unit, least), most); }
+};
+
+/// The share that leaves a Newton step all but exact, and the factors half of their digits.
 template <class Scalar>
-void save_hessian(Node<Scalar>& node, const Stage<Scalar>& lq) {
-  if (node.cost_hessian == CostHessian::in_derivatives) return;
-  node.derivatives.Q = lq.Q, node.derivatives.S = lq.S, node.derivatives.R = lq.R;
-  node.cost_hessian = CostHessian::in_derivatives;
-}
+constexpr Scalar kStiff = epsilon_power<Scalar>(4);
 
 template <class Scalar>
-void add_curvature(Node<Scalar>& node, Scalar share, Stage<Scalar>& lq) {
-  if (share == 0 || node.curvature.source == CurvatureSource::none) return;
-  save_hessian(node, lq);
-  const Matrix<Scalar>& W = node.curvature.reduced();
-  const Index nx = node.nx;
-  for (Index j = 0; j < nx; ++j) {
-    for (Index i = 0; i < nx; ++i) lq.Q(i, j) += share * W(i, j);
-  }
-  for (Index j = 0; j < node.shape.nu; ++j) {
-    for (Index i = 0; i < nx; ++i) lq.S(i, j) += share * W(i, nx + j);
-    for (Index i = 0; i < node.shape.nu; ++i) lq.R(i, j) += share * W(nx + i, nx + j);
-  }
-}
+class NewtonSystem {
+ public:
+  explicit NewtonSystem(Horizon<Scalar>& horizon) : horizon_(horizon) {}
 
-/// Adds force J' to the gradient and stiffness J'J to the Hessian, for the inequality i.
-template <class Scalar>
-void add_inequality(Node<Scalar>& node, Index i, Scalar force, Scalar stiffness, Stage<Scalar>& lq) {
-  const auto in_x = node.derivatives.Gx.row(i).transpose();
-  const auto in_u = node.derivatives.Gu.row(i).transpose();
-  lq.q += force * in_x;
-  lq.r += force * in_u;
-  if (stiffness == 0) return;
-  save_hessian(node, lq);
-  for (Index j = 0; j < in_x.size(); ++j) {
-    if (in_x[j] != 0) lq.Q.col(j) += stiffness * in_x[j] * in_x;
-  }
-  for (Index j = 0; j < in_u.size(); ++j) {
-    if (in_u[j] == 0) continue;
-    lq.S.col(j) += stiffness * in_u[j] * in_x;
-    lq.R.col(j) += stiffness * in_u[j] * in_u;
-  }
-}
+  Scalar cost_unit = 1;
 
-/// The same for a bound on entry i of (dx, du). Bounds come after all other rows.
-template <class Scalar>
-void add_bound(Node<Scalar>& node, Index i, Scalar force, Scalar stiffness, Stage<Scalar>& lq) {
-  if (node.cost_hessian == CostHessian::in_lq) node.cost_hessian = CostHessian::in_lq_but_diagonal;
-  if (i < node.nx) {
-    lq.q[i] += force, lq.Q(i, i) += stiffness;
-  } else {
-    lq.r[i - node.nx] += force, lq.R(i - node.nx, i - node.nx) += stiffness;
+  /// Gives the equalities, and any dynamics that cannot be met, their proximal parameters.
+  void relax(const Proximity<Scalar>& of_equalities) {
+    const Scalar of_dynamics = std::sqrt(kStiff<Scalar> / cost_unit);
+    const Scalar* unit = horizon_[Long::unit];
+    Scalar* const root = horizon_[Long::root_mu];
+    horizon_.for_each([&](Index t) {
+      const StageShape& at = horizon_.at(t);
+      for (Index i = at.multiplier(); i < at.end(); ++i) root[i] = std::sqrt(of_equalities(unit[i]));
+      for (Index i = at.costate; i < at.x(); ++i) root[i] = of_dynamics * unit[i];
+    });
   }
-}
 
-/// Writes all of the LQ stage that depends on the penalty.
-template <class Scalar>
-void assemble(Node<Scalar>& node, const Penalty<Scalar>& penalty, Scalar curvature_share, Stage<Scalar>& lq,
-              Vector<Scalar>& row_mu) {
-  restore_hessian(node, lq);
-  add_curvature(node, curvature_share, lq);
-  lq.q = node.gradient.head(node.nx);
-  lq.r = node.gradient.segment(node.nx, node.shape.nu);
-  for (Row<Scalar>& row : node.rows) {
-    row.linearize(penalty);
-    if (row.index < node.shape.equalities) {
-      row_mu[row.index] = row.own_mu(penalty);
-      lq.h[row.index] = row.value + row.own_mu(penalty) * (row.estimate - row.multiplier);
-      continue;
+  /// Writes the Hessian of stage t from the weights of its rows, with no damping.
+  void write_hessian(Index t, Scalar cost_weight, bool with_curvature) {
+    Node<Scalar>& node = horizon_[t];
+    const StageShape& at = horizon_.at(t);
+    Stage<Scalar>& lq = horizon_.lq(t);
+    const nonlinear::Derivatives<Scalar>& d = node.derivatives;
+    lq.Q = cost_weight * d.Q, lq.S = cost_weight * d.S, lq.R = cost_weight * d.R;
+    node.curvature.in_use = with_curvature && node.curvature.is_held();
+    if (node.curvature.in_use) add_curvature(node.curvature.reduced(), lq);
+    Scalar* const diagonal = horizon_[Long::diagonal] + at.x();
+    std::fill_n(diagonal, at.nx + at.nu, Scalar(0));
+    for (const Row<Scalar>& row : node.rows) {
+      const Index i = row.index - node.first_bound();
+      if (i >= 0) diagonal[i] += row.weight;
+      if (i < 0 && row.weight != 0) add_square(d, row.index - at.nc, row.weight, lq);
     }
-    const Scalar force = row.sign * (row.force - row.multiplier);
-    const Scalar stiffness = row.stiffness;
-    if (force == 0 && stiffness == 0) continue;
-    const Index i = row.index - node.first_bound();
-    if (i < 0) {
-      add_inequality(node, row.index - node.shape.equalities, force, stiffness, lq);
-    } else {
-      add_bound(node, i, force, stiffness, lq);
+    if (t > 0) return;
+    damping_ = 0;
+    if (at.costates == 0) hold_given_states();
+  }
+
+  /// Writes the right-hand side of stage t from the offsets of its rows. `target` is what the step is to cancel of the
+  /// equalities and the defect; null is zero. The stage's Hessian comes first.
+  void write_rhs(Index t, Scalar cost_weight, const Scalar* target) {
+    Node<Scalar>& node = horizon_[t];
+    const StageShape& at = horizon_.at(t);
+    Scalar* const rhs = horizon_[Long::rhs];
+    const Scalar *slope = horizon_[Long::slope], *pull = horizon_[Long::pull];
+    for (Index i = 0; i < at.costates && t == 0; ++i) rhs[i] = 0;
+    for (Index i = at.x(); i < at.multiplier(); ++i) rhs[i] = cost_weight * slope[i] + pull[i];
+    for (Index i = at.multiplier(); i < at.end() + at.next; ++i) rhs[i] = target != nullptr ? target[i] : 0;
+    if (!node.next_flat && !at.implicit &&
+        target != nullptr) {  // The defect lies in another tangent space than the step.
+      const Scalar* defect = horizon_[Long::violation] + at.end();
+      for (Index i = 0; i < at.next; ++i) rhs[at.end() + i] += horizon_.lq(t).f[i] - defect[i];
+    }
+    if (at.implicit && node.curvature.in_use) node.curvature.add_drift(rhs + at.end(), rhs + at.x());
+    for (const Row<Scalar>& row : node.rows) {
+      const Scalar force = row.sign * row.offset;
+      const Index i = row.index - node.first_bound(), k = row.index - at.nc;
+      if (i >= 0) rhs[at.x() + i] += force;
+      if (i >= 0 || force == 0) continue;
+      for (Index j = 0; j < at.nx; ++j) rhs[at.x() + j] += force * node.derivatives.Gx(k, j);
+      for (Index j = 0; j < at.nu; ++j) rhs[at.u() + j] += force * node.derivatives.Gu(k, j);
     }
   }
-}
 
-template <class Scalar>
-Scalar row_change(const Node<Scalar>& node, const Stage<Scalar>& lq, Index index, const Slice<Scalar>& step) {
-  const Index i = index - node.first_bound();
-  if (i >= 0) return i < node.nx ? step.x[i] : step.u[i - node.nx];
-  if (index < node.shape.equalities) return lq.C.row(index).dot(step.x) + lq.D.row(index).dot(step.u);
-  const Index k = index - node.shape.equalities;
-  return node.derivatives.Gx.row(k).dot(step.x) + node.derivatives.Gu.row(k).dot(step.u);
-}
-
-/// Recovers each row's part of the step from the LQ solution.
-template <class Scalar>
-void read_step(Node<Scalar>& node, const Stage<Scalar>& lq, const Slice<Scalar>& step) {
-  for (Row<Scalar>& row : node.rows) {
-    row.change = row.sign * row_change(node, lq, row.index, step);
-    row.dual_change = row.index < node.shape.equalities ? step.multiplier[row.index]
-                                                        : (row.force - row.multiplier) + row.stiffness * row.change;
+  /// Factors with `damping` times the identity added, in the units of the variables and the cost, and finds the step.
+  /// With `leeway`, a defect d also yields, at (d / its leeway)^2 / 2 times the cost's unit.
+  Outcome factor(Scalar damping, bool leeway = false) {
+    damp(damping);
+    if (!leeway) return horizon_.memory().factor(horizon_.lq(), 0);
+    if (horizon_.at(0).costates > 0) hold_given_states();
+    horizon_.for_each([&](Index t) { choose_scales(t); });
+    horizon_.for_each([&](Index t) { rescale(t, true); });
+    const Outcome outcome = horizon_.memory().factor(horizon_.lq(), 1 / cost_unit);
+    horizon_.for_each([&](Index t) { rescale(t, false); });
+    return outcome;
   }
-}
+
+  /// Finds the step for a new right-hand side. The last factors had no leeway.
+  Outcome solve() { return horizon_.memory().solve(horizon_.lq()); }
+
+  /// Finds the changes that the step makes in the rows of stage t.
+  void read_step(Index t) {
+    Node<Scalar>& node = horizon_[t];
+    const StageShape& at = horizon_.at(t);
+    Scalar* const step = horizon_[Long::step] + at.x();
+    for (Index i = 0; i < at.nx && t == 0; ++i) step[i] = node.is_given(i) ? 0 : step[i];
+    if (at.implicit && node.curvature.in_use) node.curvature.correct_costate(step, horizon_[Long::step] + at.end());
+    for (Row<Scalar>& row : node.rows) {
+      const Index i = row.index - node.first_bound(), k = row.index - at.nc;
+      Scalar change = i >= 0 ? step[i] : 0;
+      for (Index j = 0; j < at.nx && i < 0; ++j) change += node.derivatives.Gx(k, j) * step[j];
+      for (Index j = 0; j < at.nu && i < 0; ++j) change += node.derivatives.Gu(k, j) * step[at.nx + j];
+      row.change = row.sign * change;
+    }
+  }
+
+  /// The most that the damping added to an entry of the diagonal.
+  Scalar largest_damping() const { return damping_ > 0 ? damping_ * cost_unit / (least_unit_ * least_unit_) : 0; }
+
+ private:
+  static void add_curvature(const Matrix<Scalar>& W, Stage<Scalar>& lq) {
+    const Index nx = lq.S.rows(), nu = lq.S.cols();
+    for (Index j = 0; j < nx; ++j) {
+      for (Index i = 0; i < nx; ++i) lq.Q(i, j) += W(i, j);
+    }
+    for (Index j = 0; j < nu; ++j) {
+      for (Index i = 0; i < nx; ++i) lq.S(i, j) += W(i, nx + j);
+      for (Index i = 0; i < nu; ++i) lq.R(i, j) += W(nx + i, nx + j);
+    }
+  }
+
+  /// Adds weight J'J, for the inequality k.
+  static void add_square(const nonlinear::Derivatives<Scalar>& d, Index k, Scalar weight, Stage<Scalar>& lq) {
+    const Index nx = lq.S.rows(), nu = lq.S.cols();
+    for (Index j = 0; j < nx; ++j) {
+      const Scalar factor = weight * d.Gx(k, j);
+      for (Index i = 0; i < nx && factor != 0; ++i) lq.Q(i, j) += factor * d.Gx(k, i);
+    }
+    for (Index j = 0; j < nu; ++j) {
+      const Scalar factor = weight * d.Gu(k, j);
+      if (factor == 0) continue;
+      for (Index i = 0; i < nx; ++i) lq.S(i, j) += factor * d.Gx(k, i);
+      for (Index i = 0; i < nu; ++i) lq.R(i, j) += factor * d.Gu(k, i);
+    }
+  }
+
+  /// Where no exact rows hold the given states, a weight does, beside which all others vanish.
+  void hold_given_states() {
+    const Index first = horizon_.at(0).x();
+    for (Index i = 0; i < horizon_[0].nx; ++i) {
+      const Scalar unit = horizon_[Long::unit][first + i] * kEpsilon<Scalar>;
+      if (horizon_[0].is_given(i)) horizon_[Long::diagonal][first + i] = cost_unit / unit / unit;
+    }
+  }
+
+  void damp(Scalar damping) {
+    const Scalar more = (damping - damping_) * cost_unit;
+    damping_ = damping;
+    if (more == 0) return;
+    const Scalar* unit = horizon_[Long::unit];
+    Scalar* const diagonal = horizon_[Long::diagonal];
+    least_unit_ = kLargest<Scalar>;
+    for (Index t = 0; t < horizon_.size(); ++t) {
+      for (Index i = horizon_.at(t).x(); i < horizon_.at(t).multiplier(); ++i) {
+        diagonal[i] += more / (unit[i] * unit[i]);
+        least_unit_ = smaller(least_unit_, unit[i]);
+      }
+    }
+  }
+
+  /// The LQ solver has one mu for all dynamics, so each row is divided by its leeway. An explicit row keeps its form if
+  /// the next state is divided by the same.
+  void choose_scales(Index t) {
+    const StageShape& at = horizon_.at(t);
+    Scalar* const scale = horizon_[Long::leeway];
+    std::copy(horizon_[Long::unit] + at.x(), horizon_[Long::unit] + at.end(), scale + at.x());
+    if (t == 0) std::copy_n(scale + at.x(), at.costates, scale);
+    if (t > 0 && !horizon_.at(t - 1).implicit) std::copy_n(scale + at.costate, at.nx, scale + at.x());
+  }
+
+  /// Puts stage t `into` those scales, or back.
+  void rescale(Index t, bool into) {
+    const StageShape& at = horizon_.at(t);
+    Stage<Scalar>& lq = horizon_.lq(t);
+    const Scalar* unit = horizon_[Long::leeway];
+    const auto of = [&](Index i, bool primal) { return primal == into ? unit[i] : 1 / unit[i]; };
+    const auto scale = [&](Matrix<Scalar>& M, Index first_row, bool primal_rows, Index first_column) {
+      for (Index i = 0; i < M.rows(); ++i) {
+        const Scalar factor = of(first_row + i, primal_rows);
+        for (Index j = 0; j < M.cols(); ++j) M(i, j) *= factor * of(first_column + j, true);
+      }
+    };
+    scale(lq.Q, at.x(), true, at.x()), scale(lq.S, at.x(), true, at.u()), scale(lq.R, at.u(), true, at.u());
+    scale(lq.A, at.end(), false, at.x()), scale(lq.B, at.end(), false, at.u());
+    scale(lq.E, at.end(), false, at.end() + at.next);
+    scale(lq.C, at.multiplier(), false, at.x()), scale(lq.D, at.multiplier(), false, at.u());
+    for (Index i = at.costate; i < at.end(); ++i) {
+      const bool primal = i >= at.x() && i < at.multiplier();
+      const Scalar factor = of(i, primal);
+      horizon_[Long::rhs][i] *= factor;
+      if (primal) horizon_[Long::diagonal][i] *= factor * factor;
+      if (!primal) horizon_[Long::root_mu][i] *= factor;
+      if (!into) horizon_[Long::step][i] /= factor;
+    }
+  }
+
+  Horizon<Scalar>& horizon_;
+  Scalar damping_ = 0;
+  Scalar least_unit_ = 1;
+};
 
 }  // namespace proxlq::detail::ocp

@@ -1,9 +1,11 @@
 // The checks that the models of a problem fit each other.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <stdexcept>
 #include <string>
+#include <vector>
 
 #include "proxlq/nonlinear/problem.hpp"
 
@@ -29,18 +31,45 @@ void check_link(std::size_t stage, const nonlinear::StageModel<Scalar>& model,
 }
 
 template <class Scalar>
+void check_parameters(std::size_t stage, const nonlinear::StageModel<Scalar>& model, Index parameters) {
+  const Index room = model.shape().space->flat_size();
+  if (parameters >= 0 && parameters <= room) return;
+  reject(stage, "the problem has " + std::to_string(parameters) + " parameters, but the state ends in " +
+                    std::to_string(room) + " plain numbers");
+}
+
+template <class Scalar>
+void check_free_states(const nonlinear::Problem<Scalar>& problem) {
+  const std::vector<Index>& free = problem.free_states;
+  const Index size = problem.x0.size();
+  const Index curved = size - problem.stages[0]->shape().space->flat_size();
+  Index free_and_curved = 0;
+  for (const Index i : free) {
+    if (i < 0 || i >= size) {
+      reject(0, "free state " + std::to_string(i) + " is out of range: there are " + std::to_string(size));
+    }
+    if (std::count(free.begin(), free.end(), i) > 1) reject(0, "free state " + std::to_string(i) + " is listed twice");
+    free_and_curved += i < curved ? 1 : 0;
+  }
+  if (free_and_curved == 0 || free_and_curved == curved) return;
+  reject(0, "the first " + std::to_string(curved) + " states lie on a manifold, and must be all free or all given");
+}
+
+template <class Scalar>
 const nonlinear::Problem<Scalar>& checked(const nonlinear::Problem<Scalar>& problem) {
   const auto& stages = problem.stages;
   if (stages.size() < 2) throw std::invalid_argument("proxlq: a problem needs a running stage and a terminal one");
   for (std::size_t t = 0; t < stages.size(); ++t) {
     if (!stages[t]) reject(t, "the model is null");
     if (t > 0) check_link(t - 1, *stages[t - 1], *stages[t]);
+    if (problem.parameters != 0) check_parameters(t, *stages[t], problem.parameters);
   }
   const nonlinear::Shape<Scalar>& last = stages.back()->shape();
   if (last.dynamics != nonlinear::Dynamics::none || last.nu != 0) {
     reject(stages.size() - 1, "the terminal stage must have no dynamics and no controls");
   }
   check_size(0, "x0", problem.x0.size(), stages[0]->shape().space->size());
+  check_free_states(problem);
   return problem;
 }
 

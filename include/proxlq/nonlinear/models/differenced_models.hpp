@@ -1,4 +1,4 @@
-// Models that take their values from another, and their derivatives from central differences.
+// Models that take their values from another, and their derivatives from finite differences.
 #pragma once
 
 #include <algorithm>
@@ -23,11 +23,10 @@ class DifferencedStage final : public nonlinear::StageModel<Scalar> {
  public:
   explicit DifferencedStage(const nonlinear::ModelPtr<Scalar>& model)
       : nonlinear::StageModel<Scalar>(not_null(model)->shape()), model_(model) {
-    this->bound_states(model->state_bounds().lower, model->state_bounds().upper);
-    this->bound_controls(model->control_bounds().lower, model->control_bounds().upper);
+    this->copy_limits(*model);
   }
 
-  std::unique_ptr<nonlinear::Scratch> make_scratch() const override { return std::make_unique<Memory>(*model_); }
+  std::unique_ptr<nonlinear::Scratch> make_scratch() const override { return std::make_unique<Memory>(*model_, this); }
 
   void evaluate(const nonlinear::Point<Scalar>& at, nonlinear::Values<Scalar>& out,
                 nonlinear::Scratch& scratch) const override {
@@ -43,7 +42,8 @@ class DifferencedStage final : public nonlinear::StageModel<Scalar> {
 
  private:
   struct Memory : nonlinear::Scratch {
-    explicit Memory(const nonlinear::StageModel<Scalar>& model) : differences(model) {}
+    Memory(const nonlinear::StageModel<Scalar>& model, const nonlinear::StageModel<Scalar>* bounded)
+        : differences(model, StencilFitter<Scalar>(bounded)) {}
     StageDifferences<Scalar> differences;
   };
 
@@ -61,7 +61,7 @@ class DifferencedRate final : public nonlinear::ContinuousModel<Scalar> {
     auto memory = std::make_unique<Memory>();
     memory->inner = model_->make_scratch();
     memory->x.setZero(shape_.space->size()), memory->u.setZero(shape_.nu), memory->step.setZero(shape_.nx());
-    memory->rate.setZero(shape_.nx());
+    memory->rate.setZero(shape_.nx()), memory->centre.setZero(shape_.nx());
     return memory;
   }
 
@@ -75,17 +75,20 @@ class DifferencedRate final : public nonlinear::ContinuousModel<Scalar> {
     auto& memory = static_cast<Memory&>(scratch);
     check_block("the rate's A", A, shape_.nx(), shape_.nx());
     check_block("the rate's B", B, shape_.nx(), shape_.nu);
-    for (const Scalar sign : {Scalar(1), Scalar(-1)}) {
-      for (Index i = 0; i < A.cols(); ++i) {
-        const Scalar h = sign * central_step<Scalar>() * coordinate_scale(*shape_.space, x, i);
-        memory.step = h * Vector<Scalar>::Unit(A.cols(), i);
+    A.setZero(), B.setZero();
+    memory.centre = sample(x, u, memory);
+    const Index nx = A.cols();
+    for (Index i = 0; i < nx + B.cols(); ++i) {
+      const Scalar size = i < nx ? coordinate_scale(*shape_.space, x, i) : larger(Scalar(1), std::abs(u[i - nx]));
+      const Stencil<Scalar> stencil = memory.fitter.fit(x, u, i, central_step<Scalar>() * size);
+      for (const int side : {-1, 0, 1}) {
+        const Scalar move = stencil.centre + static_cast<Scalar>(side) * stencil.step;
+        if (move == 0) continue;
+        memory.step.setZero(), memory.u = u;
+        (i < nx ? memory.step[i] : memory.u[i - nx]) += move;
         shape_.space->integrate(x, memory.step, memory.x);
-        A.col(i) += sample(memory.x, u, memory) / (2 * h);
-      }
-      for (Index i = 0; i < B.cols(); ++i) {
-        const Scalar h = sign * central_step<Scalar>() * larger(Scalar(1), std::abs(u[i]));
-        memory.u = u + h * Vector<Scalar>::Unit(B.cols(), i);
-        B.col(i) += sample(x, memory.u, memory) / (2 * h);
+        (i < nx ? A.col(i) : B.col(i - nx)) +=
+            stencil.weight(side) * (sample(memory.x, memory.u, memory) - memory.centre);
       }
     }
   }
@@ -93,8 +96,13 @@ class DifferencedRate final : public nonlinear::ContinuousModel<Scalar> {
  private:
   struct Memory : nonlinear::Scratch {
     std::unique_ptr<nonlinear::Scratch> inner;
-    Vector<Scalar> x, u, step, rate;
+    StencilFitter<Scalar> fitter;
+    Vector<Scalar> x, u, step, rate, centre;
   };
+
+  void serve(const nonlinear::StageModel<Scalar>& stage, nonlinear::Scratch& scratch) const override {
+    static_cast<Memory&>(scratch).fitter = StencilFitter<Scalar>(&stage);
+  }
 
   const Vector<Scalar>& sample(const Vector<Scalar>& x, const Vector<Scalar>& u, Memory& memory) const {
     memory.rate.setZero(shape_.nx());

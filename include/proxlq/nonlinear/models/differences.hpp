@@ -1,4 +1,4 @@
-// Central differences of a stage.
+// Finite differences of a stage.
 #pragma once
 
 #include <algorithm>
@@ -23,12 +23,55 @@ Scalar central_step() {
   return std::cbrt(std::numeric_limits<Scalar>::epsilon());
 }
 
-/// Derivatives of a stage from central differences of its values. Variables are numbered through (dx, du, dnext).
+/// Three points for a difference in one variable: `centre` - `step`, `centre` and `centre` + `step`, from its value.
+template <class Scalar>
+struct Stencil {
+  Scalar centre = 0;
+  Scalar step = 0;
+
+  /// The weights of the values there in the first derivative at 0. They are exact for a parabola.
+  Scalar weight(int side) const {
+    const Scalar shift = centre / step;
+    return (side == 0 ? 2 * shift : static_cast<Scalar>(side) / 2 - shift) / step;
+  }
+};
+
+/// Keeps the differences of a stage's variables, numbered through (dx, du), inside its hard bounds.
+template <class Scalar>
+class StencilFitter {
+ public:
+  /// Without a model, there are no bounds.
+  explicit StencilFitter(const nonlinear::StageModel<Scalar>* bounded = nullptr) : model_(bounded) {}
+
+  /// A variable that is already outside its bounds, or has equal ones, gets a central stencil.
+  Stencil<Scalar> fit(const Vector<Scalar>& x, const Vector<Scalar>& u, Index i, Scalar step) const {
+    if (model_ == nullptr) return {0, step};
+    const nonlinear::Shape<Scalar>& shape = model_->shape();
+    const Index nx = shape.nx(), place = shape.equalities + shape.inequalities + i;
+    if (i >= nx + shape.nu || i < nx - shape.space->flat_size()) return {0, step};
+    if (model_->softness().linear[place] + model_->softness().quadratic[place] > 0) return {0, step};
+    const nonlinear::Bounds<Scalar>& bounds = i < nx ? model_->state_bounds() : model_->control_bounds();
+    const Index entry = i < nx ? x.size() - nx + i : i - nx;
+    const Scalar value = i < nx ? x[entry] : u[entry];
+    const Scalar below = value - bounds.lower[entry], above = bounds.upper[entry] - value;
+    if (!(below >= 0 && above >= 0 && larger(below, above) > 0)) return {0, step};
+    if (smaller(below, above) >= 2 * step) return {0, step};
+    step = smaller(step, larger(below, above) / 4);
+    return {above >= below ? step : -step, step};
+  }
+
+ private:
+  const nonlinear::StageModel<Scalar>* model_;
+};
+
+/// Derivatives of a stage from differences of its values. Variables are numbered through (dx, du, dnext).
 template <class Scalar>
 class StageDifferences {
  public:
-  explicit StageDifferences(const nonlinear::StageModel<Scalar>& model)
+  explicit StageDifferences(const nonlinear::StageModel<Scalar>& model,
+                            StencilFitter<Scalar> fitter = StencilFitter<Scalar>())
       : model_(model),
+        fitter_(fitter),
         shape_(model.shape()),
         scratch_(model.make_scratch()),
         centre_(shape_),
@@ -41,19 +84,23 @@ class StageDifferences {
         change_(shape_.next_nx()),
         back_(shape_.next_nx()) {}
 
+  /// Adds them to `out`.
   void first_order(const nonlinear::Point<Scalar>& at, nonlinear::Derivatives<Scalar>& out) {
     const Index nx = shape_.nx();
     evaluate_moved(at, 0, 0, 0, 0, centre_);
     for (Index i = 0; i < shape_.variables(); ++i) {
-      const Scalar h = central_step<Scalar>() * scale(at, i);
-      evaluate_moved(at, i, h, i, 0, ahead_);
-      evaluate_moved(at, i, -h, i, 0, behind_);
-      if (i < nx) {
-        store(i, 2 * h, out.q, out.A, out.C, out.Gx);
-      } else if (i < nx + shape_.nu) {
-        store(i - nx, 2 * h, out.r, out.B, out.D, out.Gu);
-      } else {
-        out.E.col(i - nx - shape_.nu) = dynamics_change() / (2 * h);
+      const Stencil<Scalar> stencil = fitter_.fit(at.x, at.u, i, central_step<Scalar>() * scale(at, i));
+      for (const int side : {-1, 0, 1}) {
+        const Scalar move = stencil.centre + static_cast<Scalar>(side) * stencil.step, weight = stencil.weight(side);
+        if (move == 0) continue;
+        evaluate_moved(at, i, move, i, 0, ahead_);
+        if (i < nx) {
+          add(i, weight, out.q, out.A, out.C, out.Gx);
+        } else if (i < nx + shape_.nu) {
+          add(i - nx, weight, out.r, out.B, out.D, out.Gu);
+        } else {
+          out.E.col(i - nx - shape_.nu) += weight * from_centre(ahead_, change_);
+        }
       }
     }
   }
@@ -62,15 +109,17 @@ class StageDifferences {
   template <class Function>
   Scalar second_order(const nonlinear::Point<Scalar>& at, Index i, Index j, const Function& function) {
     const Scalar relative = std::sqrt(std::sqrt(std::numeric_limits<Scalar>::epsilon()));
-    const Scalar hi = relative * scale(at, i);
-    const Scalar hj = relative * scale(at, j);
+    const Scalar reach = i == j ? 2 : 1;  // On the diagonal, the two moves add up.
+    const Stencil<Scalar> a = fitter_.fit(at.x, at.u, i, reach * relative * scale(at, i));
+    const Stencil<Scalar> b = fitter_.fit(at.x, at.u, j, reach * relative * scale(at, j));
     Scalar sum = 0;
-    for (const Scalar si : {Scalar(-1), Scalar(1)}) {
-      evaluate_moved(at, i, si * hi, j, hj, ahead_);
-      evaluate_moved(at, i, si * hi, j, -hj, behind_);
-      sum += si * function(ahead_, behind_);
+    for (const Scalar side : {Scalar(-1), Scalar(1)}) {
+      const Scalar move = (a.centre + side * a.step) / reach;
+      evaluate_moved(at, i, move, j, (b.centre + b.step) / reach, ahead_);
+      evaluate_moved(at, i, move, j, (b.centre - b.step) / reach, behind_);
+      sum += side * function(ahead_, behind_);
     }
-    return sum / (4 * hi * hj);
+    return reach * reach * sum / (4 * a.step * b.step);
   }
 
   void cost_hessian(const nonlinear::Point<Scalar>& at, nonlinear::Derivatives<Scalar>& out) {
@@ -114,8 +163,8 @@ class StageDifferences {
     const bool implicit = shape_.dynamics == nonlinear::Dynamics::residual;
     const Index nx = shape_.nx();
     const auto displace = [&](Vector<Scalar>& vector, Index first) {
-      if (i >= first && i < first + vector.size()) vector[i - first] += hi;
-      if (j >= first && j < first + vector.size()) vector[j - first] += hj;
+      if (i >= first && i < first + vector.size()) vector[i - first] += i == j ? hi + hj : hi;
+      if (j >= first && j < first + vector.size() && i != j) vector[j - first] += hj;
     };
     step_.setZero(), displace(step_, 0);
     shape_.space->integrate(at.x, step_, x_);
@@ -127,27 +176,33 @@ class StageDifferences {
     evaluate_checked<Scalar>(model_, {x_, u_, implicit ? next_ : at.next}, out, *scratch_);
   }
 
-  /// The dynamics ahead less those behind, in the tangent space at the centre.
-  const Vector<Scalar>& dynamics_change() {
+  /// The dynamics of `moved` less those at the centre, in the tangent space there.
+  const Vector<Scalar>& from_centre(const nonlinear::Values<Scalar>& moved, Vector<Scalar>& out) {
     if (shape_.dynamics == nonlinear::Dynamics::next_state) {
-      shape_.next_space->difference(centre_.dynamics, ahead_.dynamics, change_);
-      shape_.next_space->difference(centre_.dynamics, behind_.dynamics, back_);
-      change_ -= back_;
-    } else if (shape_.dynamics == nonlinear::Dynamics::residual) {
-      change_ = ahead_.dynamics - behind_.dynamics;
+      shape_.next_space->difference(centre_.dynamics, moved.dynamics, out);
+    } else {
+      out = moved.dynamics - centre_.dynamics;
     }
-    return change_;
+    return out;
   }
 
-  void store(Index column, Scalar width, Vector<Scalar>& gradient, Matrix<Scalar>& dynamics, Matrix<Scalar>& equalities,
-             Matrix<Scalar>& inequalities) {
-    gradient[column] = (ahead_.cost - behind_.cost) / width;
-    if (shape_.dynamics != nonlinear::Dynamics::none) dynamics.col(column) = dynamics_change() / width;
-    equalities.col(column) = (ahead_.equalities - behind_.equalities) / width;
-    inequalities.col(column) = (ahead_.inequalities - behind_.inequalities) / width;
+  /// The dynamics ahead less those behind.
+  const Vector<Scalar>& dynamics_change() {
+    from_centre(ahead_, change_);
+    return change_ -= from_centre(behind_, back_);
+  }
+
+  /// The weights of a stencil add up to zero, so each point counts by its distance from the values at the centre.
+  void add(Index column, Scalar weight, Vector<Scalar>& gradient, Matrix<Scalar>& dynamics, Matrix<Scalar>& equalities,
+           Matrix<Scalar>& inequalities) {
+    gradient[column] += weight * (ahead_.cost - centre_.cost);
+    if (shape_.dynamics != nonlinear::Dynamics::none) dynamics.col(column) += weight * from_centre(ahead_, change_);
+    equalities.col(column) += weight * (ahead_.equalities - centre_.equalities);
+    inequalities.col(column) += weight * (ahead_.inequalities - centre_.inequalities);
   }
 
   const nonlinear::StageModel<Scalar>& model_;
+  StencilFitter<Scalar> fitter_;
   const nonlinear::Shape<Scalar>& shape_;
   std::unique_ptr<nonlinear::Scratch> scratch_;
   nonlinear::Values<Scalar> centre_, ahead_, behind_;

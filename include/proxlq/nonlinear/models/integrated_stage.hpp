@@ -81,8 +81,7 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
         flat_(space().flat_size() == space().size()) {
     if (!model_) throw std::invalid_argument("proxlq: an integrator's continuous model is null");
     if (!(dt > 0) || !std::isfinite(dt)) throw std::invalid_argument("proxlq: dt must be positive and finite");
-    this->bound_states(terms_->state_bounds().lower, terms_->state_bounds().upper);
-    this->bound_controls(terms_->control_bounds().lower, terms_->control_bounds().upper);
+    this->copy_limits(*terms_);
   }
 
   std::unique_ptr<nonlinear::Scratch> make_scratch() const final {
@@ -94,6 +93,7 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
       sample.x.setZero(space().size()), sample.step.setZero(nx), sample.rate.setZero(nx);
       sample.A.setZero(nx, nx), sample.B.setZero(nx, nz - nx), sample.sensitivity.setIdentity(nx, nz);
       sample.scratch = model_->make_scratch();
+      if (sample.scratch) model_->serve(*this, *sample.scratch);
     }
     memory->step.setZero(nx), memory->weights.setZero(nx);
     memory->slope.setZero(nx, nz), memory->sum.setZero(nx, nz), memory->square.setZero(nx, nx);

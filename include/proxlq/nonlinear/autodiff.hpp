@@ -1,0 +1,30 @@
+// Models that are written once, for any scalar, and get exact first and second derivatives.
+//
+// The function is a generic lambda, or an object whose const operator() is a template. Its arguments are fixed-size
+// Eigen vectors of some number type, and its outputs arrive zero. It must call `sin`, `sqrt` and their like without
+// `std::`, after `using std::sin;`. It is called on several threads at once.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "proxlq/nonlinear/models/differentiated_models.hpp"
+
+namespace proxlq::nonlinear {
+
+/// A ContinuousModel from function(x, u, xdot), for the integrators. Its state is in R^NX.
+template <int NX, int NU, class Scalar = double, class Function>
+std::shared_ptr<detail::ocp::DifferentiatedRate<Scalar, NX, NU, Function>> autodiff_rate(Function function) {
+  return std::make_shared<detail::ocp::DifferentiatedRate<Scalar, NX, NU, Function>>(std::move(function));
+}
+
+/// A StageModel from function(at, out), whose arguments have the members of Point and Values. The template's arguments
+/// are those of a Shape. Its state is in R^NX, and the next one in R^NextNX.
+template <int NX, int NU, Dynamics Kind = Dynamics::none, int Equalities = 0, int Inequalities = 0, int NextNX = NX,
+          class Scalar = double, class Function>
+std::shared_ptr<StageModel<Scalar>> autodiff_stage(Function function) {
+  using Stage = detail::ocp::DifferentiatedStage<Scalar, NX, NU, Kind, Equalities, Inequalities, NextNX, Function>;
+  return std::make_shared<Stage>(std::move(function));
+}
+
+}  // namespace proxlq::nonlinear

@@ -1,0 +1,51 @@
+// Why a solve ends, in the words that its result will carry.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <optional>
+
+#include "proxlq/nonlinear/result.hpp"
+
+namespace proxlq::detail::ocp {
+
+struct Halt {
+  nonlinear::Status status;
+  const char* cause = nullptr;
+  Index stage = -1;
+};
+
+/// Empty while the solve goes on.
+using Verdict = std::optional<Halt>;
+
+enum class NotFinite { guess, value, derivative, ahead };
+
+/// Empty if `stage` is -1.
+inline Verdict not_finite(NotFinite what, Index stage) {
+  static constexpr std::array kCauses{
+      "not finite: x0 or the guess holds a NaN or an infinity",
+      "not finite: a model has no value at the guess; bound its variables, or start where it is defined",
+      "not finite: a model has a value but no derivative here; bound its variables away from such points",
+      "not finite: the way to the optimum leaves a model's domain; keep its variables there with bounds"};
+  if (stage < 0) return {};
+  return Halt{nonlinear::Status::not_finite, kCauses[static_cast<std::size_t>(what)], stage};
+}
+
+enum class Stall { derivatives, rounding, unbounded, degenerate };
+
+inline Halt stalled(Stall why) {
+  static constexpr std::array kCauses{
+      "stalled: the values do not follow the derivatives; check those, and that the models are smooth",
+      "stalled: the residuals are at the level of rounding; loosen the tolerance",
+      "stalled: the variables grow without end; the cost may have no lower bound",
+      "stalled: the multipliers grow without end; some constraints are dependent, or have no gradient, where they "
+      "hold"};
+  return {nonlinear::Status::stalled, kCauses[static_cast<std::size_t>(why)]};
+}
+
+inline Halt infeasible() {
+  return {nonlinear::Status::infeasible,
+          "locally infeasible: no small move lowers the violation; soften a limit, or try another guess"};
+}
+
+}  // namespace proxlq::detail::ocp
