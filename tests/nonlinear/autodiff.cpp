@@ -5,10 +5,38 @@ using namespace problems;
 
 namespace {
 
-void expect_exact(const Model& model, const VectorXd& x, const VectorXd& u, const VectorXd& next = {}) {
-  const auto check = nl::check_derivatives(model, x, u, next, {1e-6, true});
+/// Second differences of values have few digits, so the curvature is also held against differences of the Jacobians.
+void expect_exact(const nl::ModelPtr<double>& model, const VectorXd& x, const VectorXd& u, const VectorXd& next = {}) {
+  const auto check = nl::check_derivatives(*model, x, u, next, {0, true});
   INFO(check.message());
   CHECK(check.passed);
+
+  const nl::Shape<double>& shape = model->shape();
+  Random random(4);
+  const VectorXd a = random.vector(shape.next_nx()), b = random.vector(shape.equalities),
+                 c = random.vector(shape.inequalities);
+  const auto scratch = model->make_scratch();
+  const auto gradient = [&](const VectorXd& z) {
+    Values values(shape);
+    Derivatives d(shape);
+    const VectorXd state = z.head(x.size()), control = z.segment(x.size(), u.size()), after = z.tail(next.size());
+    model->evaluate({state, control, after}, values, *scratch);
+    model->differentiate({state, control, after}, d, *scratch);
+    VectorXd sum(z.size());
+    sum << d.A.transpose() * a + d.C.transpose() * b + d.Gx.transpose() * c,
+        d.B.transpose() * a + d.D.transpose() * b + d.Gu.transpose() * c, d.E.transpose() * a;
+    return sum;
+  };
+  const VectorXd z = (VectorXd(shape.variables()) << x, u, next).finished();
+  MatrixXd expected(z.size(), z.size()), given = MatrixXd::Zero(z.size(), z.size());
+  for (Index j = 0; j < z.size(); ++j) {
+    const VectorXd move = 1e-6 * VectorXd::Unit(z.size(), j);
+    expected.col(j) = (gradient(z + move) - gradient(z - move)) / 2e-6;
+  }
+  gradient(z);
+  model->add_curvature({x, u, next}, {{a.data(), a.size()}, {b.data(), b.size()}, {c.data(), c.size()}}, given,
+                       *scratch);
+  CHECK((given - expected).norm() <= 1e-8 * (1 + expected.norm()));
 }
 
 }  // namespace
@@ -25,7 +53,7 @@ TEST_CASE("every function of a jet has the value and both derivatives of the pla
         (3 - a) * -b / 4;
     out.cost = a < b ? a * a : a * b + at.x[0] * at.x[1];
   });
-  expect_exact(*stage, Vector2d(0.7, GENERATE(-0.9, 0.2, 1.1)), scalar(0.8));
+  expect_exact(stage, Vector2d(0.7, GENERATE(-0.9, 0.2, 1.1)), scalar(0.8));
 }
 
 TEST_CASE("jets mix with Eigen's plain matrices, in implicit dynamics of another size") {
@@ -38,7 +66,7 @@ TEST_CASE("jets mix with Eigen's plain matrices, in implicit dynamics of another
     out.inequalities[0] = at.x.normalized()[1];
   });
   CHECK(stage->shape().variables() == 8);
-  expect_exact(*stage, Vector3d(0.3, -0.5, 0.8), Vector3d(1, 0.4, -0.2), Vector2d(0.6, -1.1));
+  expect_exact(stage, Vector3d(0.3, -0.5, 0.8), Vector3d(1, 0.4, -0.2), Vector2d(0.6, -1.1));
 }
 
 TEST_CASE("a power of zero, and the root of a constant zero, have finite derivatives") {
@@ -46,5 +74,5 @@ TEST_CASE("a power of zero, and the root of a constant zero, have finite derivat
     using std::pow, std::sqrt;
     out.cost = pow(at.x[0], 2) + pow(at.x[0], 1) + pow(at.x[0], 0) + sqrt(0 * at.x[0]);
   });
-  expect_exact(*stage, scalar(0), VectorXd());
+  expect_exact(stage, scalar(0), VectorXd());
 }

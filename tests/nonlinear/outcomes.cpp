@@ -178,6 +178,15 @@ TEST_CASE("a wrong gradient, or a tolerance below rounding, stalls") {
   CHECK_THAT(result.message(), contains(wrong ? "derivatives" : "loosen the tolerance"));
 }
 
+TEST_CASE("a constraint that has no multiplier is not blamed on the derivatives") {
+  Problem problem = double_integrator(1, 30);
+  problem.stages.back() = nl::autodiff_stage<2, 0, nl::Dynamics::none, 0, 1>(
+      [](const auto& at, auto& out) { out.inequalities[0] = (at.x[0] - 0.2) * (at.x[0] - 0.2); });
+  const Solved solved(problem);
+  CHECK(solved.trajectory.x.back()[0] == Approx(0.2).margin(1e-3));
+  CHECK_THAT(solved.result.message(), contains("converged") || contains("a constraint with no gradient"));
+}
+
 TEST_CASE("a cost without a lower bound is named") {
   const auto stage = from_values({1, 1, nl::Dynamics::next_state}, [](const Point& at, Values& v) {
     v.cost = -at.u[0];

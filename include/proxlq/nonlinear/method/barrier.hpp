@@ -67,8 +67,8 @@ class Barrier {
   void assemble(bool with_curvature) {
     horizon_.for_each([&](Index t) {
       aim_at_iterate(t);
-      // The curvature of implicit dynamics holds only for steps that obey them.
       system_.write_hessian(t, cost_weight(), with_curvature && !(restoring_ && horizon_.at(t).implicit));
+      if (restoring_ && with_curvature) system_.add_untied_curvature(t);
       write_rhs(t);
       for_each_tether(t, horizon_[t].now, [&](Index i, Scalar stiffness, Scalar stretch) {
         horizon_[Long::diagonal][i] += mu * stiffness;

@@ -44,8 +44,8 @@ class FilterSearch {
   Scalar length() const { return length_; }
   /// See Barrier::missing_curvature.
   Scalar missing_curvature() const { return missing_; }
-  /// Whether it gained more than rounding.
-  bool progressed() const { return progressed_; }
+  /// By more than rounding.
+  bool lowered_objective() const { return lowered_; }
 
  private:
   static constexpr int kCorrections = 4;
@@ -75,8 +75,7 @@ class FilterSearch {
 
   bool take(const Measure<Scalar>& trial, Scalar length, Scalar judged_length, const Direction<Scalar>& direction) {
     filter.took(point(trial), judged_length);
-    progressed_ = direction.size * length > kNegligibleStep &&
-                  (point(trial).objective < point(here).objective - noise_ || trial.violation < here.violation);
+    lowered_ = point(trial).objective < point(here).objective - noise_;
     missing_ = direction.size * length > kTellingStep ? barrier_.missing_curvature(length) : missing_;
     barrier_.accept(length, direction);
     here = trial, length_ = length;
@@ -86,7 +85,7 @@ class FilterSearch {
   Barrier<Scalar>& barrier_;
   NewtonSystem<Scalar>& system_;
   Scalar length_ = 0, noise_ = 0, missing_ = 0;
-  bool progressed_ = true;
+  bool lowered_ = true;
 };
 
 }  // namespace proxlq::detail::ocp

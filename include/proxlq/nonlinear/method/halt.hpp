@@ -31,6 +31,9 @@ inline Verdict not_finite(NotFinite what, Index stage) {
   return Halt{nonlinear::Status::not_finite, kCauses[static_cast<std::size_t>(what)], stage};
 }
 
+/// Its cause is still to be found.
+inline constexpr Halt kStalled{nonlinear::Status::stalled};
+
 enum class Stall { derivatives, rounding, unbounded, degenerate };
 
 inline Halt stalled(Stall why) {
@@ -38,8 +41,7 @@ inline Halt stalled(Stall why) {
       "stalled: the values do not follow the derivatives; check those, and that the models are smooth",
       "stalled: the residuals are at the level of rounding; loosen the tolerance",
       "stalled: the variables grow without end; the cost may have no lower bound",
-      "stalled: the multipliers grow without end; some constraints are dependent, or have no gradient, where they "
-      "hold"};
+      "stalled: the derivatives are right, yet no step gains; look for a kink, or a constraint with no gradient"};
   return {nonlinear::Status::stalled, kCauses[static_cast<std::size_t>(why)]};
 }
 

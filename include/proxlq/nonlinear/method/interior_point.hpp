@@ -66,6 +66,8 @@ class InteriorPoint {
   static constexpr Scalar kReduced = Scalar(0.1);
   /// The proximal term may leave this much of it in any case. More takes absurd multipliers.
   static constexpr Scalar kHarmless = epsilon_power<Scalar>(2);
+  /// No step can be relied on to lower a violation below this.
+  static constexpr Scalar kRounding = epsilon_power<Scalar>(7);
   /// The units grow when a variable has passed this many.
   static constexpr Scalar kOutgrown = 4;
   /// A cost that has fallen by this many of its first units has no lower bound.
@@ -105,9 +107,10 @@ class InteriorPoint {
     const Direction<Scalar> direction = factored ? barrier_.read_step() : Direction<Scalar>();
     context_.clock.lap(context_.result.time.lq);
     const bool consistent = feasible || direction.left_over <= larger(kReduced * search_.here.violation, kHarmless);
+    const Scalar before = search_.here.violation;
     if (factored && consistent && search_.search(direction, context_.options.line_search)) {
       context_.result.step = search_.length();
-      context_.progressed = search_.progressed();
+      context_.progressed = search_.lowered_objective() || (!feasible && search_.here.violation < before);
       caution_ = larger(search_.missing_curvature(), caution_ > kEpsilon<Scalar> ? caution_ / kCautionDecay : 0);
       return {};
     }
@@ -117,7 +120,7 @@ class InteriorPoint {
       return verdict;
     }
     if (barrier_.non_finite_stage >= 0) return not_finite(NotFinite::ahead, barrier_.non_finite_stage);
-    return stalled(Stall::derivatives);
+    return kStalled;
   }
 
   /// The filter's points are in the old units, so it starts again. Bounded iterates do that only finitely often.
@@ -144,8 +147,10 @@ class InteriorPoint {
     const Scalar gradient = context_.tolerance.is_stationary(now, unit) ? 0 : now.relative_gradient;
     for (;;) {
       const Centrality<Scalar> rows = barrier_.centrality();
-      const bool feasible = context_.tolerance.is_feasible(now) && rows.residual <= context_.tolerance.value;
-      const Scalar primal = feasible ? 0 : larger(now.relative_primal, rows.residual);
+      const Scalar violation = larger(now.relative_primal, rows.residual);
+      const bool feasible =
+          violation <= kRounding || (context_.tolerance.is_feasible(now) && rows.residual <= context_.tolerance.value);
+      const Scalar primal = feasible ? 0 : violation;
       const bool solved = larger({gradient, rows.off_centre, primal * unit}) <= kAccuracy * mu_;
       if (!solved || barrier_.count() == 0 || mu_ < kEpsilon<Scalar> * kEpsilon<Scalar> * unit) return feasible;
       barrier_.mu = mu_ *= smaller(kSlowestDecay, larger(std::sqrt(mu_ / unit), kFastestDecay));

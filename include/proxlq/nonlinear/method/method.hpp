@@ -3,7 +3,9 @@
 
 #include <limits>
 #include <optional>
+#include <utility>
 
+#include "proxlq/nonlinear/method/diagnosis.hpp"
 #include "proxlq/nonlinear/method/gains.hpp"
 #include "proxlq/nonlinear/method/interior_point.hpp"
 #include "proxlq/nonlinear/method/progress.hpp"
@@ -33,6 +35,7 @@ class Method {
         if (!verdict) verdict = step();
         if (!verdict) verdict = context_.differentiate();
       }
+      if (verdict->status == Status::stalled || verdict->status == Status::infeasible) verdict = explain(*verdict);
     } catch (...) {
       if (result_.iterations > 0) publish_iterate();
       throw;
@@ -46,7 +49,7 @@ class Method {
   using Status = nonlinear::Status;
   static constexpr double kNotMeasured = std::numeric_limits<double>::quiet_NaN();
   /// So many steps in a row that gain nothing are a stall.
-  static constexpr int kIdleSteps = 10;
+  static constexpr int kIdleSteps = 25;
   /// A warm start takes so many steps before any curvature is measured, as it seldom needs more.
   static constexpr int kStepsUnmeasured = 2;
 
@@ -83,7 +86,7 @@ class Method {
     }
     if (!go_on) return Halt{Status::stopped};
     idle_steps_ = best_.offer(result_) || context_.progressed ? 0 : idle_steps_ + 1;
-    if (idle_steps_ >= kIdleSteps) return stalled(Stall::derivatives);
+    if (idle_steps_ >= kIdleSteps) return kStalled;
     return limit_reached(result_.iterations);
   }
 
@@ -149,23 +152,16 @@ class Method {
 
   void publish_iterate() { context_.iterate.publish(&Node<Scalar>::now, trajectory_); }
 
-  /// What a stall, or a violation that will not fall, comes down to.
-  Halt diagnose(Halt halt) const {
-    const Optimality<Scalar>& now = context_.optimality;
-    const Scalar cost = larger(context_.system.cost_unit, std::abs(now.cost));
-    constexpr Scalar kRounding = epsilon_power<Scalar>(5);
-    if (halt.status == Status::infeasible && now.relative_primal > kRounding && now.primal > 0) return halt;
+  Halt explain(Halt halt) {
     if (halt.cause == stalled(Stall::unbounded).cause) return halt;
-    if (context_.tolerance.holds_as_given(now)) return {Status::converged};
-    if (now.relative_primal <= kRounding && now.relative_gradient <= kRounding * cost) return stalled(Stall::rounding);
-    return stalled(now.multipliers * epsilon_power<Scalar>(2) > cost ? Stall::degenerate : Stall::derivatives);
+    measure(true);
+    return Diagnosis<Scalar>(context_).explain(halt);
   }
 
   void finish(Halt halt) {
-    if (halt.status == Status::stalled || halt.status == Status::infeasible) halt = diagnose(halt);
     result_.status = halt.status, result_.cause = halt.cause, result_.stage = halt.stage;
     if (halt.status == Status::infeasible) {
-      result_.stage = measure(false).worst_stage;
+      result_.stage = context_.optimality.worst_stage;
       result_.dual_residual = kNotMeasured;
       context_.iterate.forget_multipliers();  // They would mislead a warm start.
     }

@@ -66,6 +66,17 @@ class NewtonSystem {
     if (at.costates == 0) hold_given_states();
   }
 
+  /// Adds the curvature of implicit dynamics for steps that need not obey them. What ties two stages is left out.
+  void add_untied_curvature(Index t) {
+    Stage<Scalar>& lq = horizon_.lq(t);
+    const auto is_untied = [&](Index stage) {
+      return horizon_[stage].implicit() && horizon_[stage].curvature.is_held();
+    };
+    if (is_untied(t)) add_curvature(horizon_[t].curvature.whole(), lq);
+    if (t > 0 && is_untied(t - 1))
+      lq.Q += horizon_[t - 1].curvature.whole().bottomRightCorner(lq.Q.rows(), lq.Q.cols());
+  }
+
   /// Writes the right-hand side of stage t from the offsets of its rows. `target` is what the step is to cancel of the
   /// equalities and the defect; null is zero. The stage's Hessian comes first.
   void write_rhs(Index t, Scalar cost_weight, const Scalar* target) {

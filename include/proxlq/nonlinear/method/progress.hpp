@@ -33,7 +33,8 @@ class BestIterate {
   bool offer(const nonlinear::Iteration& now) {
     const bool is_first = !held_ || figures_.iterations == 0;
     if (!is_first && residual(now) >= residual(figures_)) return false;
-    const bool clearly = is_first || residual(now) < 0.9 * residual(figures_);
+    const bool clearly = is_first || residual(now) < 0.9 * mark_;
+    if (clearly) mark_ = residual(now);
     horizon_.for_each([&](Index t) { horizon_[t].best = horizon_[t].now; });
     figures_ = now;
     held_ = true;
@@ -54,6 +55,7 @@ class BestIterate {
 
   Horizon<Scalar>& horizon_;
   nonlinear::Iteration figures_;
+  double mark_ = 0;  // The residual at the last clear gain.
   bool held_ = false;
 };
 

@@ -37,8 +37,7 @@ class Restoration {
       }
       barrier_.assemble(exact && context_.wants_curvature());
       const Scalar least = kDamping * smaller<Scalar>(here_.squares, 1);
-      if (!inertia_.factor(context_.system, caution_ * least, true, context_.result.sweeps))
-        return stalled(Stall::derivatives);
+      if (!inertia_.factor(context_.system, caution_ * least, true, context_.result.sweeps)) return kStalled;
       const Direction<Scalar> direction = barrier_.read_step();
       context_.clock.lap(context_.result.time.lq);
       const Scalar slope = direction.squares + relative_mu() * direction.barrier;
@@ -55,7 +54,7 @@ class Restoration {
       } else if (gap > 0 && here_.squares > 0) {
         barrier_.mu *= kDecay;
       } else {
-        return stalled(Stall::rounding);
+        return kStalled;
       }
     }
   }
@@ -94,7 +93,7 @@ class Restoration {
       return {};
     }
     if (barrier_.non_finite_stage >= 0) return not_finite(NotFinite::ahead, barrier_.non_finite_stage);
-    return -slope <= kStationary * kStationary * here_.squares ? infeasible() : stalled(Stall::derivatives);
+    return -slope <= kStationary * kStationary * here_.squares ? infeasible() : kStalled;
   }
 
   Context<Scalar>& context_;

@@ -58,6 +58,8 @@ class StageCurvature {
     Eigen::Map<Vector<Scalar>>(costate_step, implicit_rows_) += negated_inverse().lazyProduct(force_);
   }
 
+  const Matrix<Scalar>& whole() const { return full_; }
+
   /// The curvature in (dx, du).
   const Matrix<Scalar>& reduced() const { return implicit_rows_ > 0 ? reduced_ : full_; }
 
