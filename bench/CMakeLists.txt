@@ -15,6 +15,8 @@ target_link_libraries(bench_horizon PRIVATE benchmark::benchmark)
 add_benchmark(latency latency.cpp)
 add_benchmark(growth growth.cpp)
 add_benchmark(projection projection/main.cpp)
+add_benchmark(scaling scaling.cpp)
+target_include_directories(bench_scaling PRIVATE ${PROJECT_SOURCE_DIR}/examples)
 
 set(peer_directory ${PROJECT_BINARY_DIR}/peers)
 add_benchmark(compare compare/main.cpp)

@@ -163,7 +163,7 @@ def draw_projection(figure, rows):
         axes.fill_between(cores, *band, color=GREY, alpha=0.25, linewidth=0, label="50-60% efficiency")
         axes.plot(cores, column(points, "paper_bound"), "--", color=ORANGE, label="the paper's bound")
         axes.plot(cores, column(points, "speedup"), "o-", color=BLUE, label="proxlq, projected")
-        axes.plot(cores, column(points, "speedup_leg_per_core"), ":", color=BLUE, label="forced to a leg per core")
+        axes.plot([2], column(points, "measured_on_two")[:1], "x", color="black", label="measured")
         log_axis(axes.xaxis, 2)
         log_axis(axes.yaxis, 2)
         axes.set(xlabel="cores", title=title)

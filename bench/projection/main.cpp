@@ -1,5 +1,5 @@
 // The speed-up to expect from more cores than this machine has, from the critical path of a sweep. It leaves out the
-// barriers, the traffic between cores and their shared memory bandwidth, and also the gain from their separate caches.
+// memory bandwidth that cores share, and also the gain from their separate caches.
 #include <algorithm>
 #include <cstdio>
 #include <string>
@@ -14,7 +14,7 @@ namespace {
 
 using namespace bench;
 
-constexpr const char* usage = R"(usage: bench_projection [N,nx,nu...] [OPTIONS]     (default: 80,36,12 1024,36,12)
+constexpr const char* usage = R"(usage: bench_projection [N,nx,nu...] [OPTIONS]     (default: 80,36,12 300,56,22 1024,36,12)
   --cores=LIST  core counts (2,4,8,16,32,64)
   --seconds=S   time spent on each number of legs (0.5)
   --csv=FILE    write the rows there too
@@ -42,42 +42,50 @@ struct Projection {
   [[nodiscard]] double speedup() const { return serial / path.total(); }
 };
 
-Projection project(const ProblemData& data, Contender& serial, int legs, double seconds) {
+Projection project(const ProblemData& data, Contender& serial, int legs, const CoreCosts& costs, double seconds) {
   SteppedSweep stepped(data, legs);
   const auto samples = interleave({[&] { serial.run(); }, [&] { stepped.run(); }}, seconds);
   require_agreement(std::to_string(legs) + " legs", stepped.answer(), serial.answer(), 1e-9);
-  return {stepped.legs(), median(samples[0]), stepped.critical_path()};
+  return {stepped.legs(), median(samples[0]), stepped.critical_path(costs)};
 }
 
-void project_shape(const Shape& shape, const CommandLine& command, Csv& csv) {
+double measure_two_threads(const ProblemData& data, Contender& serial, double seconds) {
+  Settings settings;
+  settings.threads = 2;
+  const auto parallel = ours_in_double(data, settings);
+  const auto samples = interleave({[&] { serial.run(); }, [&] { parallel->run(); }}, seconds);
+  return median(ratios(samples[0], samples[1]));
+}
+
+void project_shape(const Shape& shape, const CoreCosts& costs, const CommandLine& command, Csv& csv) {
   const double seconds = command.number("seconds", 0.5);
   const ProblemData data = random_problem(shape);
   const auto serial = ours_in_double(data);
   SteppedSweep chooser(data, 1);
-  std::printf("\nN = %d, nx = %d, nu = %d\n", shape.horizon, shape.nx, shape.nu);
-  std::puts(
-      "cores legs   serial checks backward consensus forward speed-up efficiency  a leg per core  bound     50-60%");
+  const double measured = measure_two_threads(data, *serial, seconds);
+  std::printf("\nN = %d, nx = %d, nu = %d; measured on two threads: %.2f\n", shape.horizon, shape.nx, shape.nu, measured);
+  std::puts("cores legs   serial checks backward consensus forward waiting reading speed-up efficiency  bound     50-60%");
   for (const int cores : parse_list(command.text("cores", "2,4,8,16,32,64"))) {
-    const Projection chosen = project(data, *serial, chooser.legs_chosen_for(cores), seconds);
-    const Projection full = chosen.legs == cores ? chosen : project(data, *serial, cores, seconds);
+    const Projection chosen = project(data, *serial, chooser.legs_chosen_for(cores), costs, seconds);
     const CriticalPath& path = chosen.path;
     const double bound = paper_bound(shape, cores);
-    std::printf("%5d %4d %8.1f %6.1f %8.1f %9.1f %7.1f %8.2f %9.0f%% %15.2f %6.2f %5.1f-%.1f\n", cores, chosen.legs,
+    std::printf("%5d %4d %8.1f %6.1f %8.1f %9.1f %7.1f %7.1f %7.1f %8.2f %9.0f%% %6.2f %5.1f-%.1f\n", cores, chosen.legs,
                 chosen.serial * 1e6, path.checks * 1e6, path.backward * 1e6, path.consensus * 1e6, path.forward * 1e6,
-                chosen.speedup(), 100 * chosen.speedup() / cores, full.speedup(), bound, 0.5 * cores, 0.6 * cores);
-    csv.row(shape.horizon, shape.nx, shape.nu, cores, chosen.legs, chosen.serial * 1e6, path.checks * 1e6,
-            path.backward * 1e6, path.consensus * 1e6, path.forward * 1e6, chosen.speedup(), full.speedup(), bound);
+                path.waiting * 1e6, path.reading * 1e6, chosen.speedup(), 100 * chosen.speedup() / cores, bound,
+                0.5 * cores, 0.6 * cores);
+    csv.row(shape.horizon, shape.nx, shape.nu, cores, chosen.legs, chosen.speedup(), measured, bound);
   }
 }
 
 void projection(const CommandLine& command) {
-  Csv csv(command.text("csv"),
-          "N,nx,nu,cores,legs,serial_us,checks_us,backward_us,consensus_us,forward_us,speedup,"
-          "speedup_leg_per_core,paper_bound");
+  Csv csv(command.text("csv"), "N,nx,nu,cores,legs,speedup,measured_on_two,paper_bound");
+  const CoreCosts costs = measure_core_costs(command.number("seconds", 0.5));
   std::puts("A PROJECTION from steps timed alone on one core, in microseconds, with the legs that the solver chooses.");
   std::puts("The last two columns are the paper's: its bound, and the efficiency that it measured on long horizons.");
-  for (const std::string& sizes : command.words({"80,36,12", "1024,36,12"})) {
-    project_shape(parse_shape(sizes), command, csv);
+  std::printf("On two cores, starting threads takes %.2f us, a barrier %.2f us, and reading the other's number %.2f ns.\n",
+              costs.region * 1e6, costs.barrier * 1e6, costs.per_number * 1e9);
+  for (const std::string& sizes : command.words({"80,36,12", "300,56,22", "1024,36,12"})) {
+    project_shape(parse_shape(sizes), costs, command, csv);
   }
 }
 

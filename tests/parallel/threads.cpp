@@ -75,12 +75,12 @@ std::vector<long> global_settings() {
 }  // namespace
 
 TEMPLATE_TEST_CASE("the same legs give the same bits on any team", "[parallel]", float, double) {
-  const int legs = GENERATE(1, 2, 3, 7, 16);
+  const int legs = GENERATE(1, 2, 3, 4, 7, 16);
   const Factorization factorization = GENERATE(Factorization::block_sparse, Factorization::dense);
   const Problem<TestType> problem = cast<TestType>(long_problem());
   const auto expected = transcript(problem, with_legs(legs, 1, factorization));
   REQUIRE(!expected.empty());
-  for (const int threads : {2, 3}) {
+  for (const int threads : {2, 3, 8}) {
     CAPTURE(legs, factorization, threads);
     CHECK((transcript(problem, with_legs(legs, threads, factorization)) == expected));
   }

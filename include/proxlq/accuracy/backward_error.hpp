@@ -12,6 +12,7 @@
 
 #include "proxlq/accuracy/kkt_product.hpp"
 #include "proxlq/accuracy/long_vector.hpp"
+#include "proxlq/threads/shares.hpp"
 
 namespace proxlq::detail {
 
@@ -43,16 +44,6 @@ struct BackwardError {
   Index worst_stage() const { return primal.relative > dual.relative ? primal.stage : dual.stage; }
 };
 
-/// The largest of unit_i |z_i| over the states and controls.
-template <class Scalar>
-PROXLQ_NOINLINE Scalar primal_size(const Shape& shape, const Scalar* units, const Scalar* z) {
-  Scalar size = 0;
-  for (Index t = 0; t <= shape.horizon(); ++t) {
-    for (Index i = shape[t].x(); i < shape[t].multiplier(); ++i) size = larger(size, units[i] * std::abs(z[i]));
-  }
-  return size;
-}
-
 /// A few heavy weights can set the size far above all that goes on elsewhere. This is the share of it that stage t
 /// would have if its states and controls were as large as any.
 template <class Scalar>
@@ -65,15 +56,19 @@ Scalar share_of_stage(const BackwardError<Scalar>& error, const StageShape& at, 
 
 /// The length of a step, relative to the iterate that `error` describes.
 template <class Scalar>
-PROXLQ_NOINLINE Scalar relative_length(const BackwardError<Scalar>& error, const Shape& shape, const Scalar* units,
-                                       const Scalar* step) {
-  Scalar length = 0;
-  for (Index t = 0; t <= shape.horizon(); ++t) {
-    const StageShape& at = shape[t];
-    Scalar own = 0;
-    for (Index i = at.x(); i < at.multiplier(); ++i) own = larger(own, units[i] * std::abs(step[i]));
-    length = larger(length, own / share_of_stage(error, at, units));
-  }
+PROXLQ_NOINLINE Scalar relative_length(const BackwardError<Scalar>& error, const Shares& shares, const Shape& shape,
+                                       const Scalar* units, const Scalar* step) {
+  const auto of_share = [&](Share share) {
+    Scalar length = 0;
+    for (Index t = share.begin; t < share.end; ++t) {
+      const StageShape& at = shape[t];
+      Scalar own = 0;
+      for (Index i = at.x(); i < at.multiplier(); ++i) own = larger(own, units[i] * std::abs(step[i]));
+      length = larger(length, own / share_of_stage(error, at, units));
+    }
+    return length;
+  };
+  const Scalar length = shares.fold(shape.horizon() + 1, of_share, [](Scalar a, Scalar b) { return larger(a, b); });
   return ratio_or_zero(length, larger(error.step_scale, kEpsilon<Scalar> * length));
 }
 
@@ -83,6 +78,8 @@ PROXLQ_NOINLINE Scalar relative_length(const BackwardError<Scalar>& error, const
 template <class Scalar>
 class DualFloor {
  public:
+  static constexpr Index kMemory = 3;
+
   Scalar next(Scalar share) {
     const Scalar rise = share / (kAllowedRise * smaller({before_[0], before_[1], before_[2]}));
     before_ = {before_[1], before_[2], share};
@@ -92,44 +89,28 @@ class DualFloor {
  private:
   static constexpr Scalar kAllowedRise = 32;
 
-  std::array<Scalar, 3> before_{1, 1, 1};
+  std::array<Scalar, kMemory> before_{1, 1, 1};
 };
 
 template <class Scalar>
 class ResidualMeter {
  public:
-  using Vec = Span<Scalar>;
-
   /// `offset` is added to b. Without `units`, the floor is zero.
-  ResidualMeter(const System<Scalar>& system, Workspace<Scalar>& work, const Scalar* offset, const Scalar* units)
-      : system_(system),
-        shape_(system.shape),
-        algebra_(system.kernels, work.lookahead()),
-        offset_(offset),
-        units_(units) {}
+  ResidualMeter(const System<Scalar>& system, const Shares& shares, const Scalar* offset, const Scalar* units)
+      : system_(system), shape_(system.shape), shares_(shares), offset_(offset), units_(units) {}
 
   /// `terms` is scratch; all three are long vectors.
   PROXLQ_NOINLINE BackwardError<Scalar> measure(const Scalar* z, Scalar* residual, Scalar* terms) const {
-    BackwardError<Scalar> error;
-    for (Index t = 0; t <= shape_.horizon(); ++t) read_linear_terms(system_, t, offset_, residual);
-    const Index unknowns = shape_.unknowns();
-    for (Index i = 0; i < unknowns; ++i) terms[i] = std::abs(residual[i]);
-    error.supply = algebra_.magnitude_of_products(Vec{terms, unknowns}, {z, unknowns});
-    if (units_ != nullptr) measure_size(error, z, terms);
-    DualFloor<Scalar> dual_floor;
-    for (Index t = 0; t <= shape_.horizon(); ++t) {
-      const Index begin = first_row_of(shape_, t);
-      const Index end = end_row_of(shape_, t);
-      KktProduct<Scalar>(system_, {z, residual, terms}).add_stage(t);
-      const StageShape& at = shape_[t];
-      judge_rows(error, error.primal, t, {begin, at.x()}, 1, residual, terms);
-      judge_rows(error, error.dual, t, {at.x(), at.multiplier()},
-                 units_ != nullptr ? dual_floor.next(share_of_stage(error, at, units_)) : 0, residual, terms);
-      judge_rows(error, error.primal, t, {at.multiplier(), end}, 1, residual, terms);
-      if (!is_finite(algebra_.magnitude(Vec{terms + begin, end - begin}))) error.non_finite = t;
-    }
-    error.energy = algebra_.magnitude_of_products(Vec{terms, unknowns}, {z, unknowns});
-    return error;
+    const Index stages = shape_.horizon() + 1;
+    const KktProduct<Scalar> product(system_, {z, residual, terms});
+    const Sizes sizes = shares_.fold(stages, [&](Share share) { return load(share, z, residual, terms); }, merged_sizes);
+    BackwardError<Scalar> start;
+    start.supply = sizes.supply, start.largest_x = sizes.x, start.largest_u = sizes.u;
+    start.size = larger(sizes.in_units, kNoise * sizes.pull);
+    start.step_scale = larger(start.size, epsilon_power<Scalar>(1) * sizes.pull);
+    return shares_.fold(
+        stages, [&](Share share) { return complete(share, start, product, {z, residual, terms}); }, merged_errors,
+        [&](Share share) { product.add_links(share.begin, share.end); });
   }
 
  private:
@@ -140,25 +121,80 @@ class ResidualMeter {
     Index begin, end;
   };
 
-  /// The solution may be zero, and mere noise, while b is not. So |b| counts too, at the level of that noise.
-  void measure_size(BackwardError<Scalar>& error, const Scalar* z, const Scalar* b) const {
-    Scalar largest = 0;
+  struct Sizes {
+    Scalar x = 0, u = 0, in_units = 0;  ///< The largest state, control, and either in its unit.
+    Scalar pull = 0;                    ///< The largest entry of the cost's gradient at zero, in its unit.
+    Scalar supply = 0;
+  };
+
+  static Sizes merged_sizes(const Sizes& a, const Sizes& b) {
+    return {larger(a.x, b.x), larger(a.u, b.u), larger(a.in_units, b.in_units), larger(a.pull, b.pull), a.supply + b.supply};
+  }
+
+  static BackwardError<Scalar> merged_errors(BackwardError<Scalar> a, const BackwardError<Scalar>& b) {
+    for (const auto kind : {&BackwardError<Scalar>::primal, &BackwardError<Scalar>::dual}) {
+      RowErrors<Scalar>& sum = a.*kind;
+      const RowErrors<Scalar>& more = b.*kind;
+      sum.squares += more.squares, sum.floored += more.floored;
+      if (more.relative > sum.relative) sum.relative = more.relative, sum.stage = more.stage;
+    }
+    a.absolute = larger(a.absolute, b.absolute), a.energy += b.energy, a.non_finite = larger(a.non_finite, b.non_finite);
+    return a;
+  }
+
+  Interval rows_of(Share share) const {
+    return share.end > share.begin ? Interval{first_row_of(shape_, share.begin), end_row_of(shape_, share.end - 1)} : Interval{0, 0};
+  }
+
+  /// sum |z_i| terms_i
+  Scalar weigh(Interval rows, const Scalar* z, const Scalar* terms) const {
+    return system_.kernels.magnitude_of_products({terms + rows.begin, rows.end - rows.begin}, z + rows.begin);
+  }
+
+  /// Starts the sums from b. The solution may be zero, and mere noise, while b is not. So |b| counts toward the sizes
+  /// too, at the level of that noise.
+  PROXLQ_NOINLINE Sizes load(Share share, const Scalar* z, Scalar* residual, Scalar* terms) const {
+    Sizes sizes;
+    for (Index t = share.begin; t < share.end; ++t) read_linear_terms(system_, t, offset_, residual);
+    const Interval rows = rows_of(share);
+    for (Index i = rows.begin; i < rows.end; ++i) terms[i] = std::abs(residual[i]);
+    sizes.supply = weigh(rows, z, terms);
     const auto measure_kind = [&](Scalar own, Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
         own = larger(own, std::abs(z[i]));
-        if (b[i] == 0) continue;
-        const Scalar pull = b[i] / units_[i];
-        largest = larger(largest, pull);
+        sizes.in_units = larger(sizes.in_units, units_[i] * std::abs(z[i]));
+        if (terms[i] == 0) continue;
+        const Scalar pull = terms[i] / units_[i];
+        sizes.pull = larger(sizes.pull, pull);
         if (kNoise * pull > own * units_[i]) own = kNoise * pull / units_[i];
       }
       return own;
     };
-    for (Index t = 0; t <= shape_.horizon(); ++t) {
-      error.largest_x = measure_kind(error.largest_x, shape_[t].x(), shape_[t].u());
-      error.largest_u = measure_kind(error.largest_u, shape_[t].u(), shape_[t].multiplier());
+    for (Index t = share.begin; t < share.end && units_ != nullptr; ++t) {
+      sizes.x = measure_kind(sizes.x, shape_[t].x(), shape_[t].u());
+      sizes.u = measure_kind(sizes.u, shape_[t].u(), shape_[t].multiplier());
     }
-    error.size = larger(primal_size(shape_, units_, z), kNoise * largest);
-    error.step_scale = larger(error.size, epsilon_power<Scalar>(1) * largest);
+    return sizes;
+  }
+
+  /// Completes the rows of a share, and judges them.
+  PROXLQ_NOINLINE BackwardError<Scalar> complete(Share share, BackwardError<Scalar> error, const KktProduct<Scalar>& product,
+                                                 const ResidualPart<Scalar>& whole) const {
+    DualFloor<Scalar> dual_floor;
+    const auto floor_at = [&](Index t) { return units_ != nullptr ? dual_floor.next(share_of_stage(error, shape_[t], units_)) : 0; };
+    for (Index t = larger<Index>(share.begin - DualFloor<Scalar>::kMemory, 0); t < share.begin; ++t) floor_at(t);
+    for (Index t = share.begin; t < share.end; ++t) {
+      const Index begin = first_row_of(shape_, t);
+      const Index end = end_row_of(shape_, t);
+      product.add_rest(t);
+      const StageShape& at = shape_[t];
+      judge_rows(error, error.primal, t, {begin, at.x()}, 1, whole.sums, whole.terms);
+      judge_rows(error, error.dual, t, {at.x(), at.multiplier()}, floor_at(t), whole.sums, whole.terms);
+      judge_rows(error, error.primal, t, {at.multiplier(), end}, 1, whole.sums, whole.terms);
+      if (!is_finite(system_.kernels.magnitude({whole.terms + begin, end - begin}))) error.non_finite = t;
+    }
+    error.energy = weigh(rows_of(share), whole.z, whole.terms);
+    return error;
   }
 
   /// The terms that constraint row i would have if every state and control were as large as the largest. No rounding
@@ -212,7 +248,7 @@ class ResidualMeter {
 
   const System<Scalar>& system_;
   const Shape& shape_;
-  Algebra<Scalar> algebra_;
+  Shares shares_;
   const Scalar* offset_;
   const Scalar* units_;
 };

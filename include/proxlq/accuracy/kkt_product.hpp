@@ -13,17 +13,24 @@ class KktProduct {
   /// Adds to the sums and terms of `whole`, which are long vectors.
   KktProduct(const System<Scalar>& system, const ResidualPart<Scalar>& whole) : system_(system), whole_(whole) {}
 
-  /// The blocks of stage t. They complete its rows, if the stages before it are done.
-  PROXLQ_NOINLINE void add_stage(Index t) const {
+  /// The product takes two rounds, and within each no two stages write the same row. The first adds the blocks E, and
+  /// the second completes a stage's rows.
+  PROXLQ_NOINLINE void add_links(Index begin, Index end) const {
+    for (Index t = begin; t < end; ++t) {
+      const StageShape& at = system_.shape[t];
+      if (at.implicit) {
+        add_block(view(system_.data(t).E), at.end(), at.end() + at.next);
+      } else {
+        system_.kernels.add_negated_identity(at.next, from(at.end()), from(at.end() + at.next));
+      }
+    }
+  }
+
+  PROXLQ_NOINLINE void add_rest(Index t) const {
     const Stage<Scalar>& data = system_.data(t);
     const StageShape& at = system_.shape[t];
     const Penalties<Scalar>& mu = system_.mu;
     if (t == 0) add_block(view(system_.problem.G0), 0, at.x()), add_damping(0, at.costates);
-    if (at.implicit) {
-      add_block(view(data.E), at.end(), at.end() + at.next);
-    } else {
-      system_.kernels.add_negated_identity(at.next, from(at.end()), from(at.end() + at.next));
-    }
     add_damping(at.end(), at.next);
     if (mu.hessian != 0 || mu.diagonal != nullptr) {
       for (Index i = at.x(); i < at.multiplier(); ++i) add_to_diagonal(i, mu.shift(i));

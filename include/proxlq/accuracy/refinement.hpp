@@ -58,7 +58,7 @@ class Refinement {
   BackwardError<Scalar> measure(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const Scalar* offset,
                                 bool with_floor = true) {
     if (with_floor) find_units(system, dispatcher);
-    const ResidualMeter<Scalar> meter(system, dispatcher.workspace(0), offset, with_floor ? units().data : nullptr);
+    const ResidualMeter<Scalar> meter(system, dispatcher.shares(), offset, with_floor ? units().data : nullptr);
     return meter.measure(iterate().data, residual().data, step().data);
   }
 
@@ -85,7 +85,7 @@ class Refinement {
       ++verdict.iterations;
       const Outcome outcome = dispatcher.solve(system, pass, dispatcher.consensus().vectors());
       if (!outcome) return {{Status::inaccurate, outcome.stage}, error, verdict.iterations};
-      const Scalar length = relative_length(error, system.shape, units().data, step().data);
+      const Scalar length = relative_length(error, dispatcher.shares(), system.shape, units().data, step().data);
       Algebra<Scalar>(system.kernels, dispatcher.workspace(0).lookahead()).add_scaled(iterate(), iterate(), 1, step());
       const RowErrors<Scalar> before = error.primal;
       error = measure(system, dispatcher, offset);
@@ -182,7 +182,7 @@ class Refinement {
     }
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
     return dispatcher.solve(system, pass, dispatcher.consensus().vectors()) &&
-           relative_length(error, system.shape, units().data, step().data) <= step_tolerance();
+           relative_length(error, dispatcher.shares(), system.shape, units().data, step().data) <= step_tolerance();
   }
 
   /// A small residual is not enough: the last step, which estimates the error, must be small as well.

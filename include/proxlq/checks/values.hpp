@@ -1,6 +1,7 @@
 // The checks of a problem's numbers, once its sizes are known to fit.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -8,6 +9,7 @@
 #include "proxlq/linalg/algebra.hpp"
 #include "proxlq/options.hpp"
 #include "proxlq/result.hpp"
+#include "proxlq/threads/shares.hpp"
 
 namespace proxlq::detail {
 
@@ -39,28 +41,36 @@ PROXLQ_NOINLINE void check_regularization(const Problem<Scalar>& problem, const 
 /// Mirrored entries may differ by rounding, relative to their own size and their diagonal's. If one of them is zero, as
 /// when a triangle was left out, only by the last few bits.
 template <class Scalar>
-PROXLQ_NOINLINE void check_pair(Index stage, const char* name, const Matrix<Scalar>& M, Index i, Index j) {
+PROXLQ_NOINLINE bool is_asymmetric(const Matrix<Scalar>& M, Index i, Index j) {
   const Scalar lower = M(i, j);
   const Scalar upper = M(j, i);
   const Scalar scale =
       larger({std::abs(lower), std::abs(upper), std::sqrt(std::abs(M(i, i))) * std::sqrt(std::abs(M(j, j)))});
   const Scalar tolerance = lower == 0 || upper == 0 ? 32 * kEpsilon<Scalar> : epsilon_power<Scalar>(4);
-  if (!(std::abs(lower - upper) > tolerance * scale)) return;
-  misuse("stage %td: %s is not symmetric: entry (%td, %td) is %.9g, but (%td, %td) is %.9g. Fill in both triangles",
-         stage, name, i, j, lower, j, i, upper);
+  return std::abs(lower - upper) > tolerance * scale;
 }
 
+/// The place in the matrix of the first entry below the diagonal that is not its mirror image, or -1.
 template <class Scalar>
-PROXLQ_NOINLINE void check_symmetry(Index stage, const char* name, const Matrix<Scalar>& matrix) {
+PROXLQ_NOINLINE Index find_asymmetry(const Matrix<Scalar>& matrix) {
   constexpr Scalar kRounding = epsilon_power<Scalar>(5);
   const View<const Scalar> M = view(matrix);
   for (Index j = 0; j < M.cols; ++j) {
     for (Index i = j + 1; i < M.rows; ++i) {
-      if (M(i, j) != M(j, i) && std::abs(M(i, j) - M(j, i)) > kRounding * std::abs(M(i, j))) {
-        check_pair(stage, name, matrix, i, j);
-      }
+      const bool uneven = M(i, j) != M(j, i) && std::abs(M(i, j) - M(j, i)) > kRounding * std::abs(M(i, j));
+      if (uneven && is_asymmetric(matrix, i, j)) return i + j * M.rows;
     }
   }
+  return -1;
+}
+
+template <class Scalar>
+void check_symmetry(Index stage, const char* name, const Matrix<Scalar>& M) {
+  const Index place = find_asymmetry(M);
+  if (place < 0) return;
+  const Index i = place % M.rows(), j = place / M.rows();
+  misuse("stage %td: %s is not symmetric: entry (%td, %td) is %.9g, but (%td, %td) is %.9g. Fill in both triangles",
+         stage, name, i, j, M(i, j), j, i, M(j, i));
 }
 
 template <class Scalar>
@@ -69,6 +79,16 @@ void check_symmetry(const Problem<Scalar>& problem) {
     check_symmetry(t, "Q", problem.stages[static_cast<std::size_t>(t)].Q);
     check_symmetry(t, "R", problem.stages[static_cast<std::size_t>(t)].R);
   }
+}
+
+/// No thread may throw, so the shares only look, and the caller's thread names what they found.
+template <class Scalar>
+void check_symmetry(const Problem<Scalar>& problem, const Shares& shares) {
+  const auto is_sound = [&](Share share) {
+    return std::all_of(problem.stages.begin() + share.begin, problem.stages.begin() + share.end,
+                       [](const Stage<Scalar>& stage) { return find_asymmetry(stage.Q) < 0 && find_asymmetry(stage.R) < 0; });
+  };
+  if (!shares.fold(problem.horizon() + 1, is_sound, [](bool a, bool b) { return a && b; })) check_symmetry(problem);
 }
 
 /// Remembers the first block that holds a NaN or Inf.

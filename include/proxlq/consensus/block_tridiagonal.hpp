@@ -21,14 +21,8 @@ class BlockTridiagonal {
  public:
   /// The sizes of the diagonal blocks. No other call allocates.
   explicit BlockTridiagonal(const std::vector<Index>& sizes, InstructionSet set = InstructionSet::automatic)
-      : kernels_(&detail::kernel_table<Scalar>(set)) {
-    thomas_.clear({kernels_->width});
-    for (std::size_t i = 0; i < sizes.size(); ++i) {
-      detail::check_size("the size of a block", sizes[i]);
-      thomas_.append(sizes[i], i == 0 ? 0 : sizes[i - 1], i == 0 ? 0 : sizes[i]);
-    }
-    thomas_.commit();
-    vectors_.reserve(3 * thomas_.unknowns());
+      : kernels_(&detail::kernel_table<Scalar>(set)), thomas_({kernels_->width}, checked(sizes)) {
+    vectors_.reserve(2 * thomas_.unknowns() + 1);
   }
 
   /// Reads the lower triangles of the A_i. The stage of a failure, `singular` or `not_finite`, is its block.
@@ -66,7 +60,7 @@ class BlockTridiagonal {
     for (Index i = 0; i < thomas_.count(); ++i) {
       algebra.add_scaled(thomas_.part(x, i), {}, -1, detail::span(blocks[static_cast<std::size_t>(i)]));
     }
-    thomas_.solve_negated(algebra, x, {x.data + x.size, 2 * x.size}, 0);
+    thomas_.solve_negated(algebra, x, {x.data + x.size, x.size});
     for (Index i = 0; i < thomas_.count(); ++i) {
       if (detail::is_finite(algebra.magnitude(thomas_.part(x, i)))) continue;
       return failure(Status::not_finite, i, "the right-hand side holds a NaN or Inf, or the solution overflowed.");
@@ -78,6 +72,11 @@ class BlockTridiagonal {
   }
 
  private:
+  static const std::vector<Index>& checked(const std::vector<Index>& sizes) {
+    for (const Index size : sizes) detail::check_size("the size of a block", size);
+    return sizes;
+  }
+
   template <class Block, class Columns>
   void check_blocks(const char* name, const std::vector<Block>& blocks, Index count, Columns columns) const {
     if (static_cast<Index>(blocks.size()) != count) {

@@ -1,4 +1,4 @@
-// A quick factorization of the pivot block that a cut gives,
+// A quick factorization of the matrix at a cut,
 //
 //   D = [ Sigma  -I ]     with Sigma = -F F' negative semidefinite.
 //       [ -I      P ],
@@ -26,20 +26,21 @@ class PairPivot {
   PairPivot(const Algebra<Scalar>& algebra, Scalar* memory, Index half)
       : algebra_(algebra), memory_(algebra.padding().matrix(memory, half, 2 * half + 1)), half_(half) {}
 
-  /// Reads the lower triangle of D. `scratch` is padded, with half of D's rows and all of its columns.
-  PROXLQ_NOINLINE bool factor(View<const Scalar> D, View<Scalar> scratch) const {
+  /// D's own P is `start` less the diagonal of W. `scratch` is padded, with half of D's rows and all of its columns.
+  PROXLQ_NOINLINE bool factor(View<const Scalar> Sigma, View<const Scalar> start, View<const Scalar> W, View<Scalar> scratch) const {
     const Span<Scalar> inverse_diagonal = memory_.column(2 * half_);
     const View<Scalar> F = G();
     // A few roundings on the diagonal make a semidefinite matrix definite.
     const Scalar lift = 1 + (8 + static_cast<Scalar>(half_) / 2) * kEpsilon<Scalar>;
-    algebra_.add_scaled(F, {}, -1, D.block(0, 0, half_, half_));
+    algebra_.add_scaled(F, {}, -1, Sigma);
+    algebra_.copy(P(), start);
     for (Index j = 0; j < half_; ++j) {
-      if (!(std::abs(D(j, j) * D(half_ + j, half_ + j)) * epsilon_power<Scalar>(2) < 1)) return false;
-      F(j, j) = kSmallest<Scalar> / kEpsilon<Scalar> - lift * D(j, j);
+      P()(j, j) -= W(j, j);
+      if (!(std::abs(Sigma(j, j) * P()(j, j)) * epsilon_power<Scalar>(2) < 1)) return false;
+      F(j, j) = kSmallest<Scalar> / kEpsilon<Scalar> - lift * Sigma(j, j);
     }
     if (!algebra_.square_root(F, inverse_diagonal, F)) return false;
     for (Index j = 1; j < half_; ++j) std::fill_n(&F(0, j), j, Scalar(0));
-    algebra_.copy(P(), D.block(half_, half_, half_, half_));
     algebra_.mirror(P());
 
     // L L' = I + F'P F
@@ -72,14 +73,17 @@ class PairPivot {
     algebra_.copy(b, x);
   }
 
-  /// The lower triangle of out = start - [B 0] D^-1 [B 0]' = start + B P B' - (B P G)(B P G)'.
-  /// B is padded, and so is `scratch`, which has B's rows and D's columns.
-  void complement(View<Scalar> out, View<const Scalar> start, View<const Scalar> B, View<Scalar> scratch) const {
-    const View<Scalar> B_P = scratch.segment(0, half_);
-    const View<Scalar> B_P_G = scratch.segment(half_, half_);
+  /// The lower triangle of out = start - [B 0] D^-1 [B 0]' = start + B P B' - (B P G)(B P G)'. All are padded.
+  void reduce_left(View<Scalar> out, View<const Scalar> start, View<const Scalar> B, View<Scalar> B_P, View<Scalar> B_P_G) const {
     algebra_.product(B_P, {}, plus(B, transposed(P())));
     algebra_.product(B_P_G, {}, plus(B_P, G()));
     algebra_.symmetric_update(out, start, plus(B_P, transposed(B)), minus(B_P_G, transposed(B_P_G)));
+  }
+
+  /// The same for out = start - [0 C] D^-1 [0 C]' = start - (C G)(C G)'. And -[0 C] D^-1 [B 0]' = C B' - (C G)(B P G)'.
+  void reduce_right(View<Scalar> out, View<const Scalar> start, View<const Scalar> C, View<Scalar> C_G) const {
+    algebra_.product(C_G, {}, plus(C, G()));
+    algebra_.symmetric_update(out, start, minus(C_G, transposed(C_G)));
   }
 
  private:

@@ -172,7 +172,7 @@ class Engine {
                                         const Solution<Scalar>* solution, bool symmetric) {
     const bool same = check_sizes_match(problem, solution);
     check_regularization(problem, mu);
-    if (symmetric) check_symmetry(problem);
+    if (symmetric) check_symmetry(problem, dispatcher().shares());
     has_factors_ = false;
     relaxation_ = 0;
     refinement_.forget_units();

@@ -43,7 +43,7 @@ class Factorizer {
     legs_ = options_.legs > 0 ? smaller<Index>(options_.legs, larger<Index>(shape.horizon(), 1))
                               : choose_legs(shape, options_.threads);
     dispatcher_.arrange(*kernels_, shape, legs_, options_.threads, room_, lanes_);
-    gains_.arrange(*kernels_, shape, legs_);
+    gains_.arrange(*kernels_, shape, legs_, options_.threads);
   }
 
   System<Scalar> system(const Problem<Scalar>& problem, const Shape& shape, bool fixed_start) const {

@@ -40,13 +40,6 @@ class Legs {
     return {system, {begin(j), end(j), end_P}, store, work};
   }
 
-  /// out = the Lambda at the start of leg j.
-  void copy_Lambda(const Algebra<Scalar>& algebra, Index j, View<Scalar> out) {
-    Parameter<Scalar>& parameter = (*this)[j].parameter;
-    if (parameter.vanished(begin(j))) return algebra.clear(out);
-    algebra.transpose(out, parameter.Lambda(begin(j), out.rows));
-  }
-
   /// The first failure, counted from the end of the horizon.
   Outcome outcome() {
     for (Index j = count() - 1; j >= 0; --j) {

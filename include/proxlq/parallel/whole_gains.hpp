@@ -2,7 +2,9 @@
 // factored again from the true one, when asked, into a store of its own: the legs' factors stay as they are.
 #pragma once
 
+#include <atomic>
 #include <limits>
+#include <vector>
 
 #include "proxlq/parallel/dispatcher.hpp"
 
@@ -11,9 +13,12 @@ namespace proxlq::detail {
 template <class Scalar>
 class WholeGains {
  public:
-  void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, Index legs) {
+  void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, Index legs, int threads) {
     if (legs > 1) store_.arrange(kernels, shape, {});
     padding_ = {kernels.width};
+    const auto team = static_cast<std::size_t>(smaller<Index>(threads, legs));
+    if (legs > 1) spares_.resize(larger(spares_.size(), team));
+    for (Cut<Scalar>& spare : spares_) spare.reserve(padding_, shape.largest().nx);
     starts_.resize(static_cast<std::size_t>(shape.horizon()) + 1);
     Cursor cursor;
     for (Index t = 0; t <= shape.horizon(); ++t)
@@ -72,14 +77,33 @@ class WholeGains {
     has_first_ = true;
   }
 
+  /// The whole horizon's P at the cuts comes down the merge order. If that would cost digits, one recursion serves.
   void factor_rest(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher) {
     Legs<Scalar>& legs = dispatcher.legs();
-    const auto factor_leg = [&](Index j, int thread) {
+    const MergeOrder& order = dispatcher.consensus().order();
+    const Index last = legs.count() - 1;
+    const auto factor_legs = [&](Index first, Index j, int thread) {
       const View<Scalar> P = legs[j].whole_P(system.shape[legs.end(j)].nx);
-      factor_range(system, {larger<Index>(legs.begin(j), 1), legs.end(j), P}, dispatcher.workspace(thread));
+      factor_range(system, {larger<Index>(legs.begin(first), 1), legs.end(j), P}, dispatcher.workspace(thread));
     };
-    dispatcher.team().run(
-        legs.count() - 1, factor_leg, [] { return false; }, factor_leg);
+    std::atomic<bool> failed{false};
+    dispatcher.team().run(legs.count(), [&](auto& crew) {
+      for (int level = order.levels() - 1; level >= 0; --level) {
+        crew.each(legs.count(), [&](Index j, int thread) {
+          const Algebra<Scalar> algebra(system.kernels, dispatcher.workspace(thread).lookahead());
+          if (!order.has(level, j) || failed) return;
+          if (!dispatcher.consensus().find_whole_P(algebra, j, spares_[static_cast<std::size_t>(thread)])) failed = true;
+        });
+      }
+      crew.last(legs.count(), [&](Index j, int thread) {
+        if (j < last && !failed) factor_legs(j, j, thread);
+      });
+    });
+    if (failed) {
+      Algebra<Scalar>(system.kernels, dispatcher.workspace(0).lookahead())
+          .copy(legs[last - 1].whole_P(system.shape[legs.begin(last)].nx), legs.store[legs.begin(last)].P());
+      factor_legs(0, last - 1, 0);
+    }
     has_rest_ = true;
   }
 
@@ -97,6 +121,7 @@ class WholeGains {
   }
 
   FactorStore<Scalar> store_;
+  std::vector<Cut<Scalar>> spares_;  ///< One for each thread.
   Padding padding_;
   std::vector<Index> starts_;
   Buffer<Scalar> gains_;

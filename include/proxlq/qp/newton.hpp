@@ -29,6 +29,7 @@ class QpNewton {
   const qp::Problem<Scalar>& problem() const { return problem_; }
   QpMemory<Scalar>& memory() const { return memory_; }
   const Shape& shape() const { return shape_; }
+  Shares shares() const { return memory_.core.dispatcher().shares(); }
   Table<Limit<Scalar>>& limits() const { return limits_; }
   Scalar* operator[](LongVector name) const { return memory_[name]; }
   Vec span(LongVector name) const { return {memory_[name], shape_.unknowns()}; }
@@ -63,10 +64,16 @@ class QpNewton {
   /// row's residual is its value.
   PROXLQ_NOINLINE void multiply(const Scalar* z, const Scalar* b) const {
     const ResidualPart<Scalar> whole{z, memory_[LongVector::residual], memory_[LongVector::terms]};
-    const Index unknowns = shape_.unknowns();
-    for (Index i = 0; i < unknowns; ++i) whole.terms[i] = std::abs(whole.sums[i] = b != nullptr ? b[i] : 0);
     const System<Scalar> plain = plain_system();
-    for (Index t = 0; t <= shape_.horizon(); ++t) KktProduct<Scalar>(plain, whole).add_stage(t);
+    const KktProduct<Scalar> product(plain, whole);
+    const auto start = [&](Share share) {
+      const Index end = share.end > 0 ? end_row_of(shape_, share.end - 1) : 0;
+      for (Index i = first_row_of(shape_, share.begin); i < end; ++i) whole.terms[i] = std::abs(whole.sums[i] = b != nullptr ? b[i] : 0);
+    };
+    const auto complete = [&](Share share) {
+      for (Index t = share.begin; t < share.end; ++t) product.add_rest(t);
+    };
+    shares().run(shape_.horizon() + 1, start, [&](Share share) { product.add_links(share.begin, share.end); }, complete);
   }
 
   /// Takes the weights of the memory's laws, up to stage `last`.
@@ -75,8 +82,9 @@ class QpNewton {
     std::fill_n(diagonal, shape_[last].end(), Scalar(0));
     for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i)
       diagonal[limits_[i].position] = memory_.laws[i].weight;
+    const System<Scalar> plain = plain_system();
     for_each_gap(last, [&](Index t, Index gap, View<const Scalar> G) {
-      memory_.layout.rows.fold(algebra(), plain_system().hessian(t), folded_[t], G, diagonal + gap);
+      memory_.layout.rows.fold(algebra(), plain.hessian(t), folded_[t], G, diagonal + gap);
     });
   }
   void take_weights() const { take_weights(shape_.horizon()); }

@@ -13,6 +13,23 @@
 
 namespace proxlq::detail {
 
+/// In a stable loop Lambda decays, and must be dropped before its products turn subnormal and slow. In an unstable one
+/// it grows, and costs digits.
+template <class Scalar>
+struct LambdaSize {
+  Scalar diagonal = 0;  ///< Its largest entry there, which does not depend on the units of the state.
+  bool negligible = false;
+
+  explicit LambdaSize(View<const Scalar> Lambda) {
+    constexpr Scalar kNegligible = epsilon_power<Scalar>(std::numeric_limits<Scalar>::digits > 24 ? 24 : 18);
+    for (Index i = 0; i < smaller(Lambda.rows, Lambda.cols); ++i) diagonal = larger(diagonal, std::abs(Lambda(i, i)));
+    negligible = diagonal < kNegligible;
+    for (Index j = 0; j < Lambda.cols && negligible; ++j) {
+      for (Index i = 0; i < Lambda.rows; ++i) negligible = negligible && std::abs(Lambda(i, j)) < kNegligible;
+    }
+  }
+};
+
 template <class Scalar>
 class Parameter {
  public:
@@ -44,30 +61,17 @@ class Parameter {
   /// Whether Lambda_t is negligible, and was not computed.
   bool vanished(Index t) const { return t < vanished_; }
 
-  /// Looks at a new Lambda_t. In a stable loop it decays, and must be dropped before its products turn subnormal and
-  /// slow. In an unstable one it grows, and costs digits.
+  /// Looks at a new Lambda_t.
   void inspect(Index t, View<const Scalar> Lambda_t) {
-    Scalar diagonal = 0;
-    for (Index i = 0; i < smaller(size_, Lambda_t.cols); ++i) diagonal = larger(diagonal, std::abs(Lambda_t(i, i)));
-    growth_ = larger(growth_, diagonal);
-    if (diagonal < kNegligible && negligible(Lambda_t)) vanished_ = t;
+    const LambdaSize<Scalar> size(Lambda_t);
+    growth_ = larger(growth_, size.diagonal);
+    if (size.negligible) vanished_ = t;
   }
 
-  /// The largest diagonal entry that Lambda has had. It does not depend on the units of the state.
+  /// The largest diagonal entry that Lambda has had.
   Scalar growth() const { return growth_; }
 
  private:
-  static constexpr Scalar kNegligible = epsilon_power<Scalar>(std::numeric_limits<Scalar>::digits > 24 ? 24 : 18);
-
-  static bool negligible(View<const Scalar> M) {
-    for (Index j = 0; j < M.cols; ++j) {
-      for (Index i = 0; i < M.rows; ++i) {
-        if (!(std::abs(M(i, j)) < kNegligible)) return false;
-      }
-    }
-    return true;
-  }
-
   Buffer<Scalar> memory_;
   Padding padding_;
   Index room_ = 0;

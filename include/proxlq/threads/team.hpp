@@ -32,18 +32,38 @@ class Team {
 
   int size() const { return size_; }
 
-  /// Runs first(task, thread) for every task, then between() alone, then second(task, thread) for every task if
-  /// between() returned true. A task has the same thread in both rounds, so its data stays in that core's cache, and
-  /// no thread's number is above its task's.
-  template <class First, class Between, class Second>
-  void run(Index tasks, const First& first, const Between& between, const Second& second) const {
-    bool proceed = false;
+  /// One thread's view of those that work through the same rounds. A task has the same thread in every round of as many
+  /// tasks, so its data stays in that core's cache. No thread's number is above its task's.
+  class Crew {
+   public:
+    Crew(int thread, int threads) : thread_(thread), threads_(threads) {}
+
+    /// Calls work(task, thread) for this thread's tasks, and waits for all others.
+    template <class Work>
+    void each(Index tasks, const Work& work) const {
+      last(tasks, work);
+      if (threads_ > 1) barrier();
+    }
+
+    /// The same for the last round, after which the threads are joined anyway.
+    template <class Work>
+    void last(Index tasks, const Work& work) const {
+      const Index busy = tasks < threads_ ? tasks : threads_;
+      if (thread_ >= busy) return;
+      const auto first = [&](Index thread) { return busy == 1 ? thread * tasks : (thread * tasks + busy - 1) / busy; };
+      for (Index task = first(thread_), end = first(thread_ + 1); task < end; ++task) work(task, thread_);
+    }
+
+   private:
+    int thread_, threads_;
+  };
+
+  /// Calls rounds(crew) on each thread. All must make the same rounds, of up to `tasks` tasks.
+  template <class Rounds>
+  void run(Index tasks, const Rounds& rounds) const {
     on_each(tasks, [&](int thread, int threads) {
-      for (Index task = thread; task < tasks; task += threads) first(task, thread);
-      wait(threads);
-      if (thread == 0) proceed = between();
-      wait(threads);
-      for (Index task = thread; task < tasks && proceed; task += threads) second(task, thread);
+      const Crew crew(thread, threads);
+      rounds(crew);
     });
   }
 
@@ -115,10 +135,6 @@ class Team {
   static void open_region(int /*size*/, Call /*call*/, const void* /*body*/) {}
   static void barrier() {}
 #endif
-
-  static void wait(int threads) {
-    if (threads > 1) barrier();
-  }
 
   int size_ = 1;
 };
