@@ -94,13 +94,15 @@ class SteppedSweep {
 
   /// A barrier among p cores counts as log2(p) between two. In a tree, a task reads at most two matrices of other
   /// cores before it factors a cut or ties a merge, and three before it reduces one. A chain reads three for each cut.
+  /// The last cut of either is only factored.
   [[nodiscard]] CriticalPath critical_path(const CoreCosts& costs) const {
     const Samples rounds = team_.slowest();
     CriticalPath path{median(checks_), rounds.front(), 0, rounds.back()};
     for (std::size_t i = 1; i + 1 < rounds.size(); ++i) path.consensus += rounds[i];
     const auto nx = static_cast<double>(problem_.stages[0].q.size());
-    const double matrices = order_.is_tree() ? 5 * order_.levels() - 3 : 3 * order_.levels();
-    path.waiting = std::ceil(std::log2(legs())) * (costs.region + static_cast<double>(rounds.size() - 1) * costs.barrier);
+    const double matrices = (order_.is_tree() ? 5 : 3) * (order_.levels() - 1) + (legs() > 1 ? 2 : 0);
+    path.waiting =
+        std::ceil(std::log2(legs())) * (costs.region + static_cast<double>(rounds.size() - 1) * costs.barrier);
     path.reading = matrices * nx * nx * costs.per_number;
     return path;
   }

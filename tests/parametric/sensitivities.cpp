@@ -84,7 +84,7 @@ Problem<double> varied_problem(Random& random, Dynamics dynamics, Index start_ro
 TEST_CASE("sensitivities are the central differences of the dense solution", "[parametric]") {
   const Entry entry =
       GENERATE(Entry::everywhere, Entry::first_stage, Entry::last_stage, Entry::one_constraint, Entry::initial_state);
-  const int legs = GENERATE(1, 2, 6);
+  const int legs = GENERATE(1, 2, 5, 6);
   Random random(static_cast<std::uint64_t>(legs) * 10 + static_cast<std::uint64_t>(entry));
   for (int variant = 0; variant < 6; ++variant) {
     CAPTURE(entry, legs, variant);

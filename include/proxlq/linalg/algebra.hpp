@@ -32,6 +32,11 @@ PROXLQ_INLINE Term<Scalar> plus(View<L> left, Transposed<Scalar> right) {
   return {left, right.matrix.data, right.matrix.stride, 1, false};
 }
 
+template <class L, class R>
+PROXLQ_INLINE Term<std::remove_const_t<L>> minus(View<L> left, View<R> right) {
+  return {left, right.data, 1, right.stride, true};
+}
+
 template <class L, class Scalar>
 PROXLQ_INLINE Term<Scalar> minus(View<L> left, Transposed<Scalar> right) {
   return {left, right.matrix.data, right.matrix.stride, 1, true};
@@ -162,8 +167,8 @@ class Algebra {
   static void scale(VectorOut out, VectorIn x, Scalar sign, VectorIn factors) {
     for (Index j = 0; j < out.size; ++j) out[j] = sign * factors[j] * x[j];
   }
-  PROXLQ_NOINLINE void scale(Out out, In x, Scalar sign, VectorIn factors) const {
-    for (Index j = 0; j < out.cols; ++j) add_scaled(out.column(j), {}, sign * factors[j], x.column(j));
+  void scale(Out out, In x, Scalar sign, VectorIn factors) const {
+    kernels_->scale_columns(out, x, sign, factors.data);
   }
 
   PROXLQ_INLINE static void add_to_diagonal(Out M, Scalar value) {

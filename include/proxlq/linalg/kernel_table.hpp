@@ -59,6 +59,9 @@ struct VectorKernels {
   /// out = start + factor * in. Either may be null or `out`.
   void (*add_scaled)(const Out& out, const In& start, Scalar factor, const In& in);
 
+  /// Column j of out = sign * factors_j * column j of `in`. Both are padded.
+  void (*scale_columns)(const Out& out, const In& in, Scalar sign, const Scalar* factors);
+
   /// out = in'. Any further rows of `out` become zero.
   void (*transpose)(const Out& out, const In& in);
 

@@ -13,7 +13,7 @@ namespace proxlq::nonlinear {
 /// What stands for the curvature of the dynamics and constraints in the Newton step.
 enum class Curvature {
   automatic,     ///< StageModel::add_curvature where a model has it; elsewhere differences of first derivatives,
-                 ///< every n-th iteration for a stage of n variables.
+                 ///< for which a stage of n > 16 variables waits n iterations.
   gauss_newton,  ///< Nothing: the Hessian is that of the cost.
 };
 
@@ -22,7 +22,8 @@ struct Options {
   proxlq::Options lq;
 
   /// Converged means that both residuals of Result are at most this, and that they leave the cost uncertain by
-  /// |multipliers . constraints| <= tolerance max(1, |cost|) / 2. 0: 1e-6 for double, 1e-3 for float.
+  /// |multipliers . constraints| <= tolerance max(1, |cost|) / 2. They must be as small beside the problem's own units.
+  /// A residual of numbers above 1 / sqrt(epsilon) may be larger in proportion. 0: 1e-6 for double, 1e-3 for float.
   double tolerance = 0;
 
   /// The most Newton steps in one solve.
@@ -31,13 +32,14 @@ struct Options {
   /// In seconds. No step but the first starts unless, going by the one before, it will end in time.
   double time_limit = std::numeric_limits<double>::infinity();
 
-  /// The proximal parameter that each solve starts from: a constraint violated by v costs v^2 / (2 mu).
-  /// 0: chosen from the scale of the problem.
+  /// The proximal parameter of real-time steps: a constraint violated by v costs v^2 / (2 mu). Other steps use no more
+  /// than this. 0: chosen from the units of the problem.
   double mu = 0;
 
   Curvature curvature = Curvature::automatic;
 
-  /// For MPC. A solve that reaches a limit returns right after its last step, and spends no derivatives on judging it.
+  /// For MPC. The first steps take one sweep each, and may pass the bounds. A solve that reaches a limit returns right
+  /// after its last step, and spends no derivatives on judging it.
   bool real_time = false;
 
   /// If false, steps are taken without a trial. With `real_time`, the last one is then not evaluated at all.

@@ -1,11 +1,13 @@
 // Where the horizon is cut. Every leg but the last also carries a parameter, so it gets fewer stages.
 //
-// Costs are counted in multiply-adds. They depend on the sizes alone, never on timings or on the threads, so that the
-// same legs always give the same bits.
+// Costs are counted in the multiply-adds of a large product, and were fitted to the AVX2 kernels. They depend on the
+// sizes alone, never on timings or on the threads, so that the same legs always give the same bits.
 #pragma once
 
 #include <algorithm>
 
+#include "proxlq/consensus/merge_order.hpp"
+#include "proxlq/linalg/elimination.hpp"
 #include "proxlq/stage/shape.hpp"
 
 namespace proxlq::detail {
@@ -15,39 +17,59 @@ struct StageCost {
   double parametric;
 };
 
+/// A step costs a constant, some for each entry that it loads and stores, and some for each multiply-add.
+struct StepCost {
+  double constant, per_entry, per_operation;
+
+  constexpr double operator()(double entries, double operations) const {
+    return constant + per_entry * entries + per_operation * operations;
+  }
+};
+
 inline StageCost stage_cost(const StageShape& stage, bool damped) {
-  constexpr double kOverhead = 2000;  // of a stage of any size
-  constexpr double kParameterOverhead = 8000;
-  constexpr double kPerEntry = 5;  // loading, storing and transposing
-  constexpr double kFused = 0.7;   // a stage's own kernels beside general products
+  constexpr StepCost kShortStage{1400, 23, 1.4}, kStage{21000, 29, 0.84}, kParameter{8000, 38, 1};
+  constexpr StepCost kInverse{18000, 10, 3.7}, kParameterInverse{3000, 0, 1.3};
+  constexpr StepCost kDamping{18000, 10, 2.6}, kParameterDamping{16000, 0, 3.2};
   const auto n = static_cast<double>(larger(stage.nx, stage.next));
   const auto nu = static_cast<double>(stage.nu);
   const double m = nu + static_cast<double>(stage.nc);
-  const double cube = n * n * n;
   const double entries = (n + m) * (n + m);
-  const double plain = kOverhead + kPerEntry * entries +
-                       kFused * (n * (n + nu) * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m)) +
-                       (damped ? 2.0 * cube : 0) + (stage.implicit ? 3.0 * cube : 0);
-  const double parameter = kParameterOverhead + kPerEntry * entries + n * n * (n + nu) + m * n * (1.5 * n + m) +
-                           (damped ? 2.0 * cube : 0) + (stage.implicit ? cube : 0);
-  return {plain, plain + parameter};
+  const auto link = [&](StepCost inverse, StepCost damping) {
+    return (stage.implicit ? inverse(entries, n * n * n) : 0) + (damped ? damping(entries, n * n * n) : 0);
+  };
+  const bool is_short = stage.nx <= kShortState && stage.nu <= kShortControls && stage.nu + stage.nc <= kShortGains;
+  const double plain =
+      (is_short ? kShortStage : kStage)(entries, n * (n + nu) * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m)) +
+      link(kInverse, kDamping);
+  return {plain, plain + kParameter(entries, n * n * (n + nu) + m * n * (1.5 * n + m)) +
+                     link(kParameterInverse, kParameterDamping)};
 }
 
-/// The legs that finish soonest on up to `threads` threads. Controls and constraint rows are left out of the estimate,
-/// so that the number does not change as contacts come and go.
+/// What the legs' agreement adds to the critical path, for states of size n.
+inline double consensus_cost(Index legs, double n) {
+  constexpr StepCost kHalfMerge{25000, 130, 3.2};  // factoring a cut, or reducing one side of it
+  constexpr double kRegion = 60000, kBarrier = 20000, kRemoteEntry = 130;
+  const MergeOrder order(legs, MergeOrder::quickest_for(legs));
+  const double halves = 2.0 * order.levels() - 1;
+  const double barriers = order.is_tree() ? 3.0 * order.levels() - 1 : 2;
+  const double depth = MergeOrder(legs, MergeOrder::Kind::tree).levels();
+  return halves * (kHalfMerge(n * n, n * n * n) + kRemoteEntry * n * n) + depth * (kRegion + barriers * kBarrier);
+}
+
+/// The legs that finish soonest on up to `threads` threads. Constraint rows are left out of the estimate, and the
+/// controls are taken as a third of the states, so that the number does not change as contacts come and go.
 inline Index choose_legs(const Shape& shape, int threads) {
-  constexpr double kRegion = 100000;  // starting and joining threads
-  constexpr double kStagesPerCut = 2.5;
   StageShape typical;
   typical.nx = typical.next = shape.largest().nx;
+  typical.nu = typical.nx / 3;
+  typical.implicit = shape.any_implicit();
   const StageCost cost = stage_cost(typical, false);
   const auto stages = static_cast<double>(shape.horizon());
   Index best = 1;
   double least = 0.85 * stages * cost.plain;  // a narrow gain is not worth a second core
   for (Index legs = 2; legs <= smaller<Index>(threads, shape.horizon()); ++legs) {
-    const auto cuts = static_cast<double>(legs - 1);
-    const double time =
-        stages / (1 / cost.plain + cuts / cost.parametric) + cuts * kStagesPerCut * cost.plain + kRegion;
+    const double time = stages / (1 / cost.plain + static_cast<double>(legs - 1) / cost.parametric) +
+                        consensus_cost(legs, static_cast<double>(typical.nx));
     if (time < least) {
       least = time;
       best = legs;

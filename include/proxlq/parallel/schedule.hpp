@@ -25,8 +25,15 @@ class Schedule {
   using Ops = Algebra<Scalar>;
 
   /// `cuts` is as long as the consensus's room. `workspaces` has an entry for each thread.
-  Schedule(const System<Scalar>& system, Consensus<Scalar>& consensus, Workspace<Scalar>* workspaces, const Pass* pass, Block cuts)
-      : system_(system), consensus_(consensus), legs_(consensus.legs), order_(consensus.order()), workspaces_(workspaces), pass_(pass), cuts_(cuts) {}
+  Schedule(const System<Scalar>& system, Consensus<Scalar>& consensus, Workspace<Scalar>* workspaces, const Pass* pass,
+           Block cuts)
+      : system_(system),
+        consensus_(consensus),
+        legs_(consensus.legs),
+        order_(consensus.order()),
+        workspaces_(workspaces),
+        pass_(pass),
+        cuts_(cuts) {}
 
   /// Factors, and with a pass also solves it.
   template <class Crew>
@@ -92,15 +99,16 @@ class Schedule {
       if (pass_ != nullptr) consensus_.go_up(algebra(work), cuts_, j);
     }
     at_top(work, factoring);
-    for (Index j = 1; j < legs_.count() && pass_ != nullptr && !failed_; ++j) require(consensus_.go_down(algebra(work), cuts_, j));
+    for (Index j = 1; j < legs_.count() && pass_ != nullptr && !failed_; ++j)
+      require(consensus_.go_down(algebra(work), cuts_, j));
   }
 
   template <class Round>
   void join_tree(const Round& round, bool factoring) {
     const int top = order_.levels() - 1;
-    for (int level = 0; level <= top; ++level) {
+    for (int level = 0; level < top; ++level) {
       if (factoring) round([&](Index j, Workspace<Scalar>& work) { factor_or_tie(level, j, work); });
-      if (level < top) round([&](Index j, Workspace<Scalar>& work) { reduce(level, j, work, factoring); });
+      round([&](Index j, Workspace<Scalar>& work) { reduce(level, j, work, factoring); });
     }
     round([&](Index j, Workspace<Scalar>& work) {
       if (j == order_.root()) at_root(work, factoring);
@@ -127,7 +135,13 @@ class Schedule {
 
   PROXLQ_NOINLINE void at_root(Workspace<Scalar>& work, bool factoring) {
     const Index root = order_.root();
-    if (factoring) consensus_.reduce_left(algebra(work), root), consensus_.tie(algebra(work), root);
+    if (factoring) {
+      for (const Index child : {order_[root].left, order_[root].right}) {
+        if (order_.has(order_[root].level - 1, child)) require(consensus_.tie(algebra(work), child));
+      }
+      if (!consensus_.factor_cut(algebra(work), root)) return require(false);
+      consensus_.reduce_left(algebra(work), root), consensus_.tie(algebra(work), root);
+    }
     if (pass_ != nullptr) consensus_.go_up(algebra(work), cuts_, root);
     at_top(work, factoring);
     if (pass_ != nullptr && !failed_) require(consensus_.go_down(algebra(work), cuts_, root));
@@ -195,7 +209,8 @@ class Schedule {
     if (!legs_.is_last(j)) recursion.backward(*pass_, theta);
     if (j == 0) algebra(work).copy(pass_->costate(0, first), consensus_.dual(cuts_, 0));
     algebra(work).copy(pass_->x(legs_.begin(j), first), consensus_.state(cuts_, j));
-    legs_[j].outcome = recursion.forward(*pass_, theta, work.like(cuts_, Line::end, system_.shape[legs_.end(j) - 1].next));
+    legs_[j].outcome =
+        recursion.forward(*pass_, theta, work.like(cuts_, Line::end, system_.shape[legs_.end(j) - 1].next));
   }
 
   const System<Scalar>& system_;

@@ -62,7 +62,7 @@ class Recursion {
 
   PROXLQ_NOINLINE Outcome factor(const Riders& riders) const {
     work_.forget_root();
-    const bool may_be_plain = system_.mu.dynamics == 0 && !system_.dense && riders.parameter == nullptr;
+    const bool may_be_plain = system_.mu.dynamics == 0 && !system_.dense;
     for (Index t = range_.end - 1; t >= range_.begin; --t) {
       if (may_be_plain && store_[t].plan.is_plain && factor_stage<true>(t, riders) == Status::success) continue;
       const Status status = apart([&, t] { return factor_stage<false>(t, riders); });
@@ -116,7 +116,7 @@ class Recursion {
     Reduced<Vec> reduced;
     if (riders.pass != nullptr)
       reduced = stage.backward(terms_of(*riders.pass, t, riders.end_p), task.factors.affine());
-    if (!Plain && riders.parameter != nullptr) carry_parameter(t, riders, reduced);
+    if (riders.parameter != nullptr) carry_parameter(t, riders, reduced);
     return status;
   }
 

@@ -86,10 +86,11 @@ class SparseStage {
     const Const<Panel> v = link().gradient(terms);
 
     // k = -Lw^-1 [r + B'v; h]
-    algebra_.multiply(out.k.segment(0, nu()), terms.r, transposed(view(task_.data.B)), v);
-    if (nc() > 0) algebra_.copy(out.k.segment(nu(), nc()), terms.h);
+    const Panel of_controls = out.k.segment(0, nu());
+    if (terms.r.data != nullptr) algebra_.add_scaled(of_controls, {}, -1, terms.r);
+    algebra_.product(of_controls, terms.r.data != nullptr ? of_controls : Panel{}, minus(v, view(task_.data.B)));
+    if (nc() > 0) algebra_.add_scaled(out.k.segment(nu(), nc()), {}, -1, terms.h);
     algebra_.solve(out.k, task_.factors.triangle());
-    algebra_.negate(out.k);
 
     // p = q + A'v + Lx k
     algebra_.product(out.p, terms.q, plus(v, view(task_.data.A)), plus(out.k, transposed(task_.factors.Lx())));

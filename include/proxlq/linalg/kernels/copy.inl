@@ -46,6 +46,18 @@ PROXLQ_KERNEL void add_scaled(const View<Scalar>& target, const View<const Scala
 }
 
 template <class Scalar>
+PROXLQ_KERNEL void scale_columns(const View<Scalar>& target, const View<const Scalar>& source, Scalar sign,
+                                 const Scalar* factors) {
+  using P = Pack<Scalar>;
+  const View<Scalar> out = target;
+  const View<const Scalar> in = source;
+  for (Index j = 0; j < out.cols; ++j) {
+    const typename P::Vec factor = P::splat(sign * factors[j]);
+    for (Index row = 0; row < out.rows; row += P::kWidth) P::store(&out(row, j), P::load(&in(row, j)) * factor);
+  }
+}
+
+template <class Scalar>
 PROXLQ_KERNEL void transpose(const View<Scalar>& target, const View<const Scalar>& source) {
   using P = Pack<Scalar>;
   constexpr Index kWidth = P::kWidth;

@@ -11,16 +11,10 @@
 // clang-format on
 
 template <class Scalar>
-inline constexpr VectorKernels<Scalar> kVectorKernels{&substitute<Scalar>,
-                                                      &copy<Scalar>,
-                                                      &add_scaled<Scalar>,
-                                                      &transpose<Scalar>,
-                                                      &mirror<Scalar>,
-                                                      &multiply<Scalar>,
-                                                      &multiply_transposed<Scalar>,
-                                                      &multiply_symmetric<Scalar>,
-                                                      &add_squares<Scalar>,
-                                                      &add_residual<Scalar>,
-                                                      &add_negated_identity<Scalar>,
-                                                      &magnitude<Scalar>,
-                                                      &magnitude_of_products<Scalar>};
+inline constexpr VectorKernels<Scalar> kVectorKernels{&substitute<Scalar>,         &copy<Scalar>,
+                                                      &add_scaled<Scalar>,         &scale_columns<Scalar>,
+                                                      &transpose<Scalar>,          &mirror<Scalar>,
+                                                      &multiply<Scalar>,           &multiply_transposed<Scalar>,
+                                                      &multiply_symmetric<Scalar>, &add_squares<Scalar>,
+                                                      &add_residual<Scalar>,       &add_negated_identity<Scalar>,
+                                                      &magnitude<Scalar>,          &magnitude_of_products<Scalar>};

@@ -143,7 +143,9 @@ class Barrier {
   /// The iterate must be the last point evaluated.
   Measure<Scalar> measure_iterate() {
     const Measure<Scalar> here = measure(0, Long::violation);
-    horizon_.for_each_row([](Row<Scalar>& row) { row.slack = row.trial_slack, row.excess = row.trial_excess; });
+    horizon_.for_each([&](Index t) {
+      for (Row<Scalar>& row : horizon_[t].rows) row.slack = row.trial_slack, row.excess = row.trial_excess;
+    });
     return here;
   }
 

@@ -54,7 +54,7 @@ class CurvatureFinder {
   /// Forward differences of the Lagrangian's gradient. They also make up for what the cost's own Hessian lacks.
   void measure(Scalar cost_weight) {
     Vector<Scalar>& centre = node_.curvature.centre;
-    Vector<Scalar>& moved = node_.curvature.moved;
+    Vector<Scalar>& moved = node_.scratch_gradient;
     const Index nx = node_.nx, nu = node_.shape.nu;
     node_.evaluated = node_.differentiated = false;
     if (node_.next_flat || node_.implicit()) {

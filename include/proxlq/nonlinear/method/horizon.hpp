@@ -6,8 +6,6 @@
 #include <cstddef>
 #include <exception>
 #include <memory>
-#include <new>
-#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -105,23 +103,21 @@ class Horizon {
   /// Calls work(t), which works on vectors, for all stages. Threads repay that only where they repay legs.
   template <class Work>
   void for_each(const Work& work) {
-    if (memory_->is_parallel()) return memory_->team().share_out(size(), work);
-    for (Index t = 0; t < size(); ++t) work(t);
+    memory_->shares().run(size(), [&](Share share) {
+      for (Index t = share.begin; t < share.end; ++t) work(t);
+    });
   }
 
-  /// The same, adding up what `work` returns in the order of the stages, so that threads leave no trace in the
-  /// rounding.
+  /// The same, adding up what `work` returns. The threads leave no trace in the rounding.
   template <class Work>
   auto sum(const Work& work) {
     using Tally = decltype(work(Index()));
-    static_assert(sizeof(Tally) <= sizeof(Node<Scalar>::tally) && std::is_trivially_copyable_v<Tally>);
-    const bool parallel = memory_->is_parallel();
-    if (parallel) for_each([&](Index t) { new ((*this)[t].tally.data()) Tally(work(t)); });
-    Tally total;
-    for (Index t = 0; t < size(); ++t) {
-      total += parallel ? *std::launder(reinterpret_cast<const Tally*>((*this)[t].tally.data())) : work(t);
-    }
-    return total;
+    const auto of_share = [&](Share share) {
+      Tally part{};
+      for (Index t = share.begin; t < share.end; ++t) part += work(t);
+      return part;
+    };
+    return memory_->shares().fold(size(), of_share, [](Tally a, const Tally& b) { return a += b; });
   }
 
  private:

@@ -59,8 +59,7 @@ class LqMemory {
 
   const Shape& shape() const { return shape_; }
   const Team& team() { return core_.dispatcher().team(); }
-  bool is_parallel() const { return core_.legs() > 1; }
-  Algebra<Scalar> algebra() { return core_.algebra(); }
+  Shares shares() { return core_.dispatcher().shares(); }
   const KernelTable<Scalar>& kernels() const { return core_.kernels(); }
 
   Scalar* operator[](Long name) { return vectors_[static_cast<std::size_t>(name)].data(); }

@@ -123,13 +123,15 @@ class MeritSearch {
   /// The slope of the merit at `length`, if the models were linear: that of the LQ problem, and what it misses of the
   /// rows that change sides on the way.
   Scalar model_slope(Scalar length) const {
-    Scalar slope = slope_ * (1 - length);
-    horizon_.for_each_row([&](const Row<Scalar>& row) {
-      const Scalar change = length * row.change;
-      const Scalar force = Spring<Scalar>(row, mu_(row.unit)).force(row.value + change);
-      slope += (force - row.multiplier - row.offset - row.weight * change) * row.change;
+    return slope_ * (1 - length) + horizon_.sum([&](Index t) {
+      Scalar missed = 0;
+      for (const Row<Scalar>& row : horizon_[t].rows) {
+        const Scalar change = length * row.change;
+        const Scalar force = Spring<Scalar>(row, mu_(row.unit)).force(row.value + change);
+        missed += (force - row.multiplier - row.offset - row.weight * change) * row.change;
+      }
+      return missed;
     });
-    return slope;
   }
 
   /// Errs on the long side, so that a row that stops the step is active in the next one.

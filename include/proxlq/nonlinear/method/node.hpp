@@ -1,7 +1,6 @@
 // All that the optimizer keeps for one stage.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <exception>
 #include <memory>
@@ -48,6 +47,7 @@ struct Node {
     given.resize(static_cast<std::size_t>(nx));
     x = now.x, u = now.u, next.setZero(next_nx > 0 ? shape.next_space->size() : 0);
     next_step.setZero(next_nx), step.setZero(nx), gradient.setZero(shape.variables());
+    scratch_gradient = gradient;
     evidence.setZero(nx + shape.nu, kEvidenceColumns);
     const nonlinear::Derivatives<Scalar>& d = derivatives;
     lq.Q = d.Q, lq.S = d.S, lq.R = d.R, lq.q = d.q, lq.r = d.r;
@@ -93,13 +93,12 @@ struct Node {
   Vector<Scalar> gradient;                     // Of multipliers . (dynamics, equalities, inequalities).
   StageCurvature<Scalar> curvature;
 
-  Vector<Scalar> step, next_step;          // Temporaries.
-  Matrix<Scalar> evidence;                 // See units.hpp.
-  Index state_pool = 0, control_pool = 0;  // The stages that hold the evidence for this one.
-  Index pooled_controls = 0;               // How many stages this one holds it for.
+  Vector<Scalar> step, next_step, scratch_gradient;  // Temporaries.
+  Matrix<Scalar> evidence;                           // See units.hpp.
+  Index state_pool = 0, control_pool = 0;            // The stages that hold the evidence for this one.
+  Index pooled_controls = 0;                         // How many stages this one holds it for.
 
   // The outcome of the last pass over the stages.
-  alignas(Scalar) alignas(Index) std::array<std::byte, 16 * sizeof(Scalar) + 2 * sizeof(Index)> tally{};
   bool finite = true;
   std::exception_ptr exception;
 

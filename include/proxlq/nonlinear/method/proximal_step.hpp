@@ -24,10 +24,9 @@ class ProximalStep {
   bool find() {
     choose_mu();
     context_.system.relax(mu_);
-    horizon_.for_each_row([](Row<Scalar>& row) { row.change = 0; });
     bool settled = false;
     for (int sweep = 0; sweep < (real_time_ ? 1 : kMostSweeps) && !settled; ++sweep) {
-      horizon_.for_each([&](Index t) { assemble(t); });
+      horizon_.for_each([&](Index t) { assemble(t, sweep == 0); });
       if (!inertia_.factor(context_.system, 0, false, context_.result.sweeps)) return false;
       settled = horizon_.sum([&](Index t) { return read_step(t); }) == 0;
     }
@@ -79,8 +78,9 @@ class ProximalStep {
   }
 
   /// Each law is the piece of its spring on which the last sweep ended.
-  void assemble(Index t) {
+  void assemble(Index t, bool is_first) {
     for (Row<Scalar>& row : horizon_[t].rows) {
+      if (is_first) row.change = 0;
       const Spring<Scalar> spring(row, mu_(row.unit));
       row.weight = spring.stiffness(row.value + row.change);
       row.offset = spring.force(row.value + row.change) - row.weight * row.change - row.multiplier;
@@ -90,22 +90,16 @@ class ProximalStep {
   }
 
   /// Returns how many rows end on another piece.
-  struct Count {
-    Index value = 0;
-    Count& operator+=(Count other) { return value += other.value, *this; }
-    bool operator==(Index other) const { return value == other; }
-  };
-
-  Count read_step(Index t) {
+  Index read_step(Index t) {
     context_.system.read_step(t);
-    Count moved;
+    Index moved = 0;
     for (const Row<Scalar>& row : horizon_[t].rows) {
       const Scalar law = row.multiplier + row.dual_change();
       const Spring<Scalar> spring(row, mu_(row.unit));
       const Scalar miss = std::abs(spring.force(row.value + row.change) - law);
       const bool elsewhere =
           spring.stiffness(row.value + row.change) != row.weight || (row.weight == 0 && miss > row.linear / 2);
-      moved.value += elsewhere && miss * row.unit > epsilon_power<Scalar>(6) * context_.system.cost_unit ? 1 : 0;
+      moved += elsewhere && miss * row.unit > epsilon_power<Scalar>(6) * context_.system.cost_unit ? 1 : 0;
     }
     return moved;
   }

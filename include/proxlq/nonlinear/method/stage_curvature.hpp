@@ -17,7 +17,7 @@ class StageCurvature {
   explicit StageCurvature(const nonlinear::Shape<Scalar>& shape)
       : size_(shape.nx() + shape.nu), implicit_rows_(shape.variables() - size_) {
     full_.setZero(shape.variables(), shape.variables());
-    centre.setZero(shape.variables()), moved.setZero(shape.variables());
+    centre.setZero(shape.variables());
     if (implicit_rows_ == 0) return;
     system_.setZero(2 * implicit_rows_ + size_, implicit_rows_);
     drift_.setZero(implicit_rows_), force_.setZero(implicit_rows_);
@@ -67,7 +67,7 @@ class StageCurvature {
 
   bool in_use = false;  // By the last Hessian that was written.
   CurvatureSource source = CurvatureSource::unknown;
-  Vector<Scalar> centre, moved;  // Gradients, for differences.
+  Vector<Scalar> centre;  // The gradient that differences start from.
 
  private:
   /// -E^-T

@@ -58,9 +58,12 @@ class Units {
     Scalar& causing;  // The same for the changes that a change of 1 makes in the others, relative to their units.
   };
 
+  /// A row for each variable, and a column for each member of Evidence.
+  Matrix<Scalar>& pool(Index t, Index Node<Scalar>::*which) { return horizon_[horizon_[t].*which].evidence; }
+
   Evidence evidence(Index t, Index i) {
     const Node<Scalar>& node = horizon_[t];
-    Matrix<Scalar>& e = horizon_[i < node.nx ? node.state_pool : node.control_pool].evidence;
+    Matrix<Scalar>& e = pool(t, i < node.nx ? &Node<Scalar>::state_pool : &Node<Scalar>::control_pool);
     const Index row = i < node.nx ? i : e.rows() - (node.nx + node.shape.nu - i);
     return {e(row, 0), e(row, 1), e(row, 2), e(row, 3), e(row, 4)};
   }
@@ -162,28 +165,39 @@ class Units {
 
   void trace_dynamics() {
     for_each_pool([](Evidence e) { e.caused = e.causing = 0; });
+    horizon_.for_each([&](Index t) { trace_stage(t); });
     for (Index t = 0; t + 1 < horizon_.size(); ++t) {
-      const StageShape& at = horizon_.at(t);
-      const Stage<Scalar>& lq = horizon_.lq(t);
-      const Evidence first = evidence(t + 1, 0);
-      Scalar* const caused = &first.caused;
-      Scalar* const inverse_units = horizon_[t].next_step.data();
-      for (Index i = 0; i < at.next; ++i) inverse_units[i] = inverse_or_zero((&first.unit)[i]);
-      for (Index j = 0; j < at.nx + at.nu; ++j) {
-        const Evidence e = evidence(t, j);
-        const Scalar* column = j < at.nx ? &lq.A(0, j) : &lq.B(0, j - at.nx);
-        const Index itself = j < at.nx && &e.unit == &first.unit + j ? j : -1;
-        const Scalar unit = e.unit;
-        Scalar causing = 0;
-        for (Index i = 0; i < at.next; ++i) {
-          if (column[i] == 0 || i == itself) continue;
-          const Scalar tie = column[i] * per_state(lq, i);
-          caused[i] += tie * unit * (tie * unit);
-          causing += tie * inverse_units[i] * (tie * inverse_units[i]);
-        }
-        e.causing += causing;
-      }
+      const Node<Scalar>& node = horizon_[t];
+      pool(t + 1, &Node<Scalar>::state_pool).col(3).head(node.next_step.size()) += node.next_step;
+      pool(t, &Node<Scalar>::state_pool).col(4).head(node.nx) += node.scratch_gradient.head(node.nx);
+      pool(t, &Node<Scalar>::control_pool).col(4).tail(node.shape.nu) +=
+          node.scratch_gradient.segment(node.nx, node.shape.nu);
     }
+  }
+
+  /// Leaves the stage's part of `caused` and `causing` in its temporaries.
+  void trace_stage(Index t) {
+    if (t + 1 == horizon_.size()) return;
+    Node<Scalar>& node = horizon_[t];
+    Stage<Scalar>& lq = horizon_.lq(t);
+    const StageShape& at = horizon_.at(t);
+    const KernelTable<Scalar>& kernels = horizon_.memory().kernels();
+    Scalar *const squares = horizon_[Long::step] + at.x(), *const weights = horizon_[Long::step] + at.end();
+    for (Index j = 0; j < at.nx + at.nu; ++j) squares[j] = std::pow(evidence(t, j).unit, 2);
+    for (Index i = 0; i < at.next; ++i)
+      weights[i] = std::pow(ratio_or_zero(per_state(lq, i), evidence(t + 1, i).unit), 2);
+
+    // A state tells nothing about its own unit.
+    const bool has_namesakes = at.next == at.nx;
+    if (has_namesakes) node.step = lq.A.diagonal(), lq.A.diagonal().setZero();
+    Vector<Scalar>&caused = node.next_step, &causing = node.scratch_gradient;
+    caused.setZero(), causing.setZero();
+    kernels.add_squares(span(caused), view(lq.A), squares, false);
+    kernels.add_squares(span(caused), view(lq.B), squares + at.nx, false);
+    kernels.add_squares(span(causing).segment(0, at.nx), view(lq.A), weights, true);
+    kernels.add_squares(span(causing).segment(at.nx, at.nu), view(lq.B), weights, true);
+    if (has_namesakes) lq.A.diagonal() = node.step;
+    for (Index i = 0; i < at.next && at.implicit; ++i) caused[i] *= std::pow(per_state(lq, i), 2);
   }
 
   /// Where the dynamics tell nothing: from the bounds or the least of the cost, then from its curvature, and last 1.
