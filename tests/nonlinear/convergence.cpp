@@ -164,3 +164,23 @@ TEST_CASE("implicit dynamics may have algebraic rows") {
   });
   expect_kkt_point({Vector2d(1, 0.2), 10, stage, std::make_shared<Tracking>(flat(2), 0, Vector2d::Zero(), 1, 0)});
 }
+
+TEST_CASE("a variable far from zero, between near bounds, takes the same steps wherever it lies") {
+  const auto iterations = [](double offset) {
+    const auto stage = nl::autodiff_stage<2, 1, nl::Dynamics::next_state>([offset](const auto& at, auto& out) {
+      using std::sin;
+      const auto torque = at.u[0] - offset, speed = at.x[1] + 0.1 * (torque - sin(at.x[0]));
+      out.cost = torque * torque;
+      out.dynamics << at.x[0] + 0.1 * speed, speed;
+    });
+    stage->bound_control(0, offset - 1, offset + 1);
+    const Problem problem(Vector2d::Zero(), 60, stage,
+                          std::make_shared<Tracking>(flat(2), 0, Vector2d(3, 0), 0, 0, true));
+    Trajectory trajectory(problem);
+    for (VectorXd& u : trajectory.u) u[0] = offset + 0.5;
+    const nl::Result result = Solver(problem).solve(problem, trajectory);
+    CHECK(result.status == Status::converged);
+    return result.iterations;
+  };
+  CHECK(iterations(1e4) == iterations(10));
+}

@@ -131,6 +131,45 @@ TEST_CASE("soft limits give the QP solver's answer, cold, warm and in real time"
   }
 }
 
+TEST_CASE("on random convex problems, the status and the answer are the QP solver's, cold and warm") {
+  int solved = 0, refused = 0;
+  for (std::uint32_t seed = 0; seed < 150; ++seed) {
+    CAPTURE(seed);
+    Random random(seed);
+    const Index horizon = 1 + seed % 30, nx = 1 + seed % 5, nu = 1 + seed % 3;
+    Problem problem;
+    problem.x0 = random.vector(nx);
+    std::vector<std::shared_ptr<Linear>> stages;
+    for (Index t = 0; t < horizon; ++t) stages.push_back(std::make_shared<Linear>(random, nx, nu, nx));
+    stages.push_back(std::make_shared<Linear>(random, nx, 0, 0, seed % 2));
+    problem.stages.assign(stages.begin(), stages.end());
+    proxlq::qp::Problem<double> qp(as_lq(problem));
+    const auto draw = [&](Index size, double sign) -> VectorXd {
+      const VectorXd room = random.vector(size);
+      return sign * (room.array() < -0.3).select(kUnbounded, room.array() + 0.5 + seed % 4);
+    };
+    for (std::size_t t = 0; t < stages.size(); ++t) {
+      auto &x = qp.limits[t].x, &u = qp.limits[t].u;
+      const Index controls = stages[t]->shape().nu;
+      if (t > 0) x.lower = draw(nx, -1), x.upper = draw(nx, 1), stages[t]->bound_states(x.lower, x.upper);
+      u.lower = draw(controls, -1), u.upper = draw(controls, 1), stages[t]->bound_controls(u.lower, u.upper);
+    }
+    proxlq::qp::Solution<double> truth(qp);
+    Solver solver(problem);
+    Trajectory trajectory(problem);
+    for (int round = 0; round < 2; ++round) {
+      const bool feasible = static_cast<bool>(proxlq::qp::Solver<double>(qp).solve(qp, truth));
+      REQUIRE(solver.solve(problem, trajectory).status == (feasible ? Status::converged : Status::infeasible));
+      ++(feasible ? solved : refused);
+      for (std::size_t t = 0; feasible && t < stages.size(); ++t) REQUIRE((trajectory.x[t] - truth.x[t]).norm() < 1e-3);
+      problem.x0 += random.vector(nx) / 5;
+      qp.set_initial_state(problem.x0);
+    }
+  }
+  CHECK(solved > 100);
+  CHECK(refused > 10);
+}
+
 TEST_CASE("the cost counts what soft limits cost, and the violation does not") {
   const auto stage = from_values({1, 1, nl::Dynamics::next_state}, [](const Point& at, Values& v) {
     v.cost = (at.u[0] - 3) * (at.u[0] - 3);

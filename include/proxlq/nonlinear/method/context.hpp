@@ -47,7 +47,7 @@ struct Context {
   Verdict update_curvature(Scalar cost_weight, bool may_measure = true) {
     if (!wants_curvature()) return {};
     clock.lap(result.time.lq);
-    const Index stage = horizon.for_each_model([&](Index t) {
+    const Index stage = horizon.for_each_model(ModelCall::curvature, [&](Index t) {
       return CurvatureFinder<Scalar>(horizon, t, iterate.parameters())
           .update(cost_weight, may_measure ? result.iterations : -1);
     });

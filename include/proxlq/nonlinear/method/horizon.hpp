@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <cstddef>
 #include <exception>
@@ -12,8 +13,11 @@
 #include "proxlq/nonlinear/method/lq_memory.hpp"
 #include "proxlq/nonlinear/method/node.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
+#include "proxlq/threads/pace.hpp"
 
 namespace proxlq::detail::ocp {
+
+enum class ModelCall { values, derivatives, curvature };
 
 /// The nodes of the current stages, the spare ones, and the LQ problem that they make up.
 template <class Scalar>
@@ -80,12 +84,12 @@ class Horizon {
     }
   }
 
-  /// Calls work(t), which calls a model and returns whether its results are finite, for all stages, in parallel.
+  /// Calls work(t), which calls a model and returns whether its results are finite, for all stages.
   /// Rethrows the exception of the earliest stage that threw. Returns the earliest stage that was not finite, or -1.
   template <class Work>
-  Index for_each_model(const Work& work) {
+  Index for_each_model(ModelCall call, const Work& work) {
     std::atomic<bool> troubled{false};
-    memory_->team().share_out(size(), [&](Index t) {
+    const auto guarded = [&](Index t) {
       Node<Scalar>& node = (*this)[t];
       try {
         node.finite = work(t);
@@ -94,7 +98,8 @@ class Horizon {
         node.exception = std::current_exception();
       }
       troubled = true;
-    });
+    };
+    paces_[static_cast<std::size_t>(call)].share_out(memory_->team(), size(), guarded);
     if (!troubled) return -1;
     rethrow_first();
     return std::find_if(nodes_.begin(), nodes_.end(), [](const NodePtr& n) { return !n->finite; }) - nodes_.begin();
@@ -209,7 +214,8 @@ class Horizon {
   std::vector<NodePtr> nodes_, spares_;
   proxlq::Problem<Scalar> lq_;
   std::unique_ptr<LqMemory<Scalar>> memory_;
-  bool cramped_ = true;  // The memory is for less room, or another horizon.
+  bool cramped_ = true;        // The memory is for less room, or another horizon.
+  std::array<Pace, 3> paces_;  // One for each ModelCall.
   Vector<Scalar> none_;
 };
 

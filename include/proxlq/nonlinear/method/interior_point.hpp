@@ -68,7 +68,7 @@ class InteriorPoint {
   static constexpr Scalar kHarmless = epsilon_power<Scalar>(2);
   /// No step can be relied on to lower a violation below this.
   static constexpr Scalar kRounding = epsilon_power<Scalar>(7);
-  /// The units grow when a variable has passed this many.
+  /// The units grow when a variable has passed its extent this many times.
   static constexpr Scalar kOutgrown = 4;
   /// A cost that has fallen by this many of its first units has no lower bound.
   static constexpr Scalar kUnbounded = Scalar(1e20);

@@ -78,7 +78,7 @@ class Iterate {
 
   Index evaluate_trial() {
     Scalar* const violation = horizon_[Long::trial_violation];
-    return horizon_.for_each_model([&](Index t) {
+    return horizon_.for_each_model(ModelCall::values, [&](Index t) {
       const Vector<Scalar>& next = horizon_[smaller(t + 1, horizon_.size() - 1)].x;
       return ocp::evaluate(horizon_[t], next, parameters_, violation + horizon_.at(t).multiplier());
     });
@@ -108,7 +108,7 @@ class Iterate {
 
   /// Finds the first derivatives at the iterate, which was the last point evaluated.
   Index differentiate() {
-    const Index stage = horizon_.for_each_model([&](Index t) {
+    const Index stage = horizon_.for_each_model(ModelCall::derivatives, [&](Index t) {
       Node<Scalar>& node = horizon_[t];
       const bool finite =
           linearize(node, horizon_.lq(t), horizon_[Long::violation] + horizon_.at(t).end(), parameters_);

@@ -18,6 +18,7 @@ enum class Long : std::size_t {
   trial_violation,  // dual: the same at the last point evaluated
   target,           // dual: what a step is to cancel
   unit,             // the typical size of each variable and constraint
+  extent,           // primal: the unit, or the variable's magnitude when that was found, if more
   leeway,           // costates' places: in restoration, the defect that costs as much as one unit of an equality
   anchor,           // primal: the point that restoration stays near
   root_mu,          // dual: the square root of each constraint's proximal parameter

@@ -21,7 +21,7 @@ struct Optimality {
   Scalar gap = 0;                // Multipliers times constraints: to first order, what the cost has yet to change by.
   Scalar limit_gap = 0;          // That of the limits, in magnitudes.
   Scalar multipliers = 0;        // The largest multiplier times its constraint's unit: a cost.
-  Scalar outgrowth = 0;          // The largest variable, in its unit.
+  Scalar outgrowth = 0;          // The largest variable, over its extent.
 
   Scalar dual() const { return larger(gradient, complementarity); }
 
@@ -109,7 +109,8 @@ class OptimalityMeter {
       const Scalar gradient = std::abs(slope[i] + pull[i]), inverse = 1 / unit[i];
       raise(part.gradient, gradient), raise(part.relative_gradient, gradient * unit[i]);
       raise(part.resolved_gradient, resolved(gradient, larger(std::abs(slope[i]), largest_term * inverse)));
-      if (node.is_plain(i)) raise(part.outgrowth, std::abs(node.entry(node.now, i)) * inverse);
+      if (node.is_plain(i))
+        raise(part.outgrowth, std::abs(node.entry(node.now, i)) / horizon_[Long::extent][first + i]);
     }
   }
 

@@ -39,6 +39,12 @@ class Units {
     }
     for_each_pool([](Evidence e) { e.unit = smaller(e.unit, e.width); });
     spread_to_variables();
+    horizon_.for_each([&](Index t) {
+      const StageShape& at = horizon_.at(t);
+      Scalar* const extent = horizon_[Long::extent] + at.x();
+      for (Index i = 0; i < at.nx + at.nu; ++i)
+        extent[i] = larger({evidence(t, i).unit, evidence(t, i).size, grow ? extent[i] : 0});
+    });
     horizon_.for_each([&](Index t) { find_rows(t); });
     const Scalar cost = cost_variation();
     return cost > 0 ? cost : 1;
@@ -93,23 +99,26 @@ class Units {
     }
   }
 
-  /// The largest magnitude, and the largest distance between two bounds. An angle has the size 1.
+  /// The largest magnitude, and the largest distance between two bounds. That is widened by as much as the stages
+  /// without such bounds have gone beyond them. An angle has the size 1.
   void read_point() {
-    for_each_pool([](Evidence e) { e.size = e.width = 0; });
+    for_each_pool([](Evidence e) { e.size = e.width = e.caused = 0; });
     for (Index t = 0; t < horizon_.size(); ++t) {
       const Node<Scalar>& node = horizon_[t];
-      for (Index i = 0; i < node.nx + node.shape.nu; ++i) {
-        Scalar& size = evidence(t, i).size;
-        size = larger<Scalar>(size, node.is_plain(i) ? std::abs(node.entry(node.now, i)) : 1);
-      }
+      Scalar *const of_states = &evidence(t, 0).size, *const of_controls =
+                                                          node.shape.nu > 0 ? &evidence(t, node.nx).size : nullptr;
+      for (Index i = 0; i < node.nx; ++i)
+        of_states[i] = larger<Scalar>(of_states[i], node.is_plain(i) ? std::abs(node.entry(node.now, i)) : 1);
+      for (Index i = 0; i < node.shape.nu; ++i) of_controls[i] = larger(of_controls[i], std::abs(node.now.u[i]));
       for (std::size_t k = 1; k < node.rows.size(); ++k) {
         const Row<Scalar>&upper = node.rows[k - 1], &lower = node.rows[k];
-        if (upper.index != lower.index || upper.index < node.first_bound() || upper.kind == RowKind::soft) continue;
-        Scalar& width = evidence(t, upper.index - node.first_bound()).width;
-        width = larger(width, upper.limit - lower.limit);
+        if (upper.index != lower.index || upper.kind != RowKind::bound) continue;
+        const Evidence e = evidence(t, upper.index - node.first_bound());
+        e.width = larger(e.width, upper.limit - lower.limit);
+        e.caused = larger({e.caused, upper.limit, -lower.limit});
       }
     }
-    for_each_pool([](Evidence e) { e.width = e.width > 0 ? e.width : kNone; });
+    for_each_pool([](Evidence e) { e.width = e.width > 0 ? e.width + larger<Scalar>(e.size - e.caused, 0) : kNone; });
   }
 
   /// A state must move by its defect, and a variable by what an equality on it alone lacks.

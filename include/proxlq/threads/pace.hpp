@@ -1,0 +1,37 @@
+// Whether tasks of unknown length are worth other threads. It is for work whose result does not depend on who does it.
+#pragma once
+
+#include <limits>
+
+#include "proxlq/platform/numbers.hpp"
+#include "proxlq/platform/stopwatch.hpp"
+#include "proxlq/threads/team.hpp"
+
+namespace proxlq::detail {
+
+/// Times one task of each call, and goes by the shorter of the last two, since an interruption only ever adds.
+class Pace {
+ public:
+  template <class Work>
+  void share_out(const Team& team, Index tasks, const Work& work) {
+    const auto timed = [&](Index task) {
+      if (task != tasks / 2 || team.size() == 1) return work(task);
+      const Stopwatch watch;
+      work(task);
+      before_ = last_, last_ = watch.elapsed();
+    };
+    const double seconds = smaller(before_, last_);
+    if (seconds >= kLeastTask && seconds * static_cast<double>(tasks) >= kLeastCall)
+      return team.share_out(tasks, timed);
+    for (Index task = 0; task < tasks; ++task) timed(task);
+  }
+
+ private:
+  /// In seconds. A shorter task is done before its data has reached another core, and a shorter call before that core
+  /// has started.
+  static constexpr double kLeastTask = 2e-6, kLeastCall = 50e-6;
+
+  double before_ = std::numeric_limits<double>::infinity(), last_ = before_;
+};
+
+}  // namespace proxlq::detail
