@@ -8,13 +8,14 @@
 #include "support/agreement.hpp"
 #include "support/command_line.hpp"
 #include "support/csv.hpp"
-#include "support/ours.hpp"
+#include "support/thread_gain.hpp"
 
 namespace {
 
 using namespace bench;
 
-constexpr const char* usage = R"(usage: bench_projection [N,nx,nu...] [OPTIONS]     (default: 80,36,12 300,56,22 1024,36,12)
+constexpr const char* usage =
+    R"(usage: bench_projection [N,nx,nu...] [OPTIONS]     (default: 80,36,12 300,56,22 1024,36,12)
   --cores=LIST  core counts (2,4,8,16,32,64)
   --seconds=S   time spent on each number of legs (0.5)
   --csv=FILE    write the rows there too
@@ -49,31 +50,25 @@ Projection project(const ProblemData& data, Contender& serial, int legs, const C
   return {stepped.legs(), median(samples[0]), stepped.critical_path(costs)};
 }
 
-double measure_two_threads(const ProblemData& data, Contender& serial, double seconds) {
-  Settings settings;
-  settings.threads = 2;
-  const auto parallel = ours_in_double(data, settings);
-  const auto samples = interleave({[&] { serial.run(); }, [&] { parallel->run(); }}, seconds);
-  return median(ratios(samples[0], samples[1]));
-}
-
 void project_shape(const Shape& shape, const CoreCosts& costs, const CommandLine& command, Csv& csv) {
   const double seconds = command.number("seconds", 0.5);
   const ProblemData data = random_problem(shape);
   const auto serial = ours_in_double(data);
   SteppedSweep chooser(data, 1);
-  const double measured = measure_two_threads(data, *serial, seconds);
-  std::printf("\nN = %d, nx = %d, nu = %d; measured on two threads: %.2f\n", shape.horizon, shape.nx, shape.nu, measured);
-  std::puts("cores legs   serial checks backward consensus forward waiting reading speed-up efficiency  bound     50-60%");
+  const ThreadGain measured = thread_gain(data, Call::sweep, 2, 10 * seconds);
+  std::printf("\nN = %d, nx = %d, nu = %d; measured on two threads: %.2f, with both cores free in %zu rounds\n",
+              shape.horizon, shape.nx, shape.nu, measured.speedup, measured.rounds);
+  std::puts(
+      "cores legs   serial checks backward consensus forward waiting reading speed-up efficiency  bound     50-60%");
   for (const int cores : parse_list(command.text("cores", "2,4,8,16,32,64"))) {
     const Projection chosen = project(data, *serial, chooser.legs_chosen_for(cores), costs, seconds);
     const CriticalPath& path = chosen.path;
     const double bound = paper_bound(shape, cores);
-    std::printf("%5d %4d %8.1f %6.1f %8.1f %9.1f %7.1f %7.1f %7.1f %8.2f %9.0f%% %6.2f %5.1f-%.1f\n", cores, chosen.legs,
-                chosen.serial * 1e6, path.checks * 1e6, path.backward * 1e6, path.consensus * 1e6, path.forward * 1e6,
-                path.waiting * 1e6, path.reading * 1e6, chosen.speedup(), 100 * chosen.speedup() / cores, bound,
-                0.5 * cores, 0.6 * cores);
-    csv.row(shape.horizon, shape.nx, shape.nu, cores, chosen.legs, chosen.speedup(), measured, bound);
+    std::printf("%5d %4d %8.1f %6.1f %8.1f %9.1f %7.1f %7.1f %7.1f %8.2f %9.0f%% %6.2f %5.1f-%.1f\n", cores,
+                chosen.legs, chosen.serial * 1e6, path.checks * 1e6, path.backward * 1e6, path.consensus * 1e6,
+                path.forward * 1e6, path.waiting * 1e6, path.reading * 1e6, chosen.speedup(),
+                100 * chosen.speedup() / cores, bound, 0.5 * cores, 0.6 * cores);
+    csv.row(shape.horizon, shape.nx, shape.nu, cores, chosen.legs, chosen.speedup(), measured.speedup, bound);
   }
 }
 
@@ -82,8 +77,9 @@ void projection(const CommandLine& command) {
   const CoreCosts costs = measure_core_costs(command.number("seconds", 0.5));
   std::puts("A PROJECTION from steps timed alone on one core, in microseconds, with the legs that the solver chooses.");
   std::puts("The last two columns are the paper's: its bound, and the efficiency that it measured on long horizons.");
-  std::printf("On two cores, starting threads takes %.2f us, a barrier %.2f us, and reading the other's number %.2f ns.\n",
-              costs.region * 1e6, costs.barrier * 1e6, costs.per_number * 1e9);
+  std::printf(
+      "On two cores, starting threads takes %.2f us, a barrier %.2f us, and reading the other's number %.2f ns.\n",
+      costs.region * 1e6, costs.barrier * 1e6, costs.per_number * 1e9);
   for (const std::string& sizes : command.words({"80,36,12", "300,56,22", "1024,36,12"})) {
     project_shape(parse_shape(sizes), costs, command, csv);
   }
