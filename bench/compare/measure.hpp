@@ -12,6 +12,7 @@
 #include "support/ours.hpp"
 #include "support/peak.hpp"
 #include "support/peer_modules.hpp"
+#include "support/thread_gain.hpp"
 #include "support/timing.hpp"
 
 namespace bench {
@@ -137,12 +138,7 @@ inline Measurement independent_sweeps(const Row& row, const ProblemData& data, c
     copies.push_back(ours_in_double(data, setup.serial));
     copies.back()->run();  // a failure must throw here, outside the parallel region
   }
-  const Job together = [&] {
-#ifdef _OPENMP
-#pragma omp parallel for num_threads(threads) schedule(static)
-#endif
-    for (int copy = 0; copy < threads; ++copy) copies[copy]->run();
-  };
+  const Job together = [&] { run_at_once(copies); };
   std::vector<Samples> samples = interleave({together, job_of(*copies.front())}, setup.seconds);
   for (double& seconds : samples[0]) seconds /= threads;
   return {std::to_string(threads) + " solvers at once", row.info.baseline, samples[0], samples[1]};

@@ -16,6 +16,15 @@ struct ThreadGain {
   std::size_t rounds = 0;  ///< In which as many independent solvers, before and after, were about as quick as one.
 };
 
+/// Each solver runs on a thread of its own. None may throw.
+inline void run_at_once(const Contenders& solvers) {
+  const auto threads = static_cast<int>(solvers.size());
+#ifdef _OPENMP
+#pragma omp parallel for num_threads(threads) schedule(static)
+#endif
+  for (int i = 0; i < threads; ++i) solvers[static_cast<std::size_t>(i)]->run();
+}
+
 inline ThreadGain thread_gain(const ProblemData& data, Call call, int threads, double seconds) {
   Settings settings;
   settings.call = call;
@@ -25,10 +34,7 @@ inline ThreadGain thread_gain(const ProblemData& data, Call call, int threads, d
   const auto parallel = ours_in_double(data, settings);
   serial[0]->run(), parallel->run();  // A failure must throw here, not on a thread.
   require_agreement(std::to_string(threads) + " threads", parallel->answer(), serial[0]->answer(), 1e-9);
-  const auto independent = [&] {
-#pragma omp parallel for num_threads(threads)
-    for (int i = 0; i < threads; ++i) serial[static_cast<std::size_t>(i)]->run();
-  };
+  const auto independent = [&] { run_at_once(serial); };
   const auto samples = interleave({independent, [&] { serial[0]->run(); }, [&] { parallel->run(); }}, seconds);
   const Samples all = ratios(samples[1], samples[2]);
   Samples free;
