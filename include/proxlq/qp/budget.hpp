@@ -17,6 +17,7 @@ class QpBudget {
   /// Takes one iteration, unless none is left.
   bool take() {
     if (iterations_ >= options_.max_iterations) spent_ = qp::Status::out_of_iterations;
+    if (options_.stop != nullptr && options_.stop->load()) spent_ = qp::Status::out_of_time;
     if (is_finite(options_.time_limit) && !is_spent()) {
       const double now = clock_.elapsed();
       if (iterations_ > 0 && 2 * now - last_start_ > options_.time_limit) spent_ = qp::Status::out_of_time;

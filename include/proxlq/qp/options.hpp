@@ -1,6 +1,7 @@
 // How the QP solver works.
 #pragma once
 
+#include <atomic>
 #include <limits>
 
 #include "proxlq/options.hpp"
@@ -24,6 +25,9 @@ struct Options {
 
   /// Start from the limits whose multipliers are not zero in the solution that is passed in.
   bool warm_start = false;
+
+  /// A flag that any thread may set. No iteration starts while it is true, so the solve ends as `out_of_time`.
+  const std::atomic<bool>* stop = nullptr;
 };
 
 }  // namespace proxlq::qp

@@ -1,0 +1,84 @@
+// The blocks of a problem by number, and their copies from and to arrays of any strides.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <proxlq/qp/problem.hpp>
+#include <vector>
+
+namespace proxlq::detail::python {
+
+using QpProblem = qp::Problem<double>;
+
+struct Sizes {
+  std::vector<StageDims> stages;
+  std::vector<Index> rows;  ///< The limited rows of each stage.
+  Index start = 0;          ///< The rows of G0.
+};
+
+/// Matrices, then vectors, then the four vectors of each of the three ranges.
+enum class Slot { Q, S, R, A, B, E, C, D, G0, Gx, Gu, q, r, f, h, g0, first_range };
+
+constexpr std::array<const char*, 28> kSlotNames{"Q",
+                                                 "S",
+                                                 "R",
+                                                 "A",
+                                                 "B",
+                                                 "E",
+                                                 "C",
+                                                 "D",
+                                                 "G0",
+                                                 "Gx",
+                                                 "Gu",
+                                                 "q",
+                                                 "r",
+                                                 "f",
+                                                 "h",
+                                                 "g0",
+                                                 "x_min",
+                                                 "x_max",
+                                                 "x_soft_linear",
+                                                 "x_soft_quadratic",
+                                                 "u_min",
+                                                 "u_max",
+                                                 "u_soft_linear",
+                                                 "u_soft_quadratic",
+                                                 "g_min",
+                                                 "g_max",
+                                                 "g_soft_linear",
+                                                 "g_soft_quadratic"};
+
+inline bool is_matrix(Slot slot) { return slot < Slot::q; }
+inline bool is_limit(Slot slot) { return slot >= Slot::first_range || slot == Slot::Gx || slot == Slot::Gu; }
+
+/// A problem's own numbers, column by column.
+using Block = Eigen::Map<Matrix<double>>;
+
+/// One array, and the run of stages that it serves. An axis of length one has stride zero, so it is repeated.
+struct Piece {
+  enum Axis { member, stage, row, column };
+
+  Slot slot = Slot::Q;
+  Index first = 0, count = 0;
+  double* data = nullptr;
+  std::array<Index, 4> extent{1, 1, 1, 1};
+  std::array<Index, 4> stride{};
+
+  bool is_shared() const { return extent[member] == 1; }
+};
+
+/// Zeros, with x_0 = 0 and no limits.
+QpProblem make_problem(const Sizes& sizes);
+
+/// Throws unless the piece fits the problem, in a batch of `members`. The calls below rely on it.
+void check_piece(const QpProblem& problem, const Piece& piece, Index members);
+
+void load_piece(QpProblem& problem, const Piece& piece, Index member);
+
+/// Adds the problem's blocks to the array, so a repeated axis receives their sum.
+void add_to_piece(QpProblem& problem, const Piece& piece, Index member);
+
+/// Has no entries where an optional block is absent.
+Block block_of(QpProblem& problem, Slot slot, Index t);
+
+}  // namespace proxlq::detail::python
