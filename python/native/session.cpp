@@ -75,12 +75,11 @@ void Session::configure(const Settings& settings) {
   solvers_->lq.reset();
   if (settings.threads != settings_.threads) solvers_->qp.reset();
   settings_ = settings;
-  has_factors_ = has_answer_ = false;
+  has_answer_ = false;
 }
 
 void Session::load(const Piece& piece, Index member) {
   has_answer_ = false;
-  has_factors_ = has_factors_ && !is_matrix(piece.slot);
   has_limits_ = has_limits_ || is_limit(piece.slot);
   load_piece(problem_, piece, member);
 }
@@ -88,13 +87,14 @@ void Session::load(const Piece& piece, Index member) {
 void Session::shift() {
   problem_.shift();
   plan_.shift(problem_);
-  has_factors_ = has_answer_ = false;
+  has_answer_ = false;
 }
 
 Report Session::solve(bool warm_start) {
   has_answer_ = false;
   Report report = has_limits_ ? solve_qp(warm_start) : solve_lq();
-  if (report.answered) report.cost = objective(problem_, plan_);
+  const bool is_optimal = report.message.empty() && settings_.tolerance == 0;
+  if (report.answered) report.cost = objective(problem_, plan_, is_optimal);
   has_answer_ = report.answered;
   return report;
 }
@@ -107,14 +107,7 @@ Report Session::solve_lq() {
     options.max_iterations = settings_.max_iterations.value_or(options.max_iterations);
     solvers_->lq.emplace(problem_, 0, options);
   }
-  ParametricSolver<double>& solver = *solvers_->lq;
-  if (has_factors_ && solver.backsolve(problem_, plan_)) {
-    if (const Result result = solver.refine(problem_, plan_)) return report_of(result);
-  }
-  has_factors_ = false;
-  const Result result = solver.solve(problem_, plan_);
-  has_factors_ = static_cast<bool>(result);
-  return report_of(result);
+  return report_of(solvers_->lq->solve(problem_, plan_));
 }
 
 Report Session::solve_qp(bool warm_start) {

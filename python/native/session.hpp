@@ -48,8 +48,6 @@ class Session {
   void configure(const Settings& settings);
   void load(const Piece& piece, Index member);
   void shift();
-
-  /// Keeps the factors of an LQ problem whose matrices have not changed.
   Report solve(bool warm_start);
 
   void read_plan(const double* flat);
@@ -78,7 +76,7 @@ class Session {
   std::unique_ptr<Solvers> solvers_;
   Index plan_size_ = 0;
   double work_ = 0;
-  bool has_limits_ = false, has_factors_ = false, has_answer_ = false;
+  bool has_limits_ = false, has_answer_ = false;
 };
 
 }  // namespace proxlq::detail::python

@@ -36,6 +36,8 @@ def as_array(name: str, value: Any, *, copy: bool = False, symmetric: bool = Fal
     """An aligned array of doubles with any strides. A copy is read-only."""
     if type(value) is np.ndarray and value.dtype is _DOUBLE and value.flags.aligned:
         array = value.copy() if copy else value
+    elif type(value) is float:
+        array = np.array(value)
     else:
         array = _convert(name, value, symmetric)
     if copy:

@@ -1,6 +1,9 @@
 """Reads the horizon, the sizes and the number of problems off the blocks."""
 
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from ._arrays import Value, as_count, shape_text
 from ._blocks import ROW_MATRICES, SPECS, TWINS, Reach
@@ -10,6 +13,18 @@ from ._sizes import Sizes, check_memory
 
 def infer_layout(blocks: dict[str, Value], horizon: Any, *, batch: bool) -> Layout:
     """A sets nx, B sets nu, and the matrices of the rows set their number. `Layout.pieces` then checks every block."""
+    n = None if horizon is None else as_count("horizon", horizon, 1)
+    shapes = tuple((name, value.shape) for name, value in blocks.items() if not isinstance(value, list))
+    return _infer_from_shapes(shapes, n, batch) if len(shapes) == len(blocks) else _infer(blocks, n, batch)
+
+
+@lru_cache(maxsize=16)
+def _infer_from_shapes(shapes: tuple[tuple[str, tuple[int, ...]], ...], horizon: int | None, batch: bool) -> Layout:
+    """Spares a loop over small problems most of its time."""
+    return _infer({name: np.broadcast_to(0.0, shape) for name, shape in shapes}, horizon, batch)
+
+
+def _infer(blocks: dict[str, Value], horizon: int | None, batch: bool) -> Layout:
     given = frozenset(blocks)
     missing = [name for name in ("A", "B", "Q", "R") if name not in given]
     if missing:
@@ -18,7 +33,7 @@ def infer_layout(blocks: dict[str, Value], horizon: Any, *, batch: bool) -> Layo
         raise TypeError("the problem needs x0; or G0 and g0, for a start that is partly free")
     check_needs(given, given)
     members = _count_members(blocks) if batch else None
-    n = _find_horizon(blocks, members) if horizon is None else as_count("horizon", horizon, 1)
+    n = _find_horizon(blocks, members) if horizon is None else horizon
     check_memory(n + 1)
     at_end = frozenset(kind for kind in ROW_MATRICES if _rows_reach_end(blocks, kind, n))
 

@@ -100,7 +100,7 @@ class Solver:
     def solve(
         self, x0: ArrayLike | None = None, *, warm_start: bool | Solution = True, **blocks: Unpack[AllBlocks]
     ) -> Solution:
-        """Makes an `update`, and solves. Without limits or new matrices, it uses the last factors again.
+        """Makes an `update`, and solves.
 
         `warm_start` is True for the last plan, False for none, or a solution. Any start is safe.
 

@@ -1,0 +1,70 @@
+"""Pickles, and the samples that every later release must open."""
+
+import copy
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import proxlq
+from reference import assert_same_plan, double_integrator, dual, random_problem
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def round_trip(value):
+    return pickle.loads(pickle.dumps(value))
+
+
+def uneven_problem():
+    p = random_problem(17, [2, 3, 2, 2], [2, 1, 2], [1, 0, 0, 1], [1, 1, 0, 1], implicit=True, limits=True, soft=True)
+    return proxlq.Problem(**{**p, "r": [p["r"][0], None, p["r"][2]]})
+
+
+@pytest.mark.parametrize("duplicate", [round_trip, copy.deepcopy])
+def test_problems_and_solutions(duplicate):
+    problem = uneven_problem()
+    solution = proxlq.solve(problem)
+    assert_same_plan(proxlq.solve(duplicate(problem)), solution, 0)
+    twin = duplicate(solution)
+    assert_same_plan(twin, solution, 0)
+    assert_array_equal(dual(twin), dual(solution))
+    assert (twin.status, twin.cost, twin.iterations) == (solution.status, solution.cost, solution.iterations)
+    assert_array_equal(twin.gradient(u=twin.u)["x0"], solution.gradient(u=solution.u)["x0"])
+    assert_same_plan(duplicate(proxlq.Solver(problem).solve()), solution)
+
+
+def test_a_solver_points_to_its_problem():
+    with pytest.raises(TypeError, match="its `problem` can"):
+        pickle.dumps(proxlq.Solver(**double_integrator()))
+
+
+def test_only_public_classes_and_plain_values_are_stored():
+    stored = pickle.dumps(proxlq.solve_batch(**double_integrator(x0=np.eye(2)))[0])
+    texts = {argument for _, argument, _ in pickletools.genops(stored) if isinstance(argument, str)}
+    assert "proxlq" in texts
+    assert not [text for text in texts if "numpy" in text or text.startswith("proxlq.")]
+
+
+def test_a_later_format_is_refused():
+    problem = uneven_problem()
+    with pytest.raises(pickle.UnpicklingError, match="format 2, but this release reads up to format 1"):
+        problem.__setstate__({**problem.__getstate__(), "format": 2})
+
+
+def test_format_1():
+    """Never write this sample again: add one for each new format."""
+    sample = pickle.loads((SAMPLES / "format_1.pickle").read_bytes())
+    problem, solution, batch = sample["problem"], sample["solution"], sample["batch"]
+    assert problem.horizon == 3 and problem.blocks["r"][1] is None
+    fresh = proxlq.solve(problem)
+    assert solution.success and solution.cost == pytest.approx(fresh.cost)
+    assert_same_plan(solution, fresh, 1e-7)
+    for name in ("costate", "x_multiplier", "u_multiplier", "row_multiplier"):
+        assert_allclose(np.concatenate(getattr(solution, name)), np.concatenate(getattr(fresh, name)), atol=1e-6)
+    assert_allclose(solution.gradient(x=fresh.x)["x0"], fresh.gradient(x=fresh.x)["x0"], atol=1e-6)
+    assert list(batch.status) == ["success", "not_finite"] and np.isnan(batch.u[1]).all()
+    assert_same_plan(batch[0], proxlq.solve(**double_integrator(horizon=5, u_min=-1)), 1e-7)
