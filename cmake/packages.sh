@@ -10,6 +10,7 @@ package_names() {
     Catch2) echo "catch2 catch2" ;;
     benchmark) echo "libbenchmark-dev google-benchmark" ;;
     venv) echo "python3-venv python" ;;
+    Python.h) echo "python3-dev python" ;;
     ipopt) echo "coinor-libipopt-dev ipopt" ;;
     qemu-*) echo "qemu-user qemu" ;;
     aarch64-linux-gnu-g++) echo "g++-aarch64-linux-gnu $1" ;;
@@ -35,6 +36,7 @@ is_present() {
     compiler) has_command "${CXX:-c++}" || has_command g++ || has_command clang++ ;;
     Eigen3 | OpenMP | Catch2 | benchmark) has_cmake_package "$1" ;;
     venv) python3 -c 'import ensurepip, venv' >/dev/null 2>&1 ;;
+    Python.h) [[ -f $(python3 -c 'import sysconfig; print(sysconfig.get_path("include"))' 2>/dev/null)/Python.h ]] ;;
     ipopt) pkg-config --exists ipopt 2>/dev/null ;;
     lib*-dev) [[ $(dpkg-query -W -f '${Status}' "$1" 2>/dev/null) == *"ok installed" ]] ;;
     *) has_command "$1" ;;

@@ -8,6 +8,9 @@ usage: cmake/run.sh demo                   closed-loop MPC of a chain of masses
        cmake/run.sh test [CTEST ARGS]      the tests, and the examples that need no robot
        cmake/run.sh example NAME [ARGS]    one example
        cmake/run.sh bench [NAME] [ARGS]    one benchmark (default: horizon)
+       cmake/run.sh python [PYTEST ARGS]   the Python package, built into a virtual environment, and its tests
+       cmake/run.sh python-bench NAME [ARGS]
+                                           a benchmark from Python: cpp, peers, batch or nonlinear
 
 PROXLQ_BUILD_DIR moves the build folder (default: build/run), and CMAKE_BUILD_PARALLEL_LEVEL sets the number of jobs.
 USAGE
@@ -82,12 +85,59 @@ run_benchmark() {
   run_program bench "bench_${name#bench_}" "$@"
 }
 
+# prepare_python EXTRA: a virtual environment that holds the package, as pip builds it for a user, and that extra.
+prepare_python() {
+  require compiler venv Python.h
+  mkdir -p "$build/python"
+  build=$(cd "$build/python" && pwd)
+  python=$build/venv/bin/python
+  export PIP_DISABLE_PIP_VERSION_CHECK=1 CMAKE_BUILD_PARALLEL_LEVEL=$jobs
+  [[ -x $python ]] || python3 -m venv "$build/venv"
+  local sources
+  sources=$(cd "$root" && find pyproject.toml CMakeLists.txt cmake include python/{CMakeLists.txt,native,proxlq} \
+    -type f ! -name '*.pyc' ! -name '*.sh' -exec cksum {} + | sort)
+  if [[ $sources != "$(cat "$build/sources" 2>/dev/null)" ]]; then
+    echo "Building the wheel, which takes a few minutes" >&2
+    rm -f "$build/sources" "$build"/proxlq-*.whl
+    "$python" -m pip wheel --quiet --no-deps --wheel-dir "$build" "$root"
+    "$python" -m pip install --quiet --no-deps --force-reinstall "$build"/proxlq-*.whl
+    echo "$sources" >"$build/sources"
+  fi
+  "$python" -m pip install --quiet "$(echo "$build"/proxlq-*.whl)[$1]"
+}
+
+run_python_tests() {
+  prepare_python test
+  cd "$root"
+  "$python" -m pytest -p no:cacheprovider "$@"
+}
+
+run_python_benchmark() {
+  [[ ${1:-} =~ ^(cpp|peers|batch|nonlinear)$ ]] || { usage >&2; exit 2; }
+  prepare_python bench
+  export OPENBLAS_NUM_THREADS=1
+  if [[ $1 == nonlinear ]]; then exec "$python" "$root/bench/nonlinear/peers.py" "${@:2}"; fi
+  if [[ $1 == cpp ]]; then
+    require pkg-config cmake ninja
+    require Eigen3
+    local eigen twin=$build/twin.so source=$root/python/bench/twin.cpp
+    read -ra eigen <<<"$(pkg-config --cflags-only-I eigen3)"
+    [[ $twin -nt $build/sources && $twin -nt $source ]] ||
+      "${CXX:-c++}" -std=c++17 -O2 -DNDEBUG -fPIC -fvisibility=hidden -shared \
+        -I"$root/include" "${eigen[@]}" "$source" -o "$twin"
+    set -- "$@" --twin "$twin"
+  fi
+  "$python" "$root/python/bench/chain.py" "$@"
+}
+
 command=${1:-}
 [[ $# -gt 0 ]] && shift
 case $command in
   demo) run_example demo "$@" ;;
   test) run_tests "$@" ;;
   bench) run_benchmark "$@" ;;
+  python) run_python_tests "$@" ;;
+  python-bench) run_python_benchmark "$@" ;;
   example)
     [[ $# -gt 0 ]] || { usage >&2; exit 2; }
     run_example "$@"

@@ -18,6 +18,11 @@ Lap: TypeAlias = Callable[[], tuple[float, Array]]
 
 PLANTS = {2: 30, 6: 30, 18: 80}  # The horizon for each number of masses.
 TOLERANCE = 1e-6
+OSQP_SETTINGS: list[dict[str, Any]] = [
+    {"cost_scale": 1, "scaling": 0, "shift": True},
+    {"cost_scale": 1e-3, "scaling": 10, "shift": True},
+    {"cost_scale": 1e-3, "scaling": 10, "shift": False},
+]
 
 
 def with_proxlq(plant: Plant, limited: bool = True, new_matrices: bool = False) -> Controller:
@@ -84,14 +89,16 @@ def beside_cpp(library: str, masses: list[int], rounds: int) -> None:
             if not max(x0[2], everything[2]) < TOLERANCE:
                 raise RuntimeError("the controls of Python and C++ differ")
             kind = "limits" if limited else "no limits"
-            print(f"| {sizes_of(plant)} | {kind} | {1e6 * cpp[0]:.0f} | {x0[1]:.2f} | {everything[1]:.2f} |", flush=True)
+            print(
+                f"| {sizes_of(plant)} | {kind} | {1e6 * cpp[0]:.0f} | {x0[1]:.2f} | {everything[1]:.2f} |", flush=True
+            )
 
 
 def beside_peers(masses: list[int], rounds: int) -> None:
     variants: dict[str, list[Callable[[Plant], Controller]]] = {
         "PIQP": [partial(with_piqp, kkt_solver=k, tolerance=TOLERANCE) for k in ("sparse_multistage", "sparse_ldlt")],
-        "OSQP": [partial(with_osqp, shift=shift, tolerance=TOLERANCE) for shift in (True, False)],
-        "OSQP at 1e-3": [partial(with_osqp, shift=shift, tolerance=1e-3) for shift in (True, False)],
+        "OSQP": [partial(with_osqp, **settings, tolerance=TOLERANCE) for settings in OSQP_SETTINGS],
+        "OSQP at 1e-3": [partial(with_osqp, **settings, tolerance=1e-3) for settings in OSQP_SETTINGS],
     }
     print("| N, nx, nu | Solver | Cycle, µs | Over proxlq's | Largest difference in u_0 |")
     print("| --- " * 5 + "|")

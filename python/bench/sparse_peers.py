@@ -45,13 +45,13 @@ def with_piqp(plant: Plant, kkt_solver: str, tolerance: float) -> Controller:
     return control
 
 
-def with_osqp(plant: Plant, shift: bool, tolerance: float) -> Controller:
-    """It starts from its last plan, shifted or not."""
+def with_osqp(plant: Plant, cost_scale: float, scaling: int, shift: bool, tolerance: float) -> Controller:
+    """It starts from its last plan, shifted or not. Its own scaling suits this cost only once that is scaled down."""
     form, solver = SparseForm(plant), osqp.OSQP()
     rows = sparse.csc_matrix(sparse.vstack([form.J, sparse.eye(len(form.most))]))
     lower, upper = np.concatenate([form.b, -form.most]), np.concatenate([form.b, form.most])
     settings = {"eps_abs": tolerance, "eps_rel": tolerance, "max_iter": 100_000, "check_termination": 5}
-    solver.setup(form.H, 0 * form.most, rows, lower, upper, verbose=False, **settings)
+    solver.setup(cost_scale * form.H, 0 * form.most, rows, lower, upper, scaling=scaling, verbose=False, **settings)
 
     def later(values: Array, width: int) -> Array:
         return np.concatenate([values[width:], values[-width:]])

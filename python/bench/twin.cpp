@@ -41,9 +41,10 @@ double replay(qp::Problem<double>& problem, const Rows& states, const Cycle& cyc
 
 /// The matrices are in NumPy's order. `most` holds the limits on |x| and |u|, or is null. Writes each cycle's first
 /// control, and returns -1 if a solve fails.
-extern "C" double time_cycles(int horizon, int nx, int nu, int cycles, const double* A, const double* B,
-                              const double* Q, const double* R, const double* most, const double* states,
-                              double* controls) {
+extern "C" [[gnu::visibility("default")]] double time_cycles(int horizon, int nx, int nu, int cycles, const double* A,
+                                                             const double* B, const double* Q, const double* R,
+                                                             const double* most, const double* states,
+                                                             double* controls) {
   qp::Problem<double> problem = make_problem(horizon, {A, nx, nx}, {B, nx, nu}, {Q, nx, nx}, {R, nu, nu}, most);
   qp::Solution<double> plan(problem);
   const auto apply = [&](Eigen::Index k) { std::copy_n(plan.u[0].data(), nu, controls + k * nu); };

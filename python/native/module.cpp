@@ -10,4 +10,5 @@ NB_MODULE(_native, module) {
   module.attr("INSTRUCTION_SET") = to_string(proxlq::best_instruction_set());
   python::bind_solver(module);
   python::bind_batch(module);
+  python::bind_nonlinear(module);
 }

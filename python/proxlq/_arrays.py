@@ -1,6 +1,7 @@
 """Turns whatever a caller passes into numbers and arrays of doubles."""
 
 import operator
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -53,7 +54,7 @@ def as_value(name: str, value: Any, *, copy: bool) -> Value:
     if not listed or not spec.has_time:
         return as_array(name, value, copy=copy, symmetric=symmetric)
     entries = value.tolist() if isinstance(value, np.ndarray) else value
-    if not isinstance(entries, (list, tuple)) or all(entry is None or isinstance(entry, Real) for entry in entries):
+    if not isinstance(entries, (list, tuple)) or _is_flat(entries):
         return as_array(name, entries, copy=copy, symmetric=symmetric)
     if all(entry is not None for entry in entries):
         try:
@@ -68,6 +69,12 @@ def as_value(name: str, value: Any, *, copy: bool) -> Value:
         if stage is not None and stage.ndim not in (0, len(spec.axes)):
             raise ValueError(f"{name}[{t}] has shape {stage.shape}, expected {shape_text(spec.axes)}")
     return stages
+
+
+def _is_flat(entries: Sequence[Any]) -> bool:
+    """Whether a list is one vector, and not the entries of stages."""
+    present = [entry for entry in entries if entry is not None]
+    return bool(present) and all(isinstance(entry, Real) for entry in present)
 
 
 def shape_text(shape: tuple[object, ...]) -> str:

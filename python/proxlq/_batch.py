@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 class BatchSolution(Plan):
     """The solutions of a batch. It has the members of `Solution`, each with a first axis of problems, and pickles.
 
-    The arrays and the cost of a problem that failed are NaN. `batch[i]` is one `Solution`, and the batch is true only if
-    every problem succeeded.
+    The arrays and the cost of a problem that failed are NaN. `batch[i]` is one `Solution`, and the batch is true only
+    if every problem succeeded.
     """
 
     def __init__(self, data: Data, flat: Array, outcomes: list[Outcome], tolerance: float) -> None:
@@ -149,6 +149,17 @@ def solve_batch(
 
 @overload
 def solve_batch(
+    A: Problem,
+    /,
+    *,
+    x0: ArrayLike | None = None,
+    warm_start: BatchSolution | Solution | None = None,
+    **arguments: Unpack[Arguments],
+) -> BatchSolution: ...
+
+
+@overload
+def solve_batch(
     A: Block,
     B: Block,
     Q: Block,
@@ -172,15 +183,20 @@ def solve_batch(
 
     `threads` defaults to all processors, and does not change the answers. `time_limit` is for each problem.
 
-    `solve_batch(problems)` takes a list of `Problem`s, which may differ in every way, and returns a list of `Solution`s.
+    `solve_batch(problem, x0=starts)` takes the other blocks from a `Problem`.
+    `solve_batch(problems)` takes a list of `Problem`s of any sizes, and returns a list of `Solution`s.
     """
     settings = to_settings(processors(), **take_options(arguments))
-    if B is None and isinstance(A, Iterable) and not isinstance(A, np.ndarray):
-        if arguments or any(block is not None for block in (Q, R, x0)):
+    given = {"B": B, "Q": Q, "R": R, "x0": x0, **arguments}
+    if isinstance(A, Problem):
+        changes = {name: value for name, value in given.items() if value is not None}
+        given = {**A.blocks, "horizon": A.horizon, **changes}
+    elif B is None and isinstance(A, Iterable) and not isinstance(A, np.ndarray):
+        if any(value is not None for value in given.values()):
             raise TypeError("solve_batch takes either A, B, Q, R and further blocks, or a list of problems and none")
         return _solve_list(list(A), warm_start, settings)
-    horizon = arguments.pop("horizon", None)
-    data = Data({"A": A, "B": B, "Q": Q, "R": R, "x0": x0, **arguments}, horizon, batch=True)
+    horizon = given.pop("horizon", None)
+    data = Data({"A": A, **given}, horizon, batch=True)
     (flat,), outcomes = _run([data], [warm_start], settings)
     return BatchSolution(data, flat, outcomes, settings.tolerance)
 

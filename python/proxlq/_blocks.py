@@ -125,5 +125,7 @@ def check_names(names: Iterable[str]) -> None:
     for name in names:
         if name not in SPECS:
             similar = get_close_matches(name, SPECS)
-            hint = f"Did you mean {' or '.join(similar)}?" if similar else "help(proxlq.Problem) lists the blocks."
+            hint = (
+                f"Did you mean {' or '.join(similar)}?" if similar else "Only blocks go here: see help(proxlq.Problem)."
+            )
             raise TypeError(f"unexpected keyword argument {name!r}. {hint}")

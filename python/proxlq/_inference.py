@@ -40,11 +40,24 @@ def _infer(blocks: dict[str, Value], horizon: int | None, batch: bool) -> Layout
     if isinstance(blocks["A"], list) and any(entry is None for entry in blocks["A"]):
         raise ValueError("A holds None, but every stage needs its matrix")
     nx = (_lengths(blocks, "A", -1, n)[0], *_lengths(blocks, "A", -2, n))
+    _check_against_majority(blocks)
     nu = (*_lengths(blocks, "B", -1, n), 0)
     nc, ng = (_row_counts(blocks, kind, n, kind in at_end) for kind in ROW_MATRICES)
     start = _lengths(blocks, "G0", -2, 1)[0] if "G0" in given else nx[0]
     check_memory(n + 1, sum(size * size for size in map(sum, zip(nx, nu, nc, ng, strict=True))))
     return Layout(Sizes(nx, nu, nc, ng, start), given, at_end, members)
+
+
+def _check_against_majority(blocks: dict[str, Value]) -> None:
+    """Blames A or B, and not the blocks whose sizes they set, where those agree with each other."""
+    A, B, Q, R = (() if isinstance(value := blocks[name], list) else value.shape for name in "ABQR")
+    if min(map(len, (A, B, Q, R))) < 2 or Q[-2] != Q[-1] or R[-2] != R[-1]:
+        return
+    nx, nu = Q[-1], R[-1]
+    if B[-2] == nx and A[-2:] != (nx, nx):
+        raise ValueError(f"A has shape {A}, expected {(*A[:-2], nx, nx)}")
+    if A[-2:] == (nx, nx) and B[-2] != nx:
+        raise ValueError(f"B has shape {B}, expected {(*B[:-2], nx, nu)}")
 
 
 def _stacked_length(name: str, value: Value) -> int | None:

@@ -16,7 +16,7 @@ Piece: TypeAlias = tuple[int, int, int, Array]
 def stage_count(name: str, horizon: int, given: Iterable[str], rows_at_end: Iterable[str]) -> int:
     spec = SPECS[name]
     if spec.reach is Reach.STATES:
-        return horizon + (TWINS.get(name) not in given)
+        return horizon + (name not in TWINS or TWINS[name] not in given)
     if spec.reach is Reach.ROWS:
         return horizon + (spec.axes[0] in rows_at_end)
     return horizon if spec.reach is Reach.RUNNING else 1
@@ -94,7 +94,7 @@ class Layout:
         if len(lead) > len(most) or any(length not in (1, full) for length, full in zip(lead, wanted, strict=True)):
             raise ValueError(self._complaint(name, shape, expected, wanted))
         if not _fits(name, own, expected):
-            raise ValueError(f"{name} has shape {shape}, expected {lead + expected}")
+            raise ValueError(f"{name} has shape {shape}, expected {lead + expected}{_source(name, own, expected)}")
         if any(along.count(along[0]) != count for along in lengths):
             for t, other in enumerate(zip(*lengths, strict=True), first):
                 if not _fits(name, own, other):
@@ -111,6 +111,15 @@ class Layout:
         if self.members is not None and len(lead) == 1:
             return text + f". For one per problem, the same at every stage, pass {name}[:, None]"
         return text + _hint(name, shape[-len(own) - 1], lead[-1])
+
+
+def _source(name: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> str:
+    """The fault may lie with the block that set the size."""
+    for axis, length, wanted in zip(SPECS[name].axes, shape, expected, strict=False):
+        size, source = {"nx": ("nx", "A"), "next": ("nx", "A"), "nu": ("nu", "B")}.get(axis, (axis, name))
+        if length != wanted and source != name:
+            return f", since {source} makes {size} = {wanted}"
+    return ""
 
 
 def _fits(name: str, shape: tuple[int, ...], expected: tuple[int, ...]) -> bool:

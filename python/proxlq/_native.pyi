@@ -16,6 +16,7 @@ _Report: TypeAlias = tuple[str, str, bool, int, int, float, float, float]
 VERSION: str
 INSTRUCTION_SET: str
 SLOTS: list[str]
+OPERATIONS: list[str]
 
 class Solver:
     def __init__(self, sizes: _Sizes, settings: _Settings, /) -> None: ...
@@ -27,6 +28,35 @@ class Solver:
     def feedforward(self, first: int, count: int, /) -> list[_Array]: ...
     def cost_to_go(self, first: int, count: int, /) -> list[_Array]: ...
     def blocks(self, slot: int, /) -> list[_Array]: ...
+
+class Program:
+    @staticmethod
+    def from_tape(
+        inputs: int, outputs: int, registers: int, tape: NDArray[np.int32], constants: Sequence[float], /
+    ) -> Program: ...
+    @staticmethod
+    def from_address(inputs: int, outputs: int, address: int, work: Sequence[int], /) -> Program: ...
+
+class Kind:
+    def __init__(
+        self,
+        sizes: Sequence[int],
+        implicit: bool,
+        routines: Sequence[tuple[Program, Sequence[Sequence[int]]]],
+        limits: _Array,
+        /,
+    ) -> None: ...
+
+class NonlinearSolver:
+    def __init__(
+        self, kinds: Sequence[Kind], free_states: Sequence[int], p_min: Sequence[float], p_max: Sequence[float], /
+    ) -> None: ...
+    def configure(self, settings: _Settings, method: tuple[bool, bool, bool, float], /) -> None: ...
+    def solve(
+        self, x0: _Array, data: _Array, start: _Array | None, plan: _Array, hears_signals: bool
+    ) -> tuple[_Report, float, float]: ...
+    def shift(self) -> None: ...
+    def feedback(self, stage: int, /) -> _Array: ...
 
 def solve_groups(
     groups: Sequence[_Group], starts: Sequence[_Array | None], plans: Sequence[_Array], settings: _Settings, /

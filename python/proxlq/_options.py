@@ -5,7 +5,7 @@ import os
 import threading
 import weakref
 from numbers import Real
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, ClassVar, NamedTuple, TypedDict
 
 from ._arrays import as_count
 from ._blocks import OptionalBlocks
@@ -72,7 +72,7 @@ class Turns:
     """Makes the threads that share a solver take turns, and follows a fork."""
 
     forked = False
-    _all: "weakref.WeakSet[Turns]" = weakref.WeakSet()
+    _all: ClassVar["weakref.WeakSet[Turns]"] = weakref.WeakSet()
 
     def __init__(self) -> None:
         self.lock = threading.RLock()

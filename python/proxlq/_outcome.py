@@ -13,14 +13,16 @@ class SolveError(RuntimeError):
         Why, as in `Solution.status`.
     stage : int or None
         Where the failure showed.
+    iterations : int
+        How many were spent.
     """
 
-    def __init__(self, message: str, status: str, stage: int | None = None) -> None:
+    def __init__(self, message: str, status: str, stage: int | None = None, iterations: int = 0) -> None:
         super().__init__(message)
-        self.status, self.stage = status, stage
+        self.status, self.stage, self.iterations = status, stage, iterations
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.status, self.stage)
+        return type(self), (str(self), self.status, self.stage, self.iterations)
 
 
 class Outcome(NamedTuple):
@@ -38,7 +40,7 @@ class Outcome(NamedTuple):
         return translate(self.text) or self.status
 
     def error(self) -> SolveError:
-        return SolveError(self.message, self.status, None if self.stage < 0 else self.stage)
+        return SolveError(self.message, self.status, None if self.stage < 0 else self.stage, self.iterations)
 
 
 _PHRASES = [

@@ -71,8 +71,8 @@ class Plan:
 
 def start_from(plan: Any, sizes: Sizes, members: int | None) -> Array:
     """The flat array of a warm start. One plan may start a whole batch."""
-    if not isinstance(plan, Plan):
-        raise TypeError(f"warm_start must be a solution, not {type(plan).__name__}")
+    if not isinstance(plan, Plan) or plan._sizes.spans.keys() != sizes.spans.keys():
+        raise TypeError(f"warm_start must be a solution of this kind of problem, not {type(plan).__name__}")
     if plan._sizes != sizes:
         name = next(name for name, span in sizes.spans.items() if span.lengths != plan._sizes.spans[name].lengths)
         found, wanted = (span.shape or list(span.lengths) for span in (plan._sizes.spans[name], sizes.spans[name]))

@@ -1,5 +1,6 @@
 """The sizes of a problem's stages, and where each series lies in the flat array of a plan."""
 
+import operator
 import os
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -66,6 +67,7 @@ class Sizes:
     nc: tuple[int, ...]
     ng: tuple[int, ...]
     start: int
+    parameters: int | None = None  # A number for a nonlinear problem.
 
     @property
     def horizon(self) -> int:
@@ -77,23 +79,24 @@ class Sizes:
 
     @cached_property
     def spans(self) -> dict[str, Span]:
-        return lay_out(
-            {
-                "x": self.nx,
-                "u": self.nu[:-1],
-                "costate": (self.start, *self.nx[1:]),
-                "multiplier": self.nc[:-1],
-                "terminal_multiplier": self.nc[-1],
-                "x_multiplier": self.nx,
-                "u_multiplier": self.nu[:-1],
-                "row_multiplier": self.ng[:-1],
-                "terminal_row_multiplier": self.ng[-1],
-            }
-        )
+        series: dict[str, tuple[int, ...] | int] = {
+            "x": self.nx,
+            "u": self.nu[:-1],
+            "costate": (self.start, *self.nx[1:]),
+            "multiplier": self.nc[:-1],
+            "terminal_multiplier": self.nc[-1],
+            "x_multiplier": self.nx,
+            "u_multiplier": self.nu[:-1],
+            "row_multiplier": self.ng[:-1],
+            "terminal_row_multiplier": self.ng[-1],
+        }
+        if self.parameters is not None:
+            series.update(p=self.parameters, p_multiplier=self.parameters, p_costate=(self.parameters,) * len(self.nx))
+        return lay_out(series)
 
     @cached_property
     def plan_size(self) -> int:
-        return self.spans["terminal_row_multiplier"].end
+        return max(span.end for span in self.spans.values())
 
     @cached_property
     def is_even(self) -> bool:
@@ -106,11 +109,25 @@ class Sizes:
         lengths: tuple[int, ...] = (*self.nx[1:], 0) if axis == "next" else getattr(self, axis)
         return lengths[first : first + count]
 
+    def stage(self, index: int, terminal: bool = False) -> int:
+        """Checks the index of a running stage, or of any, and counts a negative one from the end."""
+        count = self.horizon + terminal
+        if not -count <= operator.index(index) < count:
+            raise IndexError(f"stage {index} is out of range: there are {count}")
+        return operator.index(index) % count
+
     def shifted(self) -> "Sizes":
+        if not self.nx[0] == self.nx[1] == self.nx[-1]:
+            found = f"{self.nx[0]}, {self.nx[1]} and {self.nx[-1]}"
+            raise ValueError(f"a shift needs the same nx at stages 0, 1 and N, but they have {found}")
         if self.is_even:
             return self
         nx, nu, nc, ng = ((*sizes[1:-1], sizes[0], sizes[-1]) for sizes in (self.nx, self.nu, self.nc, self.ng))
-        return Sizes(nx, nu, nc, ng, self.start)
+        return Sizes(nx, nu, nc, ng, self.start, self.parameters)
+
+
+def stacked(stages: list[Array]) -> Array | list[Array]:
+    return np.stack(stages) if len({stage.shape for stage in stages}) == 1 else stages
 
 
 def check_memory(stages: int, squares: int = 0) -> None:

@@ -6,16 +6,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from . import _storage
+from ._answer import Answer
 from ._arrays import Array
 from ._blocks import Block
 from ._gradient import differentiate, read_loss
 from ._outcome import Outcome, SolveError
-from ._plan import Plan
 from ._problem import Problem
 from ._sizes import Sizes
 
 
-class Solution(Plan):
+class Solution(Answer):
     """The states, controls and multipliers of one problem. It owns its arrays, and pickles.
 
     Each series is an array with time along its first axis, or a list of arrays if its stages differ in size. A solution
@@ -26,42 +26,6 @@ class Solution(Plan):
         """Solutions come from `solve`, `solve_batch` and `Solver.solve`."""
         self._sizes, self._flat, self._outcome = sizes, flat, outcome
         self._problem, self._tolerance = problem, tolerance
-
-    @property
-    def success(self) -> bool:
-        """Whether the KKT conditions hold to the tolerance."""
-        return self._outcome.status == "success"
-
-    @property
-    def status(self) -> str:
-        """success, infeasible, unbounded, not_convex, singular, not_finite, inaccurate, out_of_iterations or
-        out_of_time."""
-        return self._outcome.status
-
-    @property
-    def message(self) -> str:
-        """What happened, where, and what to do about it."""
-        return self._outcome.message
-
-    @property
-    def cost(self) -> float:
-        """The objective, with the price of violated soft limits."""
-        return self._outcome.cost
-
-    @property
-    def iterations(self) -> int:
-        """The factorizations of a problem with limits, or the refinement steps of one without."""
-        return self._outcome.iterations
-
-    @property
-    def primal_residual(self) -> float:
-        """The largest residual of a constraint, relative to its terms."""
-        return self._outcome.primal_residual
-
-    @property
-    def dual_residual(self) -> float:
-        """The largest entry of the Lagrangian's gradient, relative to its terms."""
-        return self._outcome.dual_residual
 
     @property
     def problem(self) -> Problem | None:
@@ -111,12 +75,6 @@ class Solution(Plan):
         if not outcome.answered:
             raise outcome.error()
         return gradients
-
-    def __bool__(self) -> bool:
-        return self.success
-
-    def __repr__(self) -> str:
-        return f"<Solution: {self.status}, cost {self.cost:.6g}, horizon {self._sizes.horizon}>"
 
     def __getstate__(self) -> _storage.State:
         return _storage.stamp(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn, overload
 
@@ -17,6 +16,7 @@ from ._options import Arguments, Options, Turns, solver_settings, take_options
 from ._outcome import Outcome, translate
 from ._plan import Series, start_from
 from ._problem import Problem, as_problem
+from ._sizes import stacked
 from ._snapshot import snapshot
 from ._solution import Solution
 
@@ -67,6 +67,8 @@ class Solver:
     def set_options(self, **options: Unpack[Options]) -> None:
         """Changes the options that are named, and keeps the plan."""
         with self._turns.lock:
+            for name in options.keys() - Options.__annotations__.keys():
+                raise TypeError(f"unexpected keyword argument {name!r}. help(proxlq.solve) lists the options.")
             merged = {**self._options, **options}
             settings = solver_settings(merged)
             self._native.configure(settings)
@@ -78,7 +80,8 @@ class Solver:
         With `stage`, from 0 to N - 1 or counted from the end, the blocks are those of that stage alone.
         """
         with self._turns.lock:
-            pieces, layout = self._read(self._layout, x0, blocks, None if stage is None else self._stage(stage, 0))
+            index = None if stage is None else self._layout.sizes.stage(stage)
+            pieces, layout = self._read(self._layout, x0, blocks, index)
             self._native.update(pieces)
             self._layout = layout
 
@@ -90,8 +93,6 @@ class Solver:
         with self._turns.lock:
             old = self._layout
             sizes = old.sizes.shifted()
-            if len({*old.sizes.nx[:2], old.sizes.nx[-1]}) > 1:
-                raise ValueError(f"a shift needs the same nx at stages 0, 1 and N, but they have {_ends(old.sizes.nx)}")
             moved = old if sizes is old.sizes else Layout(sizes, old.given, old.rows_at_end, None)
             pieces, layout = self._read(moved, None, blocks, self.horizon - 1)
             self._native.shift(pieces)
@@ -117,15 +118,15 @@ class Solver:
 
         Limits are held as they are in the last solution, so the rows of saturated controls are zero.
         """
-        return self._gains(self._native.feedback, stage, 0)
+        return self._gains(self._native.feedback, stage)
 
     def feedforward(self, stage: int | None = None) -> Series:
         """k_t of the policy u_t = k_t + K_t x_t, (nu,), or without a stage all N of them."""
-        return self._gains(self._native.feedforward, stage, 0)
+        return self._gains(self._native.feedforward, stage)
 
     def cost_to_go(self, stage: int | None = None) -> Series:
         """The Hessian P_t of the cost-to-go of a problem without limits, or without a stage all N + 1 of them."""
-        return self._gains(self._native.cost_to_go, stage, 1)
+        return self._gains(self._native.cost_to_go, stage, terminal=True)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a Solver cannot be pickled or copied; its `problem` can, and makes a new one")
@@ -154,6 +155,8 @@ class Solver:
             check_names(blocks)
             given = layout.given.union(blocks)
             check_needs(blocks, given)
+            for name in {"Cf", "Gf"}.intersection(blocks) - layout.given:
+                raise ValueError(f"{name} cannot be added to a solver that was built without it")
             layout = Layout(layout.sizes, given, layout.rows_at_end, None)
         for name, value in blocks.items():
             if value is None:
@@ -161,22 +164,11 @@ class Solver:
             pieces += layout.pieces(name, as_value(name, value, copy=False), stage)
         return pieces, layout
 
-    def _stage(self, stage: int, extra: int) -> int:
-        count = self.horizon + extra
-        if not -count <= operator.index(stage) < count:
-            raise IndexError(f"stage {stage} is out of range: there are {count}")
-        return operator.index(stage) % count
-
-    def _gains(self, call: Callable[[int, int], list[Array]], stage: int | None, extra: int) -> Series:
+    def _gains(self, call: Callable[[int, int], list[Array]], stage: int | None, terminal: bool = False) -> Series:
         with self._turns.lock:
-            if stage is not None:
-                return call(self._stage(stage, extra), 1)[0]
-            gains = call(0, self.horizon + extra)
-        return np.stack(gains) if len({gain.shape for gain in gains}) == 1 else gains
-
-
-def _ends(sizes: tuple[int, ...]) -> str:
-    return f"{sizes[0]}, {sizes[1]} and {sizes[-1]}"
+            if stage is None:
+                return stacked(call(0, self.horizon + terminal))
+            return call(self._layout.sizes.stage(stage, terminal), 1)[0]
 
 
 @overload

@@ -29,6 +29,7 @@ def test_blocks_broadcast():
     shared = double_integrator(u_min=-1, q=np.linspace([0, 0], [1, 0], 21))
     own = {"x0": STATES, "R": weights.reshape(30, 1, 1, 1), "Qf": weights[:, None, None] * np.eye(2)}
     batch = proxlq.solve_batch(**{**shared, **own})
+    assert_array_equal(proxlq.solve_batch(proxlq.Problem(**shared), **own).u, batch.u)
     for i in (0, 7, -1):
         assert_same_plan(batch[i], proxlq.solve(**{**shared, **{name: v[i] for name, v in own.items()}}), 0)
 

@@ -59,7 +59,7 @@ def test_once_stacked_and_listed_agree():
         {"A": np.broadcast_to(p["A"], (20, 2, 2)), "horizon": None},
         {"Q": [p["Q"]] * 21, "horizon": None},
         {"Q": [p["Q"]] * 20, "Qf": p["Q"], "horizon": None},
-        {"B": p["B"][None], "R": 0.1, "A": sparse.csr_array(p["A"])},
+        {"q": [None] * 21, "B": p["B"][None], "R": 0.1, "A": sparse.csr_array(p["A"])},
         {"u_min": [[-1]] * 19 + [None], "E": [None, -np.eye(2)] * 10, "f": [None] * 19 + [[0, 0]]},
     ):
         assert_same_plan(proxlq.solve(**{**p, **changes}), once)
@@ -90,6 +90,9 @@ def test_a_problem_keeps_its_own_copy():
     [
         ({"A": np.ones((2, 3))}, "A has shape (2, 3), expected (2, 2)"),
         ({"B": np.ones((3, 1))}, "B has shape (3, 1), expected (2, 1)"),
+        ({"A": np.eye(3)}, "A has shape (3, 3), expected (2, 2)"),
+        ({"B": np.ones((1, 2))}, "B has shape (1, 2), expected (2, 1)"),
+        ({"B": np.ones((2, 2))}, "R has shape (1, 1), expected (2, 2), since B makes nu = 2"),
         ({"B": np.ones(2)}, "B has shape (2,), expected (2, nu)"),
         ({"Q": np.ones(2)}, "Q has shape (2,), expected (2, 2)"),
         ({"Q": 1}, "Q has shape (), expected (2, 2)"),

@@ -98,6 +98,8 @@ def test_refusals_and_failures_leave_the_solver_sound(limits):
             call(A=np.eye(2), R=np.eye(2))
     with pytest.raises(TypeError, match="u_min is None"):
         solver.update(u_min=None)
+    with pytest.raises(ValueError, match="Cf cannot be added"):
+        solver.update(Cf=np.eye(2))
     with pytest.raises(proxlq.SolveError):
         solver.solve([np.nan, 0])
     with pytest.raises(ValueError, match="not symmetric"):

@@ -17,6 +17,14 @@ def plant(nx, horizon, **more):
     A, B = np.linalg.qr(rng.normal(size=(nx, nx)))[0], rng.normal(size=(nx, max(nx // 3, 1)))
     return dict(A=A, B=B, Q=np.eye(nx), R=np.eye(B.shape[1]), x0=np.ones(nx), horizon=horizon) | more
 
+def slow_swing(**options):
+    import casadi as ca
+    from proxlq import nonlinear
+    x, u = ca.SX.sym("x", 2), ca.SX.sym("u")
+    swing = nonlinear.Stage(x, u, rate=[x[1], u - ca.sin(x[0])], dt=1e-3, cost=u**2, u_min=-0.3, u_max=0.3)
+    upright = nonlinear.Stage(x, equalities=x - ca.DM([3.14, 0]))
+    return nonlinear.Solver(nonlinear.Problem(swing, upright, [0, 0], horizon=30_000), compile=False, **options)
+
 def interrupted(call, after=0.05):
     '''Whether the call was left by Ctrl-C from another thread, which can only run if the GIL is released.'''
     threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT)).start()
@@ -60,9 +68,42 @@ def test_ctrl_c_stops_a_batch():
     """)
 
 
-def test_a_signal_handler_cannot_enter_the_solver_that_it_interrupted():
+def test_ctrl_c_stops_a_nonlinear_solve():
     run("""
-        solver = proxlq.Solver(**plant(300, 120, u_min=-0.01, u_max=0.01))
+        solver = slow_swing(threads=2)
+        assert interrupted(solver.solve)
+        try:
+            solver.feedback(0)
+        except RuntimeError:
+            solver.set_options(max_iterations=1, allow_partial=True)
+            assert solver.solve().iterations == 1
+        else:
+            raise AssertionError("it was solved to its end")
+    """)
+
+
+def test_a_nonlinear_solve_calls_no_python():
+    run("""
+        import sys
+        solver, counts = slow_swing(allow_partial=True), []
+        for iterations in (1, 4):
+            solver.set_options(max_iterations=iterations)
+            events = []
+            sys.setprofile(lambda *event: events.append(event))
+            plan = solver.solve(warm_start=False)
+            sys.setprofile(None)
+            counts.append(len(events))
+            assert plan.iterations == iterations
+        assert counts[1] <= counts[0]
+    """)
+
+
+@pytest.mark.parametrize(
+    "solver", ["proxlq.Solver(**plant(300, 120))", "proxlq.Solver(**plant(300, 120, u_max=0))", "slow_swing()"]
+)
+def test_a_signal_handler_runs_in_mid_solve_but_cannot_enter_the_solver(solver):
+    run(f"""
+        solver = {solver}
         signal.signal(signal.SIGINT, lambda *_: solver.shift())
         try:
             interrupted(solver.solve)
@@ -145,4 +186,18 @@ def test_daemon_threads_may_be_solving_at_exit():
         for job in ((proxlq.solve, plant(4, 10)), (proxlq.solve, plant(100, 50, u_max=0)), (proxlq.solve_batch, batch)):
             threading.Thread(target=forever, args=job, daemon=True).start()
         time.sleep(0.3)
+    """)
+
+
+def test_casadi_is_optional():
+    run("""
+        import sys
+        assert "casadi" not in sys.modules and "scipy" not in sys.modules
+        sys.modules["casadi"] = None
+        try:
+            import proxlq.nonlinear
+        except ImportError as error:
+            assert "proxlq[nonlinear]" in str(error)
+        else:
+            raise AssertionError("the import went through")
     """)

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import proxlq
+from proxlq import nonlinear
 from reference import assert_same_plan, double_integrator, dual, random_problem
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -66,5 +67,10 @@ def test_format_1():
     for name in ("costate", "x_multiplier", "u_multiplier", "row_multiplier"):
         assert_allclose(np.concatenate(getattr(solution, name)), np.concatenate(getattr(fresh, name)), atol=1e-6)
     assert_allclose(solution.gradient(x=fresh.x)["x0"], fresh.gradient(x=fresh.x)["x0"], atol=1e-6)
+    swing, plan = sample["nonlinear problem"], sample["nonlinear solution"]
+    again = nonlinear.solve(swing)
+    assert_same_plan(plan, again, 1e-4)
+    assert_allclose(plan.p, again.p, atol=1e-4)
+    assert nonlinear.solve(swing, warm_start=plan).iterations < again.iterations
     assert list(batch.status) == ["success", "not_finite"] and np.isnan(batch.u[1]).all()
     assert_same_plan(batch[0], proxlq.solve(**double_integrator(horizon=5, u_min=-1)), 1e-7)

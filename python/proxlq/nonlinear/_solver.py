@@ -1,0 +1,204 @@
+"""One nonlinear solve, and the solver of a control loop."""
+
+from __future__ import annotations
+
+import math
+import threading
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _native
+from .._arrays import Array
+from .._blocks import Block
+from .._options import Options, Turns, solver_settings, take_options
+from .._outcome import Outcome
+from .._plan import Series, start_from
+from .._sizes import stacked
+from ._problem import Problem, read_data, read_guess
+from ._programs import find_compiler
+from ._solution import Solution
+from ._values import as_vector
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class NonlinearOptions(Options, total=False):
+    """`solve` explains them."""
+
+    gauss_newton: bool
+    real_time: bool
+    mu: float | None
+    verbose: bool
+
+
+class Solver:
+    """Holds a problem, the code of its stages and its last plan. It takes the options of `solve`.
+
+    Since it will solve many times, it compiles the stages unless `compile` is False or there is no C compiler.
+
+    >>> solver = nonlinear.Solver(problem)
+    >>> solver.solve()
+    >>> solver.set_options(max_iterations=1, real_time=True, gauss_newton=True)
+    >>> while running:
+    ...     apply(solver.solve(measure(), data=reference()).u[0])
+    ...     solver.shift()
+    """
+
+    def __init__(self, problem: Problem, *, compile: bool | None = None, **options: Unpack[NonlinearOptions]) -> None:
+        if not isinstance(problem, Problem):
+            raise TypeError(
+                f"problem must be a proxlq.nonlinear.Problem, not {type(problem).__module__}.{type(problem).__name__}"
+            )
+        configuration = _configuration(dict(options))
+        self._stages, self._sizes, self._options = list(problem.stages), problem._sizes, options
+        self._x0, self._data, self._guess = problem._x0, problem._data, problem._guess
+        compiles = find_compiler() is not None if compile is None else bool(compile)
+        kinds = [stage._kind(self._sizes.parameters or 0, compiles) for stage in self._stages]
+        bounds = problem._p_min.tolist(), problem._p_max.tolist()
+        self._native = _native.NonlinearSolver(kinds, problem._free_states, *bounds)
+        self._native.configure(*configuration)
+        self._has_plan = False
+        self._turns = Turns()
+
+    def set_options(self, **options: Unpack[NonlinearOptions]) -> None:
+        """Changes the options that are named, and keeps the plan."""
+        with self._turns.lock:
+            merged: NonlinearOptions = {**self._options, **options}
+            self._native.configure(*_configuration(dict(merged)))
+            self._options = merged
+
+    def solve(
+        self,
+        x0: ArrayLike | None = None,
+        *,
+        data: Block | None = None,
+        warm_start: bool | Solution = True,
+        x_guess: Block | None = None,
+        u_guess: Block | None = None,
+        p_guess: ArrayLike | None = None,
+    ) -> Solution:
+        """Solves from the last plan, or from the problem's guess if there is none. A new x0 or data stays.
+
+        `warm_start` is False for the problem's guess, or a solution to start from. A guess that is given here replaces
+        that part of the problem's, for a cold start.
+
+        Raises
+        ------
+        SolveError
+            If there is no answer. The solver keeps its last plan, and can go on.
+        """
+        with self._turns.lock:
+            sizes = self._sizes
+            first = self._x0 if x0 is None else as_vector("x0", x0, sizes.nx[0], fills=False)
+            numbers = self._data if data is None else read_data(data, self._stages)
+            start = self._start(first, warm_start, read_guess(sizes, x_guess, u_guess, p_guess))
+            self._x0, self._data = first, numbers
+            flat = np.empty(sizes.plan_size)
+            hears_signals = threading.current_thread() is threading.main_thread()
+            report, *times = self._native.solve(first, np.concatenate(numbers), start, flat, hears_signals)
+            outcome = _reworded(Outcome._make(report))
+            if not outcome.answered:
+                raise outcome.error()
+            self._has_plan = True
+            return Solution(sizes, flat, outcome, *times)
+
+    def shift(self) -> None:
+        """Moves the stages, their data and the plan on by one. Stage 0 comes back as stage N - 1; stage N stays."""
+        with self._turns.lock:
+            sizes = self._sizes.shifted()
+            self._native.shift()
+            self._sizes, self._stages, self._data = sizes, _turned(self._stages), _turned(self._data)
+            if "u" in self._guess:
+                self._guess = {**self._guess, "u": _turned(self._guess["u"])}
+            if "x" in self._guess:
+                self._guess = {**self._guess, "x": [*self._guess["x"][1:], self._guess["x"][-1]]}
+
+    def feedback(self, stage: int | None = None) -> Series:
+        """K_t of the policy u = u[t] + K_t (x - x[t]) about the last plan, or without a stage all N of them."""
+        with self._turns.lock:
+            if stage is None:
+                return stacked([self._native.feedback(t) for t in range(self._sizes.horizon)])
+            return self._native.feedback(self._sizes.stage(stage))
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Solver cannot be pickled or copied; its problem and its solutions can")
+
+    def _start(self, x0: Array, warm_start: Any, guess: dict[str, Any]) -> Array | None:
+        """None stands for the last plan."""
+        if warm_start is not None and not isinstance(warm_start, (bool, np.bool_)):
+            if guess:
+                raise ValueError("a solve starts either from a solution or from a guess, not from both")
+            return start_from(warm_start, self._sizes, None)
+        if warm_start and self._has_plan and not guess:
+            return None
+        states = [x0 if n == len(x0) else np.zeros(n) for n in self._sizes.nx]
+        flat = np.zeros(self._sizes.plan_size)
+        for name, part in {"x": states, **self._guess, **guess}.items():
+            span = self._sizes.spans[name]
+            flat[span.begin : span.end] = part if name == "p" else np.concatenate(part)
+        return flat
+
+
+def _turned(stages: list[Any]) -> list[Any]:
+    return [*stages[1:-1], stages[0], stages[-1]]
+
+
+def _configuration(options: dict[str, Any]) -> tuple[Any, Any]:
+    gauss_newton, real_time, verbose = (
+        bool(options.pop(name, False)) for name in ("gauss_newton", "real_time", "verbose")
+    )
+    mu = options.pop("mu", None)
+    if mu is not None and not 0 < mu < math.inf:
+        raise ValueError(f"mu is {mu}; it must be positive and finite")
+    shared = {"allow_partial": real_time, **take_options(options)}
+    for name in options:
+        raise TypeError(f"unexpected keyword argument {name!r}. help(proxlq.nonlinear.solve) lists the options.")
+    return solver_settings(shared), (gauss_newton, real_time, verbose, float(mu or 0))
+
+
+def _reworded(outcome: Outcome) -> Outcome:
+    if outcome.status.startswith("out_of") and not outcome.answered:
+        return outcome._replace(
+            text=f"{outcome.text}: raise the limit, or take the best iterate with allow_partial=True"
+        )
+    return outcome._replace(text=f"stage {outcome.stage}: {outcome.text}") if outcome.stage >= 0 else outcome
+
+
+def solve(
+    problem: Problem, *, warm_start: Solution | None = None, compile: bool = False, **options: Unpack[NonlinearOptions]
+) -> Solution:
+    """Finds a local optimum from the problem's guess, or from the solution `warm_start`.
+
+    Parameters
+    ----------
+    compile : bool
+        Build the stages' functions with a C compiler (CC, or cc) in place of interpreting them. That takes
+        seconds, and makes them about ten times as fast. The folder PROXLQ_CACHE_DIR, if set, keeps the results.
+    tolerance : float
+        On the constraints and on the Lagrangian's gradient. The default is 1e-6.
+    max_iterations : int
+        Newton steps. The default is 1000.
+    time_limit : float
+        In seconds. The first step always runs.
+    allow_partial : bool
+        At one of those two limits, return the best iterate and raise nothing. Its `success` is false.
+    threads : int
+        The most that evaluate the stages and share the horizon. The default is one.
+    gauss_newton : bool
+        Leave out the curvature of the dynamics and constraints.
+    real_time : bool
+        For MPC: at a limit, return the last step without judging it. This turns on `allow_partial`.
+    mu : float
+        The first proximal parameter: a violation v costs v**2 / (2 mu).
+    verbose : bool
+        Print a line for each iteration.
+
+    Raises
+    ------
+    SolveError
+        If there is no answer. Its `status` says why; "infeasible" is a local verdict, so another guess may succeed.
+    """
+    return Solver(problem, compile=compile, **options).solve(warm_start=False if warm_start is None else warm_start)
