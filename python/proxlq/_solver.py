@@ -132,6 +132,8 @@ class Solver:
         raise TypeError("a Solver cannot be pickled or copied; its `problem` can, and makes a new one")
 
     def _solve(self, x0: Any, blocks: Mapping[str, Any], warm_start: Any, problem: Problem | None) -> Solution:
+        if Turns.forked and self._settings.threads > 1:
+            self.set_options()
         pieces, layout = self._read(self._layout, x0, blocks, None)
         is_flag = warm_start is None or isinstance(warm_start, (bool, np.bool_))
         start = None if is_flag else start_from(warm_start, layout.sizes, None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pickle import UnpicklingError
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import casadi as ca
@@ -16,7 +17,8 @@ from ._programs import to_programs
 from ._values import LIMIT_PARTS, as_limits
 
 if TYPE_CHECKING:
-    from typing_extensions import Unpack
+    from pickle import UnpicklingError
+from typing_extensions import Unpack
 
 
 class Limits(TypedDict, total=False):
@@ -128,5 +130,11 @@ class Stage:
 
     def __setstate__(self, state: _storage.State) -> None:
         _storage.check_stamp(state)
-        self._adopt(ca.Function.deserialize(state["function"]))
+        try:
+            function = ca.Function.deserialize(state["function"])
+        except RuntimeError as error:
+            raise UnpicklingError(
+                f"CasADi {ca.__version__} cannot read this stage; a later one may have written it"
+            ) from error
+        self._adopt(function)
         self._limits = {vector: _storage.decode(table) for vector, table in state["limits"].items()}
