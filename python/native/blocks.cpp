@@ -56,26 +56,54 @@ double* start_of(const Piece& piece, Index member, Index k) {
   return piece.data + member * piece.stride[Piece::member] + k * piece.stride[Piece::stage];
 }
 
-/// NumPy's own order, which needs a transposition. Tiles of two by two are transposed in registers.
-void copy_from_rows(Block to, const double* from, Index stride) {
-  using Tile = Eigen::Matrix2d;
-  const Index rows = to.rows(), cols = to.cols();
-  for (Index i = 0; i + 1 < rows; i += 2) {
-    const double* const pair = from + i * stride;
-    for (Index j = 0; j + 1 < cols; j += 2) {
-      Tile tile;
-      tile.col(0) = Eigen::Map<const Eigen::Vector2d>(pair + j);
-      tile.col(1) = Eigen::Map<const Eigen::Vector2d>(pair + stride + j);
-      tile.transposeInPlace();
-      to.block<2, 2>(i, j) = tile;
+/// The source and the target of the next stage's copy, if both lie in one piece.
+struct Ahead {
+  const double* from = nullptr;
+  const double* to = nullptr;
+
+  /// A transposition's order of reading is one that the processor does not foresee. GCC drops a call that only
+  /// prefetches, unless it is inlined.
+  PROXLQ_ALWAYS_INLINE void fetch([[maybe_unused]] Index begin, [[maybe_unused]] Index end) const {
+#ifdef __GNUC__
+    constexpr Index kLine = 8;
+    for (Index k = begin; k < end && from != nullptr; k += kLine) {
+      __builtin_prefetch(from + k), __builtin_prefetch(to + k, 1);
     }
-    if (cols % 2 != 0) to(i, cols - 1) = pair[cols - 1], to(i + 1, cols - 1) = pair[stride + cols - 1];
+#endif
   }
-  for (Index j = 0; j < cols && rows % 2 != 0; ++j) to(rows - 1, j) = from[(rows - 1) * stride + j];
+};
+
+Ahead look_ahead(QpProblem& problem, const Piece& piece, Index member, Index k) {
+  const Index rows = piece.extent[Piece::row], cols = piece.extent[Piece::column];
+  if (k + 1 >= piece.extent[Piece::stage] || piece.stride[Piece::row] != cols) return {};
+  const Block next = block_of(problem, piece.slot, piece.first + k + 1);
+  return next.size() == rows * cols ? Ahead{start_of(piece, member, k + 1), next.data()} : Ahead{};
 }
 
-void copy(Block to, const double* from, Index row_stride, Index column_stride) {
-  if (column_stride == 1) return copy_from_rows(to, from, row_stride);
+/// NumPy's own order, which needs a transposition. Tiles of two by two are transposed in registers, and written along
+/// the columns: scattered stores cost more than scattered loads.
+void copy_from_rows(double* to, Index rows, Index cols, const double* from, Index stride, Ahead ahead) {
+  using Pair = Eigen::Vector2d;
+  for (Index j = 0; j + 1 < cols; j += 2) {
+    ahead.fetch(j * rows, (j + 2) * rows);
+    double* const left = to + j * rows;
+    double* const right = left + rows;
+    for (Index i = 0; i + 1 < rows; i += 2) {
+      Eigen::Matrix2d tile;
+      tile.col(0) = Pair::Map(from + i * stride + j);
+      tile.col(1) = Pair::Map(from + (i + 1) * stride + j);
+      tile.transposeInPlace();
+      Pair::Map(left + i) = tile.col(0);
+      Pair::Map(right + i) = tile.col(1);
+    }
+    const double* const last = from + (rows - 1) * stride + j;
+    if (rows % 2 != 0) left[rows - 1] = last[0], right[rows - 1] = last[1];
+  }
+  for (Index i = 0; i < rows && cols % 2 != 0; ++i) to[(cols - 1) * rows + i] = from[i * stride + cols - 1];
+}
+
+void copy(Block to, const double* from, Index row_stride, Index column_stride, Ahead ahead) {
+  if (column_stride == 1) return copy_from_rows(to.data(), to.rows(), to.cols(), from, row_stride, ahead);
   for (Index j = 0; j < to.cols(); ++j) {
     const double* const column = from + j * column_stride;
     if (row_stride == 1) {
@@ -126,7 +154,8 @@ void load_piece(QpProblem& problem, const Piece& piece, Index member) {
     if (k > 0 && repeats && block.rows() == first.rows() && block.cols() == first.cols()) {
       std::copy_n(first.data(), first.size(), block.data());
     } else if (block.size() > 0) {
-      copy(block, start_of(piece, member, k), piece.stride[Piece::row], piece.stride[Piece::column]);
+      copy(block, start_of(piece, member, k), piece.stride[Piece::row], piece.stride[Piece::column],
+           look_ahead(problem, piece, member, k));
     }
   }
 }

@@ -33,9 +33,15 @@ def as_count(name: str, value: Any, least: int) -> int:
     return count
 
 
+def is_ready(value: Any) -> bool:
+    """Whether the extension can read it where it lies."""
+    return type(value) is np.ndarray and value.dtype is _DOUBLE and value.flags.aligned
+
+
 def as_array(name: str, value: Any, *, copy: bool = False, symmetric: bool = False) -> Array:
     """An aligned array of doubles with any strides. A copy is read-only."""
-    if type(value) is np.ndarray and value.dtype is _DOUBLE and value.flags.aligned:
+    array: Array
+    if is_ready(value):
         array = value.copy() if copy else value
     elif type(value) is float:
         array = np.array(value)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, as_value
+from ._arrays import Array, as_value, is_ready
 from ._blocks import SPECS, AllBlocks, Block, check_names
 from ._layout import Layout, Piece, check_needs
 from ._options import Arguments, Options, Turns, solver_settings, take_options
@@ -22,6 +22,8 @@ from ._solution import Solution
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+_X0_SLOT = SPECS["x0"].slot
 
 
 class Solver:
@@ -49,6 +51,7 @@ class Solver:
         self._settings = solver_settings(self._options)
         data = as_problem(A, {"B": B, "Q": Q, "R": R, "x0": x0, **arguments})._data
         self._layout = data.layout
+        self._x0_shape = (data.sizes.nx[0],) if "x0" in data.blocks else None
         self._native = _native.Solver(data.sizes.native, self._settings)
         self._native.update(data.pieces)
         self._turns = Turns()
@@ -92,6 +95,9 @@ class Solver:
         """
         with self._turns.lock:
             old = self._layout
+            if not blocks and old.sizes.is_even:
+                self._native.shift([])
+                return
             sizes = old.sizes.shifted()
             moved = old if sizes is old.sizes else Layout(sizes, old.given, old.rows_at_end, None)
             pieces, layout = self._read(moved, None, blocks, self.horizon - 1)
@@ -134,7 +140,10 @@ class Solver:
     def _solve(self, x0: Any, blocks: Mapping[str, Any], warm_start: Any, problem: Problem | None) -> Solution:
         if Turns.forked and self._settings.threads > 1:
             self.set_options()
-        pieces, layout = self._read(self._layout, x0, blocks, None)
+        if not blocks and is_ready(x0) and x0.shape == self._x0_shape:  # The usual cycle, on cold caches.
+            pieces, layout = [(_X0_SLOT, 0, 1, x0)], self._layout
+        else:
+            pieces, layout = self._read(self._layout, x0, blocks, None)
         is_flag = warm_start is None or isinstance(warm_start, (bool, np.bool_))
         start = None if is_flag else start_from(warm_start, layout.sizes, None)
         flat = np.empty(layout.sizes.plan_size)

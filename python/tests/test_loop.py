@@ -14,14 +14,14 @@ from reference import assert_same_plan, double_integrator, random_problem
 def test_each_update_equals_a_fresh_solve(limits):
     sizes = ([4] * 7, [3] * 6, [1] * 7, [2] * 7 if limits else None)
     p, other = (random_problem(seed, *sizes, implicit=True, limits=limits, soft=True) for seed in (8, 9))
-    solver = proxlq.Solver(**p)
-    for name in sorted(set(p) - {"S"}, key=lambda name: name.endswith("_max")):
+    solver = proxlq.Solver(**p, tolerance=1e-11)
+    for name in sorted(set(p) - {"S"}, key=lambda name: (name.endswith("_max"), name)):
         p[name] = np.array(other[name])
         if name in "QR":
             p[name] += 3 * np.eye(p[name].shape[-1])
         if name.endswith("_min"):
             p[name] = np.minimum(p[name], p[name.replace("min", "max")])
-        assert_same_plan(solver.solve(**{name: p[name]}), proxlq.solve(**p), 1e-7)
+        assert_same_plan(solver.solve(**{name: p[name]}), proxlq.solve(**p, tolerance=1e-11), 1e-7)
 
 
 def test_an_update_may_bring_a_new_block():
@@ -105,6 +105,16 @@ def test_refusals_and_failures_leave_the_solver_sound(limits):
     with pytest.raises(ValueError, match="not symmetric"):
         solver.solve(Q=[[1, 1], [0, 1]])
     assert_same_plan(solver.solve(p["x0"], Q=p["Q"]), plan)
+
+
+def test_what_the_sizes_forbid():
+    p = random_problem(19, [2, 3, 3], [1, 1])
+    with pytest.raises(ValueError, match="they have 2, 3 and 3"):
+        proxlq.Solver(**p).shift()
+    with pytest.raises(ValueError, match=r"x0 has shape \(1,\), expected \(2,\)"):
+        proxlq.Solver(**p).solve(np.ones(1))
+    with pytest.raises(ValueError, match="not by both"):
+        proxlq.Solver(**{**p, "x0": None}, G0=np.eye(2)).solve(np.ones(2))
 
 
 def test_options_can_change():

@@ -17,8 +17,7 @@ from ._programs import to_programs
 from ._values import LIMIT_PARTS, as_limits
 
 if TYPE_CHECKING:
-    from pickle import UnpicklingError
-from typing_extensions import Unpack
+    from typing_extensions import Unpack
 
 
 class Limits(TypedDict, total=False):
