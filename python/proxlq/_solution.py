@@ -42,7 +42,7 @@ class Solution(Answer):
         terminal_multiplier: ArrayLike | None = None,
         wrt: Iterable[str] | None = None,
     ) -> dict[str, Any]:
-        """The gradient of a loss in the problem's blocks, for about the cost of one more solve.
+        """The gradient of a loss in the problem's blocks, for the cost of one or two more solves.
 
         Parameters
         ----------
