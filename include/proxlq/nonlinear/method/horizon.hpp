@@ -2,20 +2,22 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <cstddef>
 #include <exception>
 #include <memory>
-#include <new>
-#include <type_traits>
 #include <utility>
 #include <vector>
 
 #include "proxlq/nonlinear/method/lq_memory.hpp"
 #include "proxlq/nonlinear/method/node.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
+#include "proxlq/threads/pace.hpp"
 
 namespace proxlq::detail::ocp {
+
+enum class ModelCall { values, derivatives, curvature };
 
 /// The nodes of the current stages, the spare ones, and the LQ problem that they make up.
 template <class Scalar>
@@ -82,12 +84,12 @@ class Horizon {
     }
   }
 
-  /// Calls work(t), which calls a model and returns whether its results are finite, for all stages, in parallel.
+  /// Calls work(t), which calls a model and returns whether its results are finite, for all stages.
   /// Rethrows the exception of the earliest stage that threw. Returns the earliest stage that was not finite, or -1.
   template <class Work>
-  Index for_each_model(const Work& work) {
+  Index for_each_model(ModelCall call, const Work& work) {
     std::atomic<bool> troubled{false};
-    memory_->team().share_out(size(), [&](Index t) {
+    const auto guarded = [&](Index t) {
       Node<Scalar>& node = (*this)[t];
       try {
         node.finite = work(t);
@@ -96,7 +98,8 @@ class Horizon {
         node.exception = std::current_exception();
       }
       troubled = true;
-    });
+    };
+    paces_[static_cast<std::size_t>(call)].share_out(memory_->team(), size(), guarded);
     if (!troubled) return -1;
     rethrow_first();
     return std::find_if(nodes_.begin(), nodes_.end(), [](const NodePtr& n) { return !n->finite; }) - nodes_.begin();
@@ -105,23 +108,21 @@ class Horizon {
   /// Calls work(t), which works on vectors, for all stages. Threads repay that only where they repay legs.
   template <class Work>
   void for_each(const Work& work) {
-    if (memory_->is_parallel()) return memory_->team().share_out(size(), work);
-    for (Index t = 0; t < size(); ++t) work(t);
+    memory_->shares().run(size(), [&](Share share) {
+      for (Index t = share.begin; t < share.end; ++t) work(t);
+    });
   }
 
-  /// The same, adding up what `work` returns in the order of the stages, so that threads leave no trace in the
-  /// rounding.
+  /// The same, adding up what `work` returns. The threads leave no trace in the rounding.
   template <class Work>
   auto sum(const Work& work) {
     using Tally = decltype(work(Index()));
-    static_assert(sizeof(Tally) <= sizeof(Node<Scalar>::tally) && std::is_trivially_copyable_v<Tally>);
-    const bool parallel = memory_->is_parallel();
-    if (parallel) for_each([&](Index t) { new ((*this)[t].tally.data()) Tally(work(t)); });
-    Tally total;
-    for (Index t = 0; t < size(); ++t) {
-      total += parallel ? *std::launder(reinterpret_cast<const Tally*>((*this)[t].tally.data())) : work(t);
-    }
-    return total;
+    const auto of_share = [&](Share share) {
+      Tally part{};
+      for (Index t = share.begin; t < share.end; ++t) part += work(t);
+      return part;
+    };
+    return memory_->shares().fold(size(), of_share, [](Tally a, const Tally& b) { return a += b; });
   }
 
  private:
@@ -213,7 +214,8 @@ class Horizon {
   std::vector<NodePtr> nodes_, spares_;
   proxlq::Problem<Scalar> lq_;
   std::unique_ptr<LqMemory<Scalar>> memory_;
-  bool cramped_ = true;  // The memory is for less room, or another horizon.
+  bool cramped_ = true;        // The memory is for less room, or another horizon.
+  std::array<Pace, 3> paces_;  // One for each ModelCall.
   Vector<Scalar> none_;
 };
 

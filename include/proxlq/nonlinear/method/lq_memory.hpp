@@ -18,6 +18,7 @@ enum class Long : std::size_t {
   trial_violation,  // dual: the same at the last point evaluated
   target,           // dual: what a step is to cancel
   unit,             // the typical size of each variable and constraint
+  extent,           // primal: the unit, or the variable's magnitude when that was found, if more
   leeway,           // costates' places: in restoration, the defect that costs as much as one unit of an equality
   anchor,           // primal: the point that restoration stays near
   root_mu,          // dual: the square root of each constraint's proximal parameter
@@ -59,8 +60,7 @@ class LqMemory {
 
   const Shape& shape() const { return shape_; }
   const Team& team() { return core_.dispatcher().team(); }
-  bool is_parallel() const { return core_.legs() > 1; }
-  Algebra<Scalar> algebra() { return core_.algebra(); }
+  Shares shares() { return core_.dispatcher().shares(); }
   const KernelTable<Scalar>& kernels() const { return core_.kernels(); }
 
   Scalar* operator[](Long name) { return vectors_[static_cast<std::size_t>(name)].data(); }
