@@ -41,7 +41,8 @@ inline CoreCosts measure_core_costs(double seconds) {
     });
   };
   const auto samples = interleave(
-      {[&] { rounds(0, idle); }, [&] { rounds(kRounds, idle); }, [&] { exchange(false); }, [&] { exchange(true); }}, seconds);
+      {[&] { rounds(0, idle); }, [&] { rounds(kRounds, idle); }, [&] { exchange(false); }, [&] { exchange(true); }},
+      seconds);
   const double region = median(samples[0]);
   return {region, (median(samples[1]) - region) / kRounds,
           std::max(median(samples[3]) - median(samples[2]), 0.0) / (kRounds * kNumbers)};

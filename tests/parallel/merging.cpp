@@ -14,9 +14,11 @@ struct Trial {
 
 Trial make_trial(Variety variety, Random& random) {
   constexpr Index kHorizon = 70;
-  const Dims dims = variety == Variety::changing_sizes ? random_dims(random, kHorizon, 9, 4) : uniform_dims(kHorizon, {5, 2, 0});
+  const Dims dims =
+      variety == Variety::changing_sizes ? random_dims(random, kHorizon, 9, 4) : uniform_dims(kHorizon, {5, 2, 0});
   const bool implicit = variety == Variety::implicit_and_damped;
-  Trial trial{random_problem(random, dims, implicit ? Dynamics::implicit_form : Dynamics::explicit_form), {implicit ? 0.01 : 0, 0.01}};
+  Trial trial{random_problem(random, dims, implicit ? Dynamics::implicit_form : Dynamics::explicit_form),
+              {implicit ? 0.01 : 0, 0.01}};
   if (variety == Variety::free_start) set_initial_rows(random, trial.problem, 2);
   if (variety != Variety::singular_P && variety != Variety::indefinite_P) return trial;
 
@@ -75,7 +77,8 @@ TEST_CASE("a tree and a chain agree, on the answer and on what is not convex", "
     auto& engine = detail::EngineAccess::of(run.solver);
     const auto sweep = [&](MergeOrder::Kind kind) {
       const detail::VectorPass<double> pass{&run.problem, nullptr, &run.solution, engine.affine_terms()};
-      return static_cast<bool>(engine.dispatcher().factor_on(engine.dispatcher().team(), engine.system_of(run.problem), {legs, kind}, &pass));
+      return static_cast<bool>(engine.dispatcher().factor_on(engine.dispatcher().team(), engine.system_of(run.problem),
+                                                             {legs, kind}, &pass));
     };
     REQUIRE(sweep(MergeOrder::Kind::chain));
     const Point of_chain = run.point();

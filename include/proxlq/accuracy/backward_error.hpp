@@ -103,14 +103,18 @@ class ResidualMeter {
   PROXLQ_NOINLINE BackwardError<Scalar> measure(const Scalar* z, Scalar* residual, Scalar* terms) const {
     const Index stages = shape_.horizon() + 1;
     const KktProduct<Scalar> product(system_, {z, residual, terms});
-    const Sizes sizes = shares_.fold(stages, [&](Share share) { return load(share, z, residual, terms); }, merged_sizes);
+    const Sizes sizes = shares_.fold(
+        stages, [&](Share share) { return load(share, z, residual, terms); }, merged_sizes);
     BackwardError<Scalar> start;
     start.supply = sizes.supply, start.largest_x = sizes.x, start.largest_u = sizes.u;
     start.size = larger(sizes.in_units, kNoise * sizes.pull);
     start.step_scale = larger(start.size, epsilon_power<Scalar>(1) * sizes.pull);
     return shares_.fold(
-        stages, [&](Share share) { return complete(share, start, product, {z, residual, terms}); }, merged_errors,
-        [&](Share share) { product.add_links(share.begin, share.end); });
+        stages,
+        [&](Share share) {
+          return complete(share, start, product, {z, residual, terms});
+        },
+        merged_errors, [&](Share share) { product.add_links(share.begin, share.end); });
   }
 
  private:
@@ -128,7 +132,8 @@ class ResidualMeter {
   };
 
   static Sizes merged_sizes(const Sizes& a, const Sizes& b) {
-    return {larger(a.x, b.x), larger(a.u, b.u), larger(a.in_units, b.in_units), larger(a.pull, b.pull), a.supply + b.supply};
+    return {larger(a.x, b.x), larger(a.u, b.u), larger(a.in_units, b.in_units), larger(a.pull, b.pull),
+            a.supply + b.supply};
   }
 
   static BackwardError<Scalar> merged_errors(BackwardError<Scalar> a, const BackwardError<Scalar>& b) {
@@ -138,12 +143,14 @@ class ResidualMeter {
       sum.squares += more.squares, sum.floored += more.floored;
       if (more.relative > sum.relative) sum.relative = more.relative, sum.stage = more.stage;
     }
-    a.absolute = larger(a.absolute, b.absolute), a.energy += b.energy, a.non_finite = larger(a.non_finite, b.non_finite);
+    a.absolute = larger(a.absolute, b.absolute), a.energy += b.energy,
+    a.non_finite = larger(a.non_finite, b.non_finite);
     return a;
   }
 
   Interval rows_of(Share share) const {
-    return share.end > share.begin ? Interval{first_row_of(shape_, share.begin), end_row_of(shape_, share.end - 1)} : Interval{0, 0};
+    return share.end > share.begin ? Interval{first_row_of(shape_, share.begin), end_row_of(shape_, share.end - 1)}
+                                   : Interval{0, 0};
   }
 
   /// sum |z_i| terms_i
@@ -178,10 +185,13 @@ class ResidualMeter {
   }
 
   /// Completes the rows of a share, and judges them.
-  PROXLQ_NOINLINE BackwardError<Scalar> complete(Share share, BackwardError<Scalar> error, const KktProduct<Scalar>& product,
+  PROXLQ_NOINLINE BackwardError<Scalar> complete(Share share, BackwardError<Scalar> error,
+                                                 const KktProduct<Scalar>& product,
                                                  const ResidualPart<Scalar>& whole) const {
     DualFloor<Scalar> dual_floor;
-    const auto floor_at = [&](Index t) { return units_ != nullptr ? dual_floor.next(share_of_stage(error, shape_[t], units_)) : 0; };
+    const auto floor_at = [&](Index t) {
+      return units_ != nullptr ? dual_floor.next(share_of_stage(error, shape_[t], units_)) : 0;
+    };
     for (Index t = larger<Index>(share.begin - DualFloor<Scalar>::kMemory, 0); t < share.begin; ++t) floor_at(t);
     for (Index t = share.begin; t < share.end; ++t) {
       const Index begin = first_row_of(shape_, t);

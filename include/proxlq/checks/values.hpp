@@ -85,8 +85,9 @@ void check_symmetry(const Problem<Scalar>& problem) {
 template <class Scalar>
 void check_symmetry(const Problem<Scalar>& problem, const Shares& shares) {
   const auto is_sound = [&](Share share) {
-    return std::all_of(problem.stages.begin() + share.begin, problem.stages.begin() + share.end,
-                       [](const Stage<Scalar>& stage) { return find_asymmetry(stage.Q) < 0 && find_asymmetry(stage.R) < 0; });
+    return std::all_of(
+        problem.stages.begin() + share.begin, problem.stages.begin() + share.end,
+        [](const Stage<Scalar>& stage) { return find_asymmetry(stage.Q) < 0 && find_asymmetry(stage.R) < 0; });
   };
   if (!shares.fold(problem.horizon() + 1, is_sound, [](bool a, bool b) { return a && b; })) check_symmetry(problem);
 }

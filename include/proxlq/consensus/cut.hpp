@@ -89,7 +89,8 @@ class alignas(kCacheLine) Cut {
 
   /// The merged Lambda', if neither part's is null.
   PROXLQ_NOINLINE void tie(const Ops& algebra, Out out, const Part<Scalar>& left, const Part<Scalar>& right) {
-    const Out of_left = work(left_, out.cols, kWorkBlocks * size_), of_right = work(right_, out.rows, kWorkBlocks * size_);
+    const Out of_left = work(left_, out.cols, kWorkBlocks * size_),
+              of_right = work(right_, out.rows, kWorkBlocks * size_);
     if (as_pair_) {
       return algebra.product(out, {}, plus(right.Lambda_transposed, left.Lambda_transposed),
                              minus(block(of_right, 0), transposed(block(of_left, 0))));

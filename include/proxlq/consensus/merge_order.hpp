@@ -13,7 +13,8 @@ struct Merge {
   int level;          ///< The merges of one level are independent, and need only those of lower levels.
 };
 
-/// A chain, from the last leg to the first, is the Thomas algorithm. A tree takes more work, but only log2(legs) levels.
+/// A chain, from the last leg to the first, is the Thomas algorithm. A tree takes more work, but only log2(legs)
+/// levels.
 class MergeOrder {
  public:
   enum class Kind { chain, tree };

@@ -27,7 +27,8 @@ class PairPivot {
       : algebra_(algebra), memory_(algebra.padding().matrix(memory, half, 2 * half + 1)), half_(half) {}
 
   /// D's own P is `start` less the diagonal of W. `scratch` is padded, with half of D's rows and all of its columns.
-  PROXLQ_NOINLINE bool factor(View<const Scalar> Sigma, View<const Scalar> start, View<const Scalar> W, View<Scalar> scratch) const {
+  PROXLQ_NOINLINE bool factor(View<const Scalar> Sigma, View<const Scalar> start, View<const Scalar> W,
+                              View<Scalar> scratch) const {
     const Span<Scalar> inverse_diagonal = memory_.column(2 * half_);
     const View<Scalar> F = G();
     // A few roundings on the diagonal make a semidefinite matrix definite.
@@ -74,7 +75,8 @@ class PairPivot {
   }
 
   /// The lower triangle of out = start - [B 0] D^-1 [B 0]' = start + B P B' - (B P G)(B P G)'. All are padded.
-  void reduce_left(View<Scalar> out, View<const Scalar> start, View<const Scalar> B, View<Scalar> B_P, View<Scalar> B_P_G) const {
+  void reduce_left(View<Scalar> out, View<const Scalar> start, View<const Scalar> B, View<Scalar> B_P,
+                   View<Scalar> B_P_G) const {
     algebra_.product(B_P, {}, plus(B, transposed(P())));
     algebra_.product(B_P_G, {}, plus(B_P, G()));
     algebra_.symmetric_update(out, start, plus(B_P, transposed(B)), minus(B_P_G, transposed(B_P_G)));

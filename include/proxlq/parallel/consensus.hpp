@@ -77,7 +77,8 @@ class Consensus {
   // The factorization. False says that the legs would lose more digits than the serial recursion, or are not convex.
 
   bool factor_cut(const Ops& algebra, Index j) {
-    return node(j).cut.factor(algebra, Sigma_of(order_[j].left, j - 1), P_of(order_[j].right, j), legs[j - 1].W(node(j).nx));
+    return node(j).cut.factor(algebra, Sigma_of(order_[j].left, j - 1), P_of(order_[j].right, j),
+                              legs[j - 1].W(node(j).nx));
   }
 
   void reduce_left(const Ops& algebra, Index j) {
@@ -151,11 +152,14 @@ class Consensus {
 
   /// (dtheta_1 / dx_0)', in scratch memory. It is a solve on a panel that only the cuts above the first leg feel.
   PROXLQ_COLD View<const Scalar> first_theta_by_start(const Ops& algebra) {
-    const auto panel = [&](Index j, Index half) { return node(j).cut.panel(node(0).nx).segment(half * node(j).nx, node(j).nx); };
+    const auto panel = [&](Index j, Index half) {
+      return node(j).cut.panel(node(0).nx).segment(half * node(j).nx, node(j).nx);
+    };
     const auto solve = [&](Index j, Index half) {
       const View<Scalar> all = node(j).cut.panel(node(0).nx);
       const Index size = 2 * node(j).nx;
-      node(j).cut.solve_negated(algebra, all.segment(half * node(j).nx, size), all.segment((half + 2) * node(j).nx, size));
+      node(j).cut.solve_negated(algebra, all.segment(half * node(j).nx, size),
+                                all.segment((half + 2) * node(j).nx, size));
     };
     algebra.transpose(panel(1, 0), Lambda_of(0, 0));
     Index j = 1;
@@ -209,7 +213,9 @@ class Consensus {
 
   /// Those of the part that a cut made; or of one leg, if that is 0.
   View<const Scalar> P_of(Index cut, Index leg) { return cut > 0 ? merged_P(cut) : legs.store[legs.begin(leg)].P(); }
-  View<const Scalar> Sigma_of(Index cut, Index leg) { return cut > 0 ? merged_Sigma(cut) : legs[leg].parameter.Sigma(); }
+  View<const Scalar> Sigma_of(Index cut, Index leg) {
+    return cut > 0 ? merged_Sigma(cut) : legs[leg].parameter.Sigma();
+  }
   View<const Scalar> Lambda_of(Index cut, Index leg) {
     if (cut > 0) return node(cut).tied ? merged_Lambda(cut) : View<Scalar>{};
     Parameter<Scalar>& parameter = legs[leg].parameter;
@@ -222,7 +228,8 @@ class Consensus {
   }
   Part<Scalar> right_part(Index j) {
     const Index cut = order_[j].right;
-    return has_Sigma(j) ? Part<Scalar>{P_of(cut, j), Lambda_of(cut, j), Sigma_of(cut, j)} : Part<Scalar>{P_of(cut, j), {}, {}};
+    return has_Sigma(j) ? Part<Scalar>{P_of(cut, j), Lambda_of(cut, j), Sigma_of(cut, j)}
+                        : Part<Scalar>{P_of(cut, j), {}, {}};
   }
 
   template <class Block>

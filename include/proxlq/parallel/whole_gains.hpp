@@ -92,7 +92,8 @@ class WholeGains {
         crew.each(legs.count(), [&](Index j, int thread) {
           const Algebra<Scalar> algebra(system.kernels, dispatcher.workspace(thread).lookahead());
           if (!order.has(level, j) || failed) return;
-          if (!dispatcher.consensus().find_whole_P(algebra, j, spares_[static_cast<std::size_t>(thread)])) failed = true;
+          if (!dispatcher.consensus().find_whole_P(algebra, j, spares_[static_cast<std::size_t>(thread)]))
+            failed = true;
         });
       }
       crew.last(legs.count(), [&](Index j, int thread) {

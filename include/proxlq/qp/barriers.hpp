@@ -61,7 +61,8 @@ class Barriers {
   }
 
   void undo_recentring() const {
-    for_each_side([](Barrier<Scalar>& side) { side.slack_goal -= side.slack_extra, side.excess_goal -= side.excess_extra; });
+    for_each_side(
+        [](Barrier<Scalar>& side) { side.slack_goal -= side.slack_extra, side.excess_goal -= side.excess_extra; });
   }
 
   /// Finds the limits' laws for the goals.
@@ -87,7 +88,9 @@ class Barriers {
 
   /// Follows the Newton step, and returns the longest share of it that keeps every number positive.
   Scalar follow() const {
-    const Scalar steepest = newton_.shares().fold(all_.size(), [&](Share share) { return follow(sides_of(share)); }, [](Scalar a, Scalar b) { return larger(a, b); });
+    const Scalar steepest = newton_.shares().fold(
+        all_.size(), [&](Share share) { return follow(sides_of(share)); },
+        [](Scalar a, Scalar b) { return larger(a, b); });
     return 1 / larger(steepest, kEpsilon<Scalar>);
   }
 
@@ -148,7 +151,9 @@ class Barriers {
 
   /// Both sides of a limit go to the same share, since they add to one law.
   Sides sides_of(Share share) const {
-    const auto edge = [&](Index i) { return all_.begin() + i + (i > 0 && i < all_.size() && all_[i].limit == all_[i - 1].limit ? 1 : 0); };
+    const auto edge = [&](Index i) {
+      return all_.begin() + i + (i > 0 && i < all_.size() && all_[i].limit == all_[i - 1].limit ? 1 : 0);
+    };
     return {edge(share.begin), edge(share.end)};
   }
 
@@ -166,11 +171,14 @@ class Barriers {
       for (const Barrier<Scalar>& side : sides_of(share)) {
         const Numbers at = moved(side, length);
         part.sum += at.slack * at.force + at.excess * at.relief;
-        part.least = smaller(part.least, at.relief == 0 ? at.slack * at.force : smaller(at.slack * at.force, at.excess * at.relief));
+        part.least = smaller(
+            part.least, at.relief == 0 ? at.slack * at.force : smaller(at.slack * at.force, at.excess * at.relief));
       }
       return part;
     };
-    return newton_.shares().fold(all_.size(), of_share, [](Products a, Products b) { return Products{a.sum + b.sum, smaller(a.least, b.least)}; });
+    return newton_.shares().fold(all_.size(), of_share, [](Products a, Products b) {
+      return Products{a.sum + b.sum, smaller(a.least, b.least)};
+    });
   }
 
   static Numbers moved(const Barrier<Scalar>& side, Scalar length) {

@@ -68,12 +68,14 @@ class QpNewton {
     const KktProduct<Scalar> product(plain, whole);
     const auto start = [&](Share share) {
       const Index end = share.end > 0 ? end_row_of(shape_, share.end - 1) : 0;
-      for (Index i = first_row_of(shape_, share.begin); i < end; ++i) whole.terms[i] = std::abs(whole.sums[i] = b != nullptr ? b[i] : 0);
+      for (Index i = first_row_of(shape_, share.begin); i < end; ++i)
+        whole.terms[i] = std::abs(whole.sums[i] = b != nullptr ? b[i] : 0);
     };
     const auto complete = [&](Share share) {
       for (Index t = share.begin; t < share.end; ++t) product.add_rest(t);
     };
-    shares().run(shape_.horizon() + 1, start, [&](Share share) { product.add_links(share.begin, share.end); }, complete);
+    shares().run(
+        shape_.horizon() + 1, start, [&](Share share) { product.add_links(share.begin, share.end); }, complete);
   }
 
   /// Takes the weights of the memory's laws, up to stage `last`.

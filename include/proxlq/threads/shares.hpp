@@ -28,7 +28,9 @@ class Shares {
     team_.run(count_, [&](const Team::Crew& crew) {
       std::size_t left = sizeof...(rounds);
       const auto take = [&](const auto& round) {
-        const auto work = [&](Index i, int /*thread*/) { round(Share{i, i * items / count_, (i + 1) * items / count_}); };
+        const auto work = [&](Index i, int /*thread*/) {
+          round(Share{i, i * items / count_, (i + 1) * items / count_});
+        };
         --left > 0 ? crew.each(count_, work) : crew.last(count_, work);
       };
       (take(rounds), ...);
