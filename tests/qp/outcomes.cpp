@@ -125,6 +125,18 @@ TEST_CASE("a limit on iterations or time leaves the controls inside their bounds
   CHECK(run.solution.u[3][0] >= 0.5);
 }
 
+TEST_CASE("no iteration starts while the stop flag is set", "[qp]") {
+  std::atomic<bool> stop{true};
+  qp::Options options;
+  options.stop = &stop;
+  QpFixture<double> run(cart(60, 4), options);
+  const qp::Result result = run.solve();
+  CHECK(result.status == qp::Status::out_of_time);
+  CHECK(result.iterations == 0);
+  stop = false;
+  CHECK(run.solve());
+}
+
 TEST_CASE("a NaN anywhere is not_finite, and does not spoil the next solve", "[qp]") {
   Random random(3);
   qp::Problem<double> problem =
