@@ -33,8 +33,8 @@ void check_stages(InstructionSet set, const Dims& dims, Dynamics dynamics, doubl
 
 TEMPLATE_TEST_CASE("a stage of any size is solved without the dense fallback", "[kernels]", float, double) {
   const InstructionSet set = GENERATE(from_range(supported_sets()));
-  for (Index nx = 1; nx <= 100; nx += nx < 27 ? 1 : 9) {
-    for (Index nu = 0; nu <= 22; nu += nu < 9 && nx < 27 ? 1 : 11) {
+  for (Index nx = 1; nx <= 100; nx += nx < 34 ? 1 : 9) {
+    for (Index nu = 0; nu <= 27; nu += nx >= 34 ? 11 : nu < 9 ? 1 : 3 + nx % 3) {
       const Index nc = (nx + nu) % 3 == 0 ? (nu + 1) / 2 : 0;
       check_stages<TestType>(set, uniform_dims(3, {nx, nu, nc}),
                              (nx + nu) % 5 == 0 ? Dynamics::implicit_form : Dynamics::explicit_form,
@@ -45,17 +45,23 @@ TEMPLATE_TEST_CASE("a stage of any size is solved without the dense fallback", "
 
 TEMPLATE_TEST_CASE("stages of unequal sizes follow each other", "[kernels]", float, double) {
   const InstructionSet set = GENERATE(from_range(supported_sets()));
-  for (const Index nx : {1, 3, 6, 13, 16, 17, 30, 50}) {
-    for (const Index next : {0, 2, 4, 7, 14, 18, 49}) {
+  for (const Index nx : {1, 3, 6, 13, 16, 17, 27, 30, 50}) {
+    for (const Index next : {0, 2, 4, 7, 14, 18, 25, 49}) {
       check_stages<TestType>(set, {{nx, 3, 1}, {next, 5, 0}, {nx, 2, 0}, {next, 0, 0}}, Dynamics::explicit_form, 0);
     }
+  }
+}
+
+TEMPLATE_TEST_CASE("a horizon that outgrows the cache is solved as a short one is", "[kernels]", float, double) {
+  for (const Index nx : {11, 22}) {
+    check_stages<TestType>(InstructionSet::automatic, uniform_dims(700, {nx, 5, 1}), Dynamics::explicit_form, 0);
   }
 }
 
 TEMPLATE_TEST_CASE("a NaN anywhere in a stage's weights is seen", "[kernels]", float, double) {
   Options options;
   options.instruction_set = GENERATE(from_range(supported_sets()));
-  for (const StageDims dims : {StageDims{1, 1, 0}, {3, 2, 0}, {5, 1, 1}, {7, 6, 0}, {19, 9, 0}}) {
+  for (const StageDims dims : {StageDims{1, 1, 0}, {3, 2, 0}, {5, 1, 1}, {7, 6, 0}, {19, 9, 0}, {30, 5, 0}}) {
     Random random(5);
     Fixture<TestType> run(random_problem(random, uniform_dims(3, dims)), options);
     for (Matrix<TestType>* block : {&run.problem.stages[1].Q, &run.problem.stages[1].R}) {

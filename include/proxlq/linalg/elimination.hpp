@@ -26,18 +26,25 @@ struct EliminationLayout {
   int V_stride = 0;
   bool lower_P = false;  ///< Only the lower triangle is stored.
   bool lower_V = false;
+  bool fetches = false;  ///< Its tiles should fetch the next stage's data.
 };
 
-/// The most states, controls, and controls and multipliers together, of a short stage.
-constexpr int kShortState = 16;
-constexpr int kShortControls = 8;
-constexpr int kShortGains = 12;
+/// The most states, and controls and multipliers together, of a short stage.
+constexpr Index kShortState = 28;
+constexpr Index kShortGains = 24;
+constexpr Index kShortRows = kShortState + kShortGains;
+
+/// Up to so many states, loops would be a good part of a stage's work.
+constexpr Index kSmallState = 16;
+
+/// Short stages use one block of a vector. Where it holds more, only the small ones are quicker for it.
+constexpr Index most_short_states(Index width) { return width == kBlock ? kShortState : kSmallState; }
 
 /// The scratch memory that `factor` needs.
 inline Index factoring_room(Padding padding, Index nx, Index gains) {
-  const Index columns = 3 * whole_blocks(nx) + whole_blocks(gains);
+  const Index columns = 2 * padding(nx) + whole_blocks(nx) + whole_blocks(gains);
   const Index rows = padding(whole_blocks(nx) + gains) + 2 * kBlock;
-  return rows * larger(columns, 2 * smaller<Index>(rows, kShortState + kShortGains + kBlock));
+  return larger(rows * columns, 2 * kShortRows * kShortRows);
 }
 
 template <class Scalar>
@@ -46,7 +53,7 @@ struct Elimination {
   const Scalar* A;
   const Scalar* B;
   const Scalar* V;  ///< Padded. If it is null, the kernels for vectors leave the terms in V to their caller.
-  Scalar* columns;  ///< [Lx; Lw], padded. On and above Lw's diagonal it holds any finite numbers.
+  Scalar* columns;  ///< [Lx; Lw], padded with zeros. On and above Lw's diagonal it holds any finite numbers.
   Scalar* inverse_diagonal;
   Scalar* scratch;
 };
@@ -92,19 +99,17 @@ struct EliminationKernels {
 /// For stages whose x and y take the same few blocks, whose w is short and not empty, and whose V and P are whole.
 template <class Scalar>
 struct ShortStages {
-  std::array<EliminationKernels<Scalar>, kShortState / kBlock*(kShortGains / kBlock)> by_blocks;  ///< Some are null.
-  EliminationKernels<Scalar> one_block;  ///< With no multiplier.
+  std::array<EliminationKernels<Scalar>, kShortState / kBlock * 3> by_blocks;  ///< By x, and by w: one, two or more.
+  EliminationKernels<Scalar> one_block;                                        ///< With no multiplier.
 
   /// Null if none serves.
-  const EliminationKernels<Scalar>* for_layout(const EliminationLayout& at) const {
+  const EliminationKernels<Scalar>* for_layout(const EliminationLayout& at, Index width) const {
     const Index gains = at.nu + at.nc;
-    if (at.nx == 0 || at.nx > kShortState || whole_blocks(at.ny) != at.top || gains == 0 || gains > kShortGains)
+    if (at.nx == 0 || at.nx > most_short_states(width) || whole_blocks(at.ny) != at.top || gains == 0 ||
+        gains > kShortGains)
       return nullptr;
-    if (at.nu > kShortControls) return nullptr;
-    const Index index = (at.top / kBlock - 1) * (kShortGains / kBlock) + (gains - 1) / kBlock;
-    const EliminationKernels<Scalar>& kernels =
-        index == 0 && at.nc == 0 ? one_block : by_blocks[static_cast<std::size_t>(index)];
-    return kernels.factor != nullptr ? &kernels : nullptr;
+    if (at.top == kBlock && at.nu <= kBlock && at.nc == 0) return &one_block;
+    return &by_blocks[static_cast<std::size_t>((at.top / kBlock - 1) * 3 + smaller<Index>((gains - 1) / kBlock, 2))];
   }
 };
 

@@ -37,7 +37,7 @@ inline StageCost stage_cost(const StageShape& stage, bool damped) {
   const auto link = [&](StepCost inverse, StepCost damping) {
     return (stage.implicit ? inverse(entries, n * n * n) : 0) + (damped ? damping(entries, n * n * n) : 0);
   };
-  const bool is_short = stage.nx <= kShortState && stage.nu <= kShortControls && stage.nu + stage.nc <= kShortGains;
+  const bool is_short = stage.nx <= kShortState && stage.nu + stage.nc <= kShortGains;
   const double plain =
       (is_short ? kShortStage : kStage)(entries, n * (n + nu) * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m)) +
       link(kInverse, kDamping);

@@ -25,7 +25,7 @@ class FactorStore {
     for (Index t = 0; t <= shape.horizon(); ++t) {
       const StageShape& at = shape[t];
       Slot& slot = slot_of(t);
-      slot.plan = {kernels, at};
+      slot.plan = {kernels, at, shape.horizon()};
       slot.factors = factors.take(slot.plan.room);
       slot.stash_size = larger(room.dense ? DenseStage<Scalar>::stash_size(at.next, at.nu + at.nc) : 0,
                                Link<Scalar>::stash_size(padding, at.next, room.implicit, true));

@@ -110,7 +110,7 @@ class Recursion {
   PROXLQ_INLINE Status factor_stage(Index t, const Riders& riders) const {
     const StageTask<Scalar> task = task_of(t);
     const StageStep<Scalar, Plain> stage(algebra_, task);
-    if (!Plain && task.factors.plan.fetches) look_ahead_of_stage(t);
+    if (task.factors.plan.layout.fetches) look_ahead_of_stage(t);
     const Status status = stage.factor(!Plain && system_.dense, t > range_.begin);
     if (status != Status::success) return status;
     Reduced<Vec> reduced;

@@ -45,6 +45,12 @@ struct Banded {
     const auto at = static_cast<std::size_t>(i);
     return moved(data, static_cast<Index>(at / kBand<Scalar>) * stride) + at % kBand<Scalar>;
   }
+
+  /// From the block of rows that begins with row i to the next.
+  PROXLQ_KERNEL_INLINE Scalar* next_block(Scalar* rows, Index i) const {
+    const bool ends_band = kBand<Scalar> == kBlock || ((i + kBlock) & (kBand<Scalar> - 1)) == 0;
+    return (ends_band ? moved(rows, stride) - kBand<Scalar> : rows) + kBlock;
+  }
 };
 
 /// A tile on a strip of Bands bands. Its columns are named by their distance in bytes from the first.
@@ -55,13 +61,15 @@ struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
   static constexpr Index kRows = kBand<Scalar>;
   static constexpr Index kStep = kColumnBytes<Scalar>;
   using P = Pack<Scalar>;
+  using Vec = typename P::Vec;
   using Base = Sums<Scalar, kHeight>;
 
   Scalar* band[Bands];
 
-  PROXLQ_KERNEL_INLINE BandTile(Scalar* first, Index stride) {
+  PROXLQ_KERNEL_INLINE BandTile(const Banded<Scalar>& matrix, Index first) {
     PROXLQ_UNROLL
-    for (int b = 0; b < Bands; ++b) band[b] = first = hidden(b == 0 ? first : moved(first, stride));
+    for (int b = 0; b < Bands; ++b)
+      band[b] = hidden(b == 0 ? moved(matrix.data, first * matrix.stride) : moved(band[b - 1], matrix.stride));
   }
 
   /// Vector v of the column that lies `later` columns after `column`.
@@ -79,7 +87,7 @@ struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
 
   /// Adds or takes off the strip's columns from `column` to `end`, times those of the block of rows at `right`.
   template <bool Negative>
-  PROXLQ_KERNEL_INLINE void add_each(const Scalar* right, Index& column, Index end) {
+  PROXLQ_KERNEL_INLINE void add_each(const Scalar* right, Index column, Index end) {
     for (; column < end; column += kStep) {
       keep_as_base(column);
       const Scalar* const entries = moved(right, column);
@@ -87,11 +95,12 @@ struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
     }
   }
 
-  /// The same, for a multiple of kStepsAtOnce columns. It fetches on the way, if it is given an address.
+  /// The same, kStepsAtOnce columns at a time. It leaves `column` at the first of those that are left over, and fetches
+  /// on the way if it is given an address.
   template <bool Negative, class... Address>
-  PROXLQ_KERNEL_INLINE void add_blocks(const Scalar* right, Index& column, Index end, Address&... ahead) {
+  PROXLQ_KERNEL_INLINE void add_runs(const Scalar* right, Index& column, Index end, Address&... ahead) {
     Base other;
-    for (; column < end; column += kStepsAtOnce * kStep) {
+    for (end -= kStepsAtOnce * kStep; column <= end; column += kStepsAtOnce * kStep) {
       keep_as_base(column);
       (..., fetch_on(ahead));
       const Scalar* const first = hidden(moved(right, column));
@@ -111,13 +120,11 @@ struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
     keep_as_base(ahead);
   }
 
-  template <class... Scale>
-  PROXLQ_KERNEL_INLINE void store_bands(Index column, const Scale*... scale) const {
+  PROXLQ_KERNEL_INLINE void store_bands(Index column) const {
     keep_as_base(column);
     PROXLQ_UNROLL
-    for (int i = 0; i < kBlock * kHeight; ++i) {
-      P::store(at(column, i / kHeight, i % kHeight), (this->sum[i / kHeight][i % kHeight] * ... * scale[i / kHeight]));
-    }
+    for (int i = 0; i < kBlock * kHeight; ++i)
+      P::store(at(column, i / kHeight, i % kHeight), this->sum[i / kHeight][i % kHeight]);
   }
 
   PROXLQ_KERNEL_INLINE void load_bands(Index column) {
@@ -127,85 +134,43 @@ struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
       this->sum[i / kHeight][i % kHeight] = P::load(at(column, i / kHeight, i % kHeight));
   }
 
-  /// To and from a padded column-major matrix, whose stride is in bytes.
-  template <class... Scale>
-  PROXLQ_KERNEL_INLINE void store_columns(Scalar* corner, Index stride, const Scale*... scale) const {
+  /// To a padded column-major matrix, whose stride is in bytes. Returns the corner of the next block of columns.
+  PROXLQ_KERNEL_INLINE Scalar* store_columns(Scalar* corner, Index stride) const {
     PROXLQ_UNROLL
     for (int c = 0; c < kBlock; ++c) {
-      corner = hidden(c == 0 ? corner : moved(corner, stride));
       PROXLQ_UNROLL
-      for (int v = 0; v < kHeight; ++v) P::store(corner + v * P::kWidth, (this->sum[c][v] * ... * scale[c]));
+      for (int v = 0; v < kHeight; ++v) P::store(corner + v * P::kWidth, this->sum[c][v]);
+      corner = hidden(moved(corner, stride));
     }
+    return corner;
   }
 
-  PROXLQ_KERNEL_INLINE void load_columns(const Scalar* corner, Index stride) {
-    PROXLQ_UNROLL
-    for (int c = 0; c < kBlock; ++c) {
-      corner = hidden(c == 0 ? corner : moved(corner, stride));
+  /// From a matrix that is not padded, of which `rows` and `cols` are left. The last column stands in for any beyond
+  /// it. Returns the corner of the next block of columns, if there is one.
+  PROXLQ_KERNEL_INLINE const Scalar* load_columns(const Scalar* corner, Index stride, Index rows, Index cols) {
+    if (rows >= Bands * kRows && cols >= kBlock) {
       PROXLQ_UNROLL
-      for (int v = 0; v < kHeight; ++v) this->sum[c][v] = P::load(corner + v * P::kWidth);
+      for (int c = 0; c < kBlock; ++c) {
+        PROXLQ_UNROLL
+        for (int v = 0; v < kHeight; ++v) this->sum[c][v] = P::load(corner + v * P::kWidth);
+        corner = hidden(moved(corner, stride));
+      }
+      return corner;
     }
-  }
-
-  /// The same from one of which only `rows` and `cols` are left. The last column stands in for any beyond it.
-  PROXLQ_KERNEL_INLINE void load_columns(const Scalar* corner, Index stride, Index rows, Index cols) {
-    if (rows >= Bands * kRows && cols >= kBlock) return load_columns(corner, stride);
+    keep_as_base(rows);
     PROXLQ_UNROLL
     for (int c = 0; c < kBlock; ++c) {
-      corner = hidden(c == 0 || c >= cols ? corner : moved(corner, stride));
       PROXLQ_UNROLL
       for (int v = 0; v < kHeight; ++v) {
         const Index row = Index{v} * P::kWidth;
         if (v < kHeight - kParts) {
           this->sum[c][v] = P::load(corner + row);
-        } else if (v == kHeight - kParts || row < rows) {
-          this->sum[c][v] = P::load(corner + row, P::first(rows - row));
+        } else {
+          this->sum[c][v] = v == kHeight - kParts || row < rows ? P::load(corner + row, P::first(rows - row)) : Vec{};
         }
       }
+      corner = hidden(c + 1 < cols ? moved(corner, stride) : corner);
     }
+    return corner;
   }
 };
-
-/// Rows `first` to `end` of G become the columns of M, and then zeros. M is not padded; G's columns are.
-template <class Scalar>
-PROXLQ_KERNEL void pack_transposed(Banded<Scalar> G, Index first, Index end, const Scalar* M, Index rows, Index cols) {
-  using P = Pack<Scalar>;
-  using Vec = typename P::Vec;
-  constexpr Index kWidth = P::kWidth;
-  const Index last = P::last_vector(rows);
-  const auto tail = P::first(rows - last);
-  for (Index row = first & -kWidth; row < end; row += kWidth) {
-    const Index col = row - first;
-    const bool all_exist = col >= 0 && col + kWidth <= cols;
-    Scalar* to = G.row(row);
-    Vec block[kWidth];
-    Index k = 0;
-    if (all_exist) {
-      const Scalar* from[kWidth];
-      PROXLQ_UNROLL
-      for (int i = 0; i < kWidth; ++i) from[i] = hidden(i == 0 ? M + col * rows : from[i - 1] + rows);
-      for (; k != (rows & -kWidth); k += kWidth, to += kWidth * kBand<Scalar>) {
-        keep_as_base(k);
-        P::load_transposed(block, from, k);
-        PROXLQ_UNROLL
-        for (int i = 0; i < kWidth; ++i) P::store(to + i * kBand<Scalar>, block[i]);
-      }
-    }
-    for (; k < rows; k += kWidth, to += kWidth * kBand<Scalar>) {
-      const auto mask = k == last ? tail : P::first(kWidth);
-      PROXLQ_UNROLL
-      for (int i = 0; i < kWidth; ++i) {
-        block[i] = static_cast<std::size_t>(col + i) < static_cast<std::size_t>(cols)
-                       ? P::load(M + (col + i) * rows + k, mask)
-                       : Vec{};
-      }
-      P::transpose(block);
-      PROXLQ_UNROLL
-      for (int i = 0; i < kWidth; ++i) {
-        if (i >= kBlock && k + i >= rows) continue;
-        Scalar* const column = to + i * kBand<Scalar>;
-        P::store(column, kWidth > kBlock && col < 0 ? P::join(P::load(column), block[i], -col) : block[i]);
-      }
-    }
-  }
-}

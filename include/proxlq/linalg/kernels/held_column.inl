@@ -38,9 +38,10 @@ struct HeldColumn {
   }
 
   /// Adds a multiple of the column at M, and moves M on.
-  PROXLQ_KERNEL_INLINE void add_next(const Scalar*& M, Index stride, const Mask& tail, Scalar factor) {
+  template <class... Tail>
+  PROXLQ_KERNEL_INLINE void add_next(const Scalar*& M, Index stride, Scalar factor, const Tail&... tail) {
     keep_as_base(M);
-    add(load(M, tail), P::splat(factor));
+    add(load(M, tail...), P::splat(factor));
     M += stride;
   }
 
@@ -52,17 +53,29 @@ struct HeldColumn {
     return sum;
   }
 
-  /// Adds M x, where x takes Columns blocks. The columns take turns on two sums, which hides the latency of an
-  /// addition.
-  template <int Columns>
-  PROXLQ_KERNEL_INLINE void add_product(const Scalar* M, Index stride, const Mask& tail, const Scalar* x, Index cols) {
+  /// Adds M x, where x takes Columns blocks, or any number if that is 0. The columns of a short one take turns on two
+  /// sums, which hides the latency of an addition.
+  template <int Columns, class... Tail>
+  PROXLQ_KERNEL_INLINE void add_product(const Scalar* M, Index stride, const Scalar* x, Index cols,
+                                        const Tail&... tail) {
+    constexpr bool kTakesTurns = Height <= 6;
     HeldColumn other{};
-    PROXLQ_UNROLL
-    for (int j = 0; j < Columns * kBlock; ++j) {
-      if (j > (Columns - 1) * kBlock && j >= cols) PROXLQ_LEAVE_UNROLLED;
-      (j % 2 == 0 ? *this : other).add_next(M, stride, tail, x[j]);
+    HeldColumn& second = kTakesTurns ? other : *this;
+    if constexpr (Columns > 0 && Columns * kBlock <= kSmallState) {
+      PROXLQ_UNROLL
+      for (int j = 0; j < Columns * kBlock; ++j) {
+        if (j > (Columns - 1) * kBlock && j >= cols) PROXLQ_LEAVE_UNROLLED;
+        (j % 2 == 0 ? *this : second).add_next(M, stride, x[j], tail...);
+      }
+    } else {
+      const Scalar* const end = x + cols;
+      if (kTakesTurns && (cols & 1) != 0) second.add_next(M, stride, *x++, tail...);
+      for (; x != end; x += kTakesTurns ? 2 : 1) {
+        add_next(M, stride, x[0], tail...);
+        if constexpr (kTakesTurns) second.add_next(M, stride, x[1], tail...);
+      }
     }
-    add(other);
+    if constexpr (kTakesTurns) add(other);
   }
 
   /// Its dot products with the next Count columns of M, of which at least `Least` exist. The others give zero.

@@ -12,6 +12,7 @@
 #include "proxlq/linalg/kernels/triangular.inl"
 #include "proxlq/linalg/kernels/inversion.inl"
 #include "proxlq/linalg/kernels/bands.inl"
+#include "proxlq/linalg/kernels/stage_work.inl"
 #include "proxlq/linalg/kernels/stage_tiles.inl"
 #include "proxlq/linalg/kernels/stage_factor.inl"
 // clang-format on

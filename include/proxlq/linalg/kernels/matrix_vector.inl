@@ -97,7 +97,7 @@ struct VectorSum {
 template <class Scalar>
 constexpr int kHeldVectors = kStepsAtOnce > 1 ? 10 : 2;
 
-/// out = start + M x, for an M of Height vectors. Short ones take turns on two sums.
+/// out = start + M x, for an M of Height vectors.
 template <class Scalar, int Height>
 struct HeldSum {
   using Column = HeldColumn<Scalar, Pack<Scalar>, Height>;
@@ -105,17 +105,7 @@ struct HeldSum {
   PROXLQ_KERNEL static void run(Scalar* out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
     const auto tail = Column::mask(M.rows);
     Column sum = start != nullptr ? Column::load(start, tail) : Column{};
-    Column other{};
-    const Index stride = M.stride;
-    const Scalar* column = M.data;
-    const Scalar* const end = x + M.cols;
-    constexpr bool kTurns = Height <= 4;
-    if (kTurns && (M.cols & 1) != 0) other.add_next(column, stride, tail, *x++);
-    for (; x != end; x += kTurns ? 2 : 1) {
-      sum.add_next(column, stride, tail, x[0]);
-      if constexpr (kTurns) other.add_next(column, stride, tail, x[1]);
-    }
-    if constexpr (kTurns) sum.add(other);
+    sum.template add_product<0>(M.data, M.stride, x, M.cols, tail);
     sum.store(out, tail);
   }
 };
@@ -132,7 +122,13 @@ struct HeldDots {
     const Column held = Column::load(x, tail);
     const Index stride = M.stride;
     const Scalar* column = M.data;
-    for (Index col = 0, left = M.cols; left > 0; col += kSize, left -= kSize) {
+    Index col = 0;
+    Index left = M.cols;
+    for (; kSize == P::kWidth && left >= kSize; col += kSize, left -= kSize) {
+      const auto sums = held.template dots<kSize, kSize>(column, stride, tail, kSize);
+      P::store(out + col, start != nullptr ? sums + P::load(start + col) : sums);
+    }
+    for (; left > 0; col += kSize, left -= kSize) {
       const auto mask = P::first(smaller<Index>(left, kSize));
       const auto sums = P::template total<kSize>(held.template dots<1, kSize>(column, stride, tail, left));
       P::store(out + col, start != nullptr ? sums + P::load(start + col, mask) : sums, mask);
@@ -141,14 +137,19 @@ struct HeldDots {
 };
 
 template <class Scalar>
+PROXLQ_KERNEL void multiply_tall(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
+  VectorSum<Scalar> sum(out.data, start, out.size);
+  sum.add(M.data, M.stride, M.cols, x);
+  sum.finish();
+}
+
+template <class Scalar>
 PROXLQ_KERNEL void multiply(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M, const Scalar* x) {
   if (out.size == 0) return;
   if (const Index height = Pack<Scalar>::vectors(out.size); height <= kHeldVectors<Scalar>) {
     return run_at_height<HeldSum, Scalar, kHeldVectors<Scalar>>(height, out.data, start, M, x);
   }
-  VectorSum<Scalar> sum(out.data, start, out.size);
-  sum.add(M.data, M.stride, M.cols, x);
-  sum.finish();
+  multiply_tall(out, start, M, x);
 }
 
 /// out = start + M'x, for an M that has rows. With `Whole`, it stores whole vectors, and so overruns `out`.
@@ -182,13 +183,18 @@ PROXLQ_KERNEL_INLINE void add_dots(Scalar* out, const Scalar* start, View<const 
 }
 
 template <class Scalar>
+PROXLQ_KERNEL void multiply_any_transposed(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M,
+                                           const Scalar* x) {
+  if (M.rows == 0) return copy<Scalar>(as_column(out), {start, out.size, 1, 0});
+  add_dots<false, false>(out.data, start, M, x);
+}
+
+template <class Scalar>
 PROXLQ_KERNEL void multiply_transposed(Span<Scalar> out, const Scalar* start, const View<const Scalar>& M,
                                        const Scalar* x) {
-  if (M.rows == 0) return copy<Scalar>(as_column(out), {start, out.size, 1, 0});
-  if (const Index height = Pack<Scalar>::vectors(M.rows); height <= kHeldVectors<Scalar>) {
-    return run_at_height<HeldDots, Scalar, kHeldVectors<Scalar>>(height, out.data, start, M, x);
-  }
-  add_dots<false, false>(out.data, start, M, x);
+  const Index height = Pack<Scalar>::vectors(M.rows);
+  if (height == 0 || height > kHeldVectors<Scalar>) return multiply_any_transposed(out, start, M, x);
+  run_at_height<HeldDots, Scalar, kHeldVectors<Scalar>>(height, out.data, start, M, x);
 }
 
 template <class Scalar>

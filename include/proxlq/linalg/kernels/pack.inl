@@ -128,14 +128,6 @@ struct PackOf : Base {
     }
   }
 
-  /// The transpose of the square at `row` of these columns.
-  PROXLQ_KERNEL_INLINE static void load_transposed(Vec (&block)[kWidth], const Scalar* const (&column)[kWidth],
-                                                   Index row) {
-    PROXLQ_UNROLL
-    for (int i = 0; i < kWidth; ++i) block[i] = load(column[i] + row);
-    transpose(block);
-  }
-
   template <int Step = 1>
   PROXLQ_KERNEL_INLINE static void transpose(Vec (&block)[kWidth]) {
     if constexpr (Step < kWidth) {

@@ -34,9 +34,6 @@ struct Pack {
   static Scalar sqrt(Scalar value) { return std::sqrt(value); }
   static Vec join(Vec head, Vec tail, Index split) { return split > 0 ? head : tail; }
   static Vec insert(Vec value, Index i, Scalar entry) { return i == 0 ? entry : value; }
-  static void load_transposed(Vec (&block)[1], const Scalar* const (&column)[1], Index row) {
-    block[0] = column[0][row];
-  }
   static void transpose(Vec (&/*block*/)[1]) {}
 
   template <bool Negative>

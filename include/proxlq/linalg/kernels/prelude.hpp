@@ -48,4 +48,11 @@ PROXLQ_INLINE void keep_as_base([[maybe_unused]] Address& pointer) {
 #endif
 }
 
+/// Lets the compiler rely on something that is always so.
+PROXLQ_INLINE void assume([[maybe_unused]] bool fact) {
+#ifdef PROXLQ_TUNED
+  if (!fact) __builtin_unreachable();
+#endif
+}
+
 }  // namespace proxlq::detail

@@ -1,30 +1,33 @@
 // The kernels for stages of up to kShortState states and kShortGains controls and multipliers. A tile of the general
-// kernels would spend as much on its addresses there as on its sums.
+// kernels would spend as much on its addresses there as on its sums. They work on Quad<Scalar>, a Native of four lanes
+// that the includer defines, so that a vector is a block on every instruction set.
+
+template <class Scalar, int Blocks>
+using ShortColumn = HeldColumn<Scalar, PackOf<Scalar, Quad<Scalar>>, Blocks>;
 
 // clang-format off
-#include "proxlq/linalg/kernels/short_columns.inl"
+#include "proxlq/linalg/kernels/short_tile.inl"
+#include "proxlq/linalg/kernels/short_steps.inl"
 #include "proxlq/linalg/kernels/short_factor.inl"
 #include "proxlq/linalg/kernels/short_vectors.inl"
 #include "proxlq/linalg/kernels/one_block.inl"
 // clang-format on
 
+/// For x in X blocks, and w in one, in two, or in more.
 template <class Scalar, int X, int W>
 constexpr EliminationKernels<Scalar> short_kernels() {
-  if constexpr (W * kBlock > kShortControls && W > X) {
-    return {};
-  } else {
-    return {&ShortFactor<Scalar, X, W>::factor, &ShortVectors<Scalar, X, W>::reduce,
-            &ShortVectors<Scalar, X, W>::expand};
-  }
+  constexpr bool kCounted = X * kBlock <= kSmallState && W <= smaller(X, 2);
+  using Vectors = ShortVectors<Scalar, X, kCounted && W == 1>;
+  return {&ShortFactor < Scalar, kCounted ? X : 0, kCounted ? W : 0 > ::factor, &Vectors::reduce, &Vectors::expand};
 }
 
 template <class Scalar, int... Each>
 constexpr ShortStages<Scalar> short_stages(std::integer_sequence<int, Each...> /*each*/) {
-  constexpr int kGainBlocks = kShortGains / kBlock;
-  return {{short_kernels<Scalar, Each / kGainBlocks + 1, Each % kGainBlocks + 1>()...},
-          {&OneBlock<Scalar>::factor, &ShortVectors<Scalar, 1, 1>::reduce, &ShortVectors<Scalar, 1, 1>::expand}};
+  using Smallest = ShortVectors<Scalar, 1, true>;
+  return {{short_kernels<Scalar, Each / 3 + 1, Each % 3 + 1>()...},
+          {&OneBlock<Scalar>::factor, &Smallest::reduce, &Smallest::expand}};
 }
 
 template <class Scalar>
 inline constexpr ShortStages<Scalar> kShortStages =
-    short_stages<Scalar>(std::make_integer_sequence<int, kShortState / kBlock*(kShortGains / kBlock)>{});
+    short_stages<Scalar>(std::make_integer_sequence<int, most_short_states(kBand<Scalar>) / kBlock * 3>{});

@@ -1,10 +1,9 @@
-// One vector past a short stage, in registers; see elimination.hpp. x and y take X blocks, and w takes W. The factors
-// must have zeros on and above the diagonal of Lw.
+// One vector past a short stage, in registers; see elimination.hpp. x and y take X blocks. With `OneBlock`, w takes
+// one. The factors must have zeros on and above the diagonal of Lw.
 
-template <class Scalar, int X, int W>
+template <class Scalar, int X, bool OneBlock = false>
 struct ShortVectors {
   using State = ShortColumn<Scalar, X>;
-  using Gains = ShortColumn<Scalar, W>;
   using P = typename State::P;
   using Vec = typename P::Vec;
   static constexpr int kTop = X * kBlock;
@@ -14,92 +13,99 @@ struct ShortVectors {
     const EliminationLayout& at = stage.layout;
     const auto of_y = State::mask(at.ny);
     State gradient = State::load(v, of_y);
-    if (stage.V != nullptr) gradient.template add_product<X>(stage.V, at.V_stride, of_y, f, at.ny);
+    if (stage.V != nullptr) gradient.template add_product<X>(stage.V, at.V_stride, f, at.ny, of_y);
 
     // [p; -g] = [q; -r; -h] + [A -B 0]'(V f + v)
-    State in_x = State::load(q, State::mask(at.nx));
-    const Scalar* M = stage.A;
-    PROXLQ_UNROLL
-    for (int b = 0; b + 1 < X; ++b) in_x.part[b] += gradient.template dots<kBlock>(M, at.ny, of_y, kBlock);
-    in_x.part[X - 1] += gradient.template dots<1>(M, at.ny, of_y, at.nx - (kTop - kBlock));
+    const Index size = at.nu + at.nc;
     if (PROXLQ_RARELY(at.nc > 0)) {
-      for (Index i = 0; i < at.nu + at.nc; ++i) keep_as_base(i), k[i] = i < at.nu ? r[i] : h[i - at.nu];
+      for (Index i = 0; i < size; ++i) keep_as_base(i), k[i] = i < at.nu ? r[i] : h[i - at.nu];
       r = k;
     }
-    const Index size = at.nu + at.nc;
-    Gains in_w = Gains::load(r, Gains::mask(size));
-    M = stage.B;
-    PROXLQ_UNROLL
-    for (int b = 0; b < W; ++b)
-      in_w.part[b] = -in_w.part[b] - gradient.template dots<0>(M, at.ny, of_y, at.nu - b * kBlock);
+    const Scalar* M = stage.B;
+    Index col = 0;
+    do {
+      P::store(k + col,
+               -P::load(r + col, P::first(size - col)) - gradient.template dots<0>(M, at.ny, of_y, at.nu - col));
+    } while (!OneBlock && (col += kBlock) < size);
+    M = stage.A;
+    for (col = 0; col < kTop - kBlock; col += kBlock)
+      P::store(p + col, P::load(q + col) + gradient.template dots<kBlock>(M, at.ny, of_y, kBlock));
+    const Vec last = gradient.template dots<1>(M, at.ny, of_y, at.nx - col);
+    P::store(p + col, P::load(q + col, State::mask(at.nx)) + last);
 
     // k = -Lw^-1 g, and p += Lx k as it becomes known
-    M = stage.columns;
-    PROXLQ_UNROLL
-    for (int j = 0; j < W * kBlock; ++j) {
-      if (j > (W - 1) * kBlock && j >= size) PROXLQ_LEAVE_UNROLLED;
-      keep_as_base(M);
-      const Vec known = P::lane(in_w.part[j / kBlock], j % kBlock);
-      in_x.add(State::load(M), known);
+    State in_x = State::load(p);
+    const Index stride = at.stride;
+    col = 0;
+    do {
+      Vec own = P::load(k + col);
+      M = stage.columns;
+      for (Index j = 0; j < col; ++j, M += stride) own = P::fnma(P::load(M + kTop + col), P::splat(k[j]), own);
       PROXLQ_UNROLL
-      for (int b = (j + 1) / kBlock; b < W; ++b)
-        in_w.part[b] = P::fnma(P::load(M + kTop + b * kBlock), known, in_w.part[b]);
-      M += at.stride;
+      for (int c = 0; c < kBlock; ++c) {
+        if (c > 0 && col + c >= size) PROXLQ_LEAVE_UNROLLED;
+        keep_as_base(M);
+        const Vec known = P::lane(own, c);
+        in_x.add(State::load(M), known);
+        if (c + 1 < kBlock) own = P::fnma(P::load(M + kTop + col), known, own);
+        M += stride;
+      }
+      P::store(k + col, own);
+    } while (!OneBlock && (col += kBlock) < size);
+    in_x.store(p);
+  }
+
+  /// The block of w = Lw^-T (Dw^-1 k - Lx'x) from `col` on, given those behind it.
+  PROXLQ_KERNEL_INLINE static Vec find_gains(const Elimination<Scalar>& stage, const State& x, const Scalar* k,
+                                             const Scalar* w, Index col, Index size) {
+    const Scalar* column[kBlock];
+    Vec dot[kBlock];
+    Vec rows[kBlock];
+    PROXLQ_UNROLL
+    for (int c = 0; c < kBlock; ++c) {
+      column[c] = hidden(c == 0 ? stage.columns + col * stage.layout.stride : column[c - 1] + stage.layout.stride);
+      dot[c] = x.times(State::load(column[c]));
     }
-    in_x.store(p), in_w.store(k);
+    for (Index row = col + kBlock; !OneBlock && row < size; row += kBlock) {
+      PROXLQ_UNROLL
+      for (int c = 0; c < kBlock; ++c) dot[c] = P::fma(P::load(column[c] + kTop + row), P::load(w + row), dot[c]);
+    }
+    PROXLQ_UNROLL
+    for (int c = 0; c < kBlock; ++c) rows[c] = P::load(column[c] + kTop + col);
+    P::transpose(rows);
+    Vec own = P::load(k + col) * P::load(stage.inverse_diagonal + col) - P::template gather_sums<kBlock>(dot);
+    PROXLQ_UNROLL
+    for (int i = kBlock - 1; i > 0; --i) own = P::fnma(rows[i], P::lane(own, i), own);
+    return own;
   }
 
   PROXLQ_KERNEL static bool expand(const Elimination<Scalar>& stage, const Scalar* f, const Scalar* v, const Scalar* k,
                                    const Scalar* x, Scalar* u, Scalar* multiplier, Scalar* y, Scalar* gradient) {
     const EliminationLayout& at = stage.layout;
     const Index size = at.nu + at.nc;
-    const auto of_x = State::mask(at.nx);
     const auto of_y = State::mask(at.ny);
-
-    // w = Dw^-1 k - Lx'x
-    const State state = State::load(x, of_x);
-    const Scalar* M = stage.columns;
-    Gains w = Gains::load(k);
-    PROXLQ_UNROLL
-    for (int b = 0; b < W; ++b) {
-      w.part[b] = w.part[b] * P::load(stage.inverse_diagonal + b * kBlock) -
-                  state.template dots<kBlock>(M, at.stride, of_x, kBlock);
+    const State state = State::load(x, State::mask(at.nx));
+    Scalar* const w = stage.scratch;
+    Vec probe{};
+    for (Index col = OneBlock ? 0 : P::last_vector(size); col >= 0; col -= kBlock) {
+      const Vec own = find_gains(stage, state, k, w, col, size);
+      P::store(w + col, own);
+      if (col < at.nu) P::store(u + col, own, P::first(at.nu - col));
+      probe = P::fma(own, Vec{}, probe);
     }
-
-    // w = Lw^-T w, by the rows of Lw
-    PROXLQ_UNROLL
-    for (int b = W - 1; b >= 0; --b) {
-      PROXLQ_UNROLL
-      for (int left = b; left >= 0; --left) {
-        Vec rows[kBlock];
-        PROXLQ_UNROLL
-        for (int c = 0; c < kBlock; ++c)
-          rows[c] = P::load(stage.columns + kTop + b * kBlock + (left * kBlock + c) * at.stride);
-        P::transpose(rows);
-        PROXLQ_UNROLL
-        for (int i = kBlock - 1; i >= int{left == b}; --i)
-          w.part[left] = P::fnma(rows[i], P::lane(w.part[b], i), w.part[left]);
-      }
-    }
-    Scalar* const known = stage.scratch;
-    w.store(known);
-    if (PROXLQ_RARELY(at.nc > 0)) {
-      for (Index i = 0; i < size; ++i) keep_as_base(i), (i < at.nu ? u[i] : multiplier[i - at.nu]) = known[i];
-    } else {
-      w.store(u, Gains::mask(size));
-    }
+    for (Index i = 0; i < at.nc; ++i) keep_as_base(i), multiplier[i] = w[at.nu + i];
 
     // y = A x + B u + f
     State next = State::load(f, of_y);
-    next.template add_product<X>(stage.A, at.ny, of_y, x, at.nx);
-    M = stage.B;
-    for (Index j = 0; j < at.nu; ++j) next.add_next(M, at.ny, of_y, known[j]);
+    next.template add_product<X>(stage.A, at.ny, x, at.nx, of_y);
+    const Scalar* M = stage.B;
+    for (Index j = 0; j < at.nu; ++j) next.add_next(M, at.ny, w[j], of_y);
     next.store(y, of_y);
     if (stage.V != nullptr) {
       next = State::load(v, of_y);
-      next.template add_product<X>(stage.V, at.V_stride, of_y, y, at.ny);
+      next.template add_product<X>(stage.V, at.V_stride, y, at.ny, of_y);
       next.store(gradient, of_y);
     }
-    return !P::any_nan(next.times({}) + w.times({}));
+    return !P::any_nan(next.times({}) + probe);
   }
 };

@@ -1,76 +1,61 @@
 // The three kinds of strip that the factorization of a stage is made of; see stage_factor.inl.
 
-/// A stage, and its scratch: bands of the rows (x, u, multiplier), whose columns hold one factor after the other.
-///
-///   | left | [Lx; Lw] |Dw|^(1/2) | the root of P | G |        with left right' = G V G', where right is left or G
-template <class Scalar>
-struct StageWork {
-  const Elimination<Scalar>& stage;
-  Factoring<Scalar>& task;
-  Lookahead& lookahead;
-  Banded<Scalar> bands;
-
-  /// Where those columns begin and end, in bytes.
-  Index left_end, controls, multipliers, gains_end, root, G, right;
-
-  Index weighted_bands;  ///< Those that hold a row of G.
-  Index nx, nu, gains, top;
-  Index Q_stride, P_stride, L_stride;  ///< In bytes.
-  BlockSolve<Scalar>* solves;          ///< For each block of columns from `controls` on.
-
-  PROXLQ_KERNEL_INLINE BlockSolve<Scalar>& solve_at(Index column) const {
-    return solves[static_cast<std::size_t>(column - controls) / (kBlock * kColumnBytes<Scalar>)];
-  }
-};
-
 /// left = G V, or G Z where V = Z Z'.
 template <class Scalar, int Bands>
 struct WeighStrip {
   using Tile = BandTile<Scalar, Bands>;
+  using Columns = const Scalar* [kBlock];
+  static constexpr Index kRun = kStepsAtOnce * Tile::kStep;
 
   PROXLQ_KERNEL static void run(const StageWork<Scalar>& work, Index band) {
-    const Index stride = work.stage.layout.V_stride;
-    const bool is_lower = work.task.form == CurvatureForm::lower_root;
+    Tile tile(work.bands, band);
     const Scalar* V = work.stage.V;
-    for (Index out = 0; out < work.left_end;
-         out += kBlock * Tile::kStep, V += kBlock * stride + (is_lower ? kBlock : 0)) {
+    Index out = 0;
+    do {
       const StageWork<Scalar>& at = *hidden(&work);
-      Tile tile(moved(at.bands.data, band * at.bands.stride), at.bands.stride);
-      const Scalar* right[kBlock];
+      Columns right;
       PROXLQ_UNROLL
-      for (int c = 0; c < kBlock; ++c) right[c] = hidden(c == 0 ? V : right[c - 1] + stride);
-      Index column = is_lower ? out : at.G;
-      const Index end = at.G + at.left_end;
+      for (int c = 0; c < kBlock; ++c) right[c] = V, V = hidden(moved(V, at.V_stride));
+      Index column = at.G;
+      const Index end = column + at.left_end;
       Index row = 0;
-      if (is_lower && column + kBlock * Tile::kStep <= end) {
+      tile.clear();
+      if (column == 0 && (column = out) + kBlock * Tile::kStep <= end) {  // Z's diagonal block
         add_step<1>(tile, tile, column, right, row, 0), add_step<2>(tile, tile, column, right, row, 1);
         add_step<3>(tile, tile, column, right, row, 2), add_step<4>(tile, tile, column, right, row, 3);
-        column += kBlock * Tile::kStep, row += kBlock;
+        column += kBlock * Tile::kStep, row += kBlock * sizeof(Scalar), V += kBlock;
       }
-      std::uintptr_t ahead = at.lookahead.address();
-      typename Tile::Base other;
-      for (; column <= end - kStepsAtOnce * Tile::kStep; column += kStepsAtOnce * Tile::kStep, row += kStepsAtOnce) {
-        keep_as_base(column), keep_as_base(row);
-        Tile::fetch_on(ahead);
-        PROXLQ_UNROLL
-        for (int k = 0; k < kStepsAtOnce; ++k)
-          add_step<kBlock>(tile, Tile::kTakesTurns && k % 2 != 0 ? other : tile, column, right, row, k);
-      }
-      at.lookahead.reach(ahead);
-      for (; kStepsAtOnce > 1 && column < end; column += Tile::kStep, ++row) {
-        keep_as_base(column), keep_as_base(row);
-        add_step<kBlock>(tile, tile, column, right, row, 0);
-      }
-      tile.merge(other);
+      add_rest(tile, column, end, right, row, at.lookahead);
       tile.store_bands(out);
-    }
+    } while ((out += kBlock * Tile::kStep) < hidden(&work)->left_end);
   }
 
+  PROXLQ_KERNEL_INLINE static void add_rest(Tile& tile, Index column, Index end, const Columns& right, Index row,
+                                            Lookahead& lookahead) {
+    std::uintptr_t ahead = lookahead.address();
+    typename Tile::Base other;
+    for (; column <= end - kRun; column += kRun, row += kStepsAtOnce * sizeof(Scalar)) {
+      keep_as_base(column), keep_as_base(row);
+      Tile::fetch_on(ahead);
+      PROXLQ_UNROLL
+      for (int k = 0; k < kStepsAtOnce; ++k)
+        add_step<kBlock>(tile, Tile::kTakesTurns && k % 2 != 0 ? other : tile, column, right, row, k);
+    }
+    lookahead.reach(ahead);
+    for (; kStepsAtOnce > 1 && column < end; column += Tile::kStep, row += sizeof(Scalar)) {
+      keep_as_base(column), keep_as_base(row);
+      add_step<kBlock>(tile, tile, column, right, row, 0);
+    }
+    tile.merge(other);
+  }
+
+  /// `row` is in bytes.
   template <int Width>
   PROXLQ_KERNEL_INLINE static void add_step(const Tile& tile, typename Tile::Base& sums, Index column,
-                                            const Scalar* const (&right)[kBlock], Index row, int later) {
-    const Index k = row + later;
-    tile.template add_step<false, Width>(sums, column, later, {right[0] + k, right[1] + k, right[2] + k, right[3] + k});
+                                            const Columns& right, Index row, int later) {
+    tile.template add_step<false, Width>(sums, column, later,
+                                         {moved(right[0], row) + later, moved(right[1], row) + later,
+                                          moved(right[2], row) + later, moved(right[3], row) + later});
   }
 };
 
@@ -78,27 +63,36 @@ struct WeighStrip {
 template <class Scalar, class Tile>
 PROXLQ_KERNEL_INLINE void gather(Tile& tile, const StageWork<Scalar>& work, const Scalar* rows, Index left_end,
                                  Index end) {
+  std::uintptr_t ahead = work.lookahead.address();
   const Scalar* const right = hidden(moved(rows, work.right));
   Index column = 0;
-  std::uintptr_t ahead = work.lookahead.address();
-  tile.template add_blocks<false>(right, column, left_end & -(kStepsAtOnce * Tile::kStep), ahead);
+  tile.template add_runs<false>(right, column, left_end, ahead);
   work.lookahead.reach(ahead);
   if constexpr (kStepsAtOnce > 1) tile.template add_each<false>(right, column, left_end);
-  column = work.controls;
-  tile.template add_each<true>(rows, column, smaller(end, work.multipliers));
-  tile.template add_each<false>(rows, column, end);
+  tile.template add_each<true>(rows, work.controls, smaller(end, work.multipliers));
+  tile.template add_each<false>(rows, work.multipliers, end);
 }
 
-/// The diagonal block of w's columns from `col` on, which lies at `column` of the block of `rows`.
+/// Adds the shifts of `count` unknowns to the diagonal block at H.
 template <class Scalar>
-PROXLQ_KERNEL bool factor_gains(const StageWork<Scalar>& work, const Scalar* rows, Index column, Index col) {
-  PivotTest<Scalar> test{work.nu - col, work.task.tolerance, {}};
-  for (const Scalar* known = moved(rows, work.controls); known != moved(rows, column); known += kBand<Scalar>) {
-    for (int i = 0; i < kBlock; ++i) test.terms[i] += known[i] * known[i];
+PROXLQ_KERNEL_INLINE void shift_block(Scalar* H, const Scalar* shifts, Index count) {
+  PROXLQ_UNROLL
+  for (int i = 0; i < kBlock; ++i) {
+    if (i < count) H[i * (kBand<Scalar> + 1)] += shifts[i];
   }
-  BlockSolve<Scalar>& block = work.solve_at(column);
-  if (!factor_block(moved(rows, column), kBand<Scalar>, work.gains - col, block, test)) return false;
-  std::copy_n(block.scale, kBlock, work.stage.inverse_diagonal + col);
+}
+
+/// The diagonal block of w's columns from `col` on, in its block of `rows`.
+template <class Scalar>
+PROXLQ_KERNEL bool factor_gains(const StageWork<Scalar>& work, Scalar* rows, Index col, BlockSolve<Scalar>& block) {
+  PivotTest<Scalar> test{work.nu - col, work.task.tolerance, {}};
+  Scalar* H = moved(rows, work.controls);
+  for (const Scalar* const end = H + col * kBand<Scalar>; H != end; H += kBand<Scalar>) {
+    for (int i = 0; i < kBlock; ++i) test.terms[i] += H[i] * H[i];
+  }
+  if (work.task.shifts != nullptr && col < work.nu) shift_block(H, work.task.shifts + work.nx + col, work.nu - col);
+  if (!factor_block(H, kBand<Scalar>, work.gains - col, block, test)) return false;
+  for (int i = 0; i < kBlock; ++i) work.stage.inverse_diagonal[col + i] = block.scale[i];
   return true;
 }
 
@@ -107,27 +101,50 @@ template <class Scalar, int Bands>
 struct GainStrip {
   using Tile = BandTile<Scalar, Bands>;
 
-  PROXLQ_KERNEL static bool run(const StageWork<Scalar>& work, Index band, Index col, Index end) {
+  PROXLQ_KERNEL static bool run(const StageWork<Scalar>& work, const Origin<Scalar>& origin, Index band, Index col,
+                                Index end) {
+    Tile tile(work.bands, band);
+    const Index row = band * Tile::kRows;
+    const Index weighted_cols = band < work.weighted_bands ? work.nu : 0;
+    const Index diagonal = row + Tile::kRows > work.top ? row - work.top : end;
+    const Scalar* start = moved(origin.data + (row - origin.first_row), col * origin.stride);
+    Scalar* L = moved(work.stage.columns + row, col * work.L_stride);
+    Scalar* rows = work.bands.row(work.top + col);
+    Index column = work.controls + col * Tile::kStep;
+    BlockSolve<Scalar>* block = work.solve_at(column);
     do {
       const StageWork<Scalar>& at = *hidden(&work);
-      keep_as_base(col), keep_as_base(band);
-      Tile tile(moved(at.bands.data, band * at.bands.stride), at.bands.stride);
-      const Scalar* const rows = hidden(at.bands.row(at.top + col));
-      Scalar* const corner = moved(at.stage.columns + band * Tile::kRows, col * at.L_stride);
-      const Index column = at.controls + col * Tile::kStep;
-      tile.load_columns(corner, at.L_stride);
-      gather(tile, at, rows, col < at.nu && band < at.weighted_bands ? at.left_end : 0, column);
-      if (static_cast<std::size_t>(at.top + col - band * Tile::kRows) < Tile::kRows) {
+      keep_as_base(col), keep_as_base(column), keep_as_base(rows), keep_as_base(block);
+      start = tile.load_columns(start, hidden(&origin)->stride, origin.end_row - row, end - col);
+      gather(tile, at, rows, col < weighted_cols ? at.left_end : 0, column);
+      if (col >= diagonal && at.top + col < row + Tile::kRows) {
         tile.store_bands(column);
-        if (!factor_gains(at, rows, column, col)) return false;
+        if (!factor_gains(at, rows, col, *block)) return false;
         tile.load_bands(column);
       }
-      const BlockSolve<Scalar>& block = *hidden(&at.solve_at(column));
-      tile.solve(block);
-      tile.store_columns(corner, at.L_stride, block.scale);
-      tile.store_bands(column, block.root);
+      tile.solve(*block);
+      L = store(tile, *block, column, L, at.L_stride);
+      rows = at.bands.next_block(rows, at.top + col), column += kBlock * Tile::kStep, ++block;
     } while ((col += kBlock) < end);
     return true;
+  }
+
+  /// From z = L Dw in the tile.
+  PROXLQ_KERNEL_INLINE static Scalar* store(const Tile& tile, const BlockSolve<Scalar>& block, Index column, Scalar* L,
+                                            Index stride) {
+    using P = Pack<Scalar>;
+    PROXLQ_UNROLL
+    for (int c = 0; c < kBlock; ++c) {
+      const typename P::Vec scale = P::splat(block.scale[c]);
+      const typename P::Vec root = P::splat(block.root[c]);
+      PROXLQ_UNROLL
+      for (int v = 0; v < Tile::kHeight; ++v) {
+        P::store(L + v * P::kWidth, tile.sum[c][v] * scale);
+        P::store(tile.at(column, c, v), tile.sum[c][v] * root);
+      }
+      L = hidden(moved(L, stride));
+    }
+    return L;
   }
 };
 
@@ -142,39 +159,41 @@ struct CostStrip {
   using Tile = BandTile<Scalar, Bands>;
 
   PROXLQ_KERNEL static void run(const StageWork<Scalar>& work, Index band, Index col, Index end) {
+    Tile tile(work.bands, band);
+    const Index row = band * Tile::kRows;
+    const Scalar* Q = work.task.Q + row + col * work.nx;
+    Index corner = row * Index{sizeof(Scalar)} + col * work.P_stride;
+    Scalar* rows = work.bands.row(col);
+    Index column = work.root + col * Tile::kStep;
+    BlockSolve<Scalar>* block = work.solve_at(column);
     do {
       const StageWork<Scalar>& at = *hidden(&work);
-      keep_as_base(col), keep_as_base(band);
-      const Index row = band * Tile::kRows;
-      Tile tile(moved(at.bands.data, band * at.bands.stride), at.bands.stride);
-      Scalar* const rows = hidden(at.bands.row(col));
-      tile.load_columns(moved(at.task.Q + row, col * at.Q_stride), at.Q_stride, at.nx - row, end - col);
+      keep_as_base(col), keep_as_base(column), keep_as_base(rows), keep_as_base(block), keep_as_base(corner);
+      Q = tile.load_columns(Q, at.nx * Index{sizeof(Scalar)}, at.nx - row, end - col);
       gather(tile, at, rows, at.left_end, at.gains_end);
-      const Index column = at.root + col * Tile::kStep;
-      if (col >= row && at.task.shifts != nullptr) {
+      Factoring<Scalar>& task = hidden(&work)->task;
+      if (col >= row && task.shifts != nullptr) {
         tile.store_bands(column);
-        for (Index i = 0; i < smaller(kBlock, end - col); ++i)
-          moved(rows, column)[i * (Tile::kRows + 1)] += at.task.shifts[col + i];
+        shift_block(moved(rows, column), task.shifts + col, end - col);
         tile.load_bands(column);
       }
-      tile.store_columns(moved(at.task.P + row, col * at.P_stride), at.P_stride);
-      if (at.task.root != nullptr) go_on_to_root(tile, at, rows, column, row, col);
+      tile.store_columns(moved(task.P, corner), at.P_stride);
+      if (task.root != nullptr) {
+        Index known = at.root;
+        tile.template add_runs<true>(rows, known, column);
+        if (col >= row) {
+          tile.store_bands(column);
+          if (!factor_root(moved(rows, column), end - col, *block)) task.root = nullptr;
+          tile.load_bands(column);
+        }
+      }
+      if (task.root != nullptr) {
+        tile.solve(*block);
+        tile.scale(block->root);
+        tile.store_bands(column);
+        tile.store_columns(moved(task.root, corner), at.P_stride);
+      }
+      rows = at.bands.next_block(rows, col), column += kBlock * Tile::kStep, ++block, corner += kBlock * at.P_stride;
     } while ((col += kBlock) < end);
-  }
-
-  PROXLQ_KERNEL_INLINE static void go_on_to_root(Tile& tile, const StageWork<Scalar>& at, const Scalar* rows,
-                                                 Index column, Index row, Index col) {
-    Index known = at.root;
-    tile.template add_blocks<true>(rows, known, column);
-    if (col >= row) {
-      tile.store_bands(column);
-      if (!factor_root(moved(rows, column), at.nx - col, at.solve_at(column))) return void(at.task.root = nullptr);
-      tile.load_bands(column);
-    }
-    const BlockSolve<Scalar>& block = *hidden(&at.solve_at(column));
-    tile.solve(block);
-    tile.scale(block.root);
-    tile.store_columns(moved(at.task.root + row, col * at.P_stride), at.P_stride);
-    tile.store_bands(column);
   }
 };

@@ -10,22 +10,49 @@ PROXLQ_KERNEL_INLINE void multiply_curvature(const Elimination<Scalar>& stage, S
   multiply<Scalar>({out, ny}, start, V, x);
 }
 
+/// w = Lw^-1 w or Lw^-T w, in whole blocks: both are padded with zeros.
+template <bool Transposed, class Scalar>
+PROXLQ_KERNEL void substitute_gains(Scalar* w, const Scalar* Lw, Index stride, Index size) {
+  for (Index done = 0; done < size; done += kBlock) {
+    const Index first = Transposed ? size - kBlock - done : done;
+    Scalar block[kBlock];
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock; ++i) block[i] = w[first + i];
+    const Scalar* const diagonal = Lw + first * (stride + 1);
+    const Index across = Transposed ? stride : 1;
+    for (Index k = -done; k < 0; k += 2) {
+      const Scalar* const entries = Transposed ? diagonal + (kBlock - 2 - k) : diagonal + k * stride;
+      const Scalar* const known = Transposed ? w + first + (kBlock - 2 - k) : w + first + k;
+      PROXLQ_UNROLL
+      for (int i = 0; i < kBlock; ++i) {
+        block[i] -= entries[i * across] * known[0];
+        block[i] -= entries[i * across + (Transposed ? 1 : stride)] * known[1];
+      }
+    }
+    substitute_block<Transposed>(block, diagonal, stride, kBlock);
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock; ++i) w[first + i] = block[i];
+  }
+}
+
 template <class Scalar>
 PROXLQ_KERNEL void reduce(const Elimination<Scalar>& stage, const Scalar* q, const Scalar* r, const Scalar* h,
                           const Scalar* f, const Scalar* v, Scalar* p, Scalar* k) {
   const EliminationLayout& at = stage.layout;
   const Index size = at.nu + at.nc;
-  const View<const Scalar> L{stage.columns, at.top + size, size, at.stride};
   if (stage.V != nullptr) multiply_curvature(stage, stage.scratch, v, f), v = stage.scratch;
 
   // k = -Lw^-1 [r + B'(V f + v); h]
+  const Index padded = whole_blocks(size);
+  if (size > 0) std::fill_n(k + padded - kBlock, kBlock, Scalar(0));
   multiply_transposed<Scalar>({k, at.nu}, r, {stage.B, at.ny, at.nu, at.ny}, v);
-  for (Index i = 0; i < size; ++i) k[i] = -(i < at.nu ? k[i] : h[i - at.nu]);
+  for (Index i = 0; i < at.nu; ++i) k[i] = -k[i];
+  for (Index i = 0; i < at.nc; ++i) k[at.nu + i] = -h[i];
+  substitute_gains<false>(k, stage.columns + at.top, at.stride, padded);
   multiply_transposed<Scalar>({p, at.nx}, q, {stage.A, at.ny, at.nx, at.ny}, v);
-  substitute<Scalar>({k, size}, {L.block(at.top, 0, size, size)}, false);
 
   // p = q + A'(V f + v) + Lx k
-  multiply<Scalar>({p, at.nx}, p, L.top(at.nx), k);
+  multiply<Scalar>({p, at.nx}, p, {stage.columns, at.nx, size, at.stride}, k);
 }
 
 template <class Scalar>
@@ -33,16 +60,17 @@ PROXLQ_KERNEL bool expand(const Elimination<Scalar>& stage, const Scalar* f, con
                           const Scalar* x, Scalar* u, Scalar* multiplier, Scalar* y, Scalar* gradient) {
   const EliminationLayout& at = stage.layout;
   const Span<Scalar> w{stage.scratch, at.nu + at.nc};
-  const View<const Scalar> L{stage.columns, at.top + w.size, w.size, at.stride};
 
   // w = Lw^-T (Dw^-1 k - Lx'x), and y = A x + B u + f. The pass over A hides the latency of the substitution.
-  multiply_transposed<Scalar>(w, nullptr, L.top(at.nx), x);
-  for (Index i = 0; i < w.size; ++i) w[i] -= stage.inverse_diagonal[i] * k[i];
-  substitute<Scalar>(w, {L.block(at.top, 0, w.size, w.size)}, true);
+  const Index padded = whole_blocks(w.size);
+  multiply_transposed<Scalar>({w.data, padded}, nullptr, {stage.columns, at.nx, padded, at.stride}, x);
+  for (Index i = 0; i < w.size; ++i) w[i] = stage.inverse_diagonal[i] * k[i] - w[i];
+  substitute_gains<true>(w.data, stage.columns + at.top, at.stride, padded);
   multiply<Scalar>({y, at.ny}, f, {stage.A, at.ny, at.nx, at.ny}, x);
   multiply<Scalar>({y, at.ny}, y, {stage.B, at.ny, at.nu, at.ny}, w.data);
   Scalar probe = 0;
-  for (Index i = 0; i < w.size; ++i) probe += std::abs((i < at.nu ? u[i] : multiplier[i - at.nu]) = w[i]);
+  for (Index i = 0; i < at.nu; ++i) probe += std::abs(u[i] = w[i]);
+  for (Index i = 0; i < at.nc; ++i) probe += std::abs(multiplier[i] = w[at.nu + i]);
   if (stage.V == nullptr) return is_finite(probe);
   multiply_curvature(stage, gradient, v, y);
   return is_finite(probe + magnitude<Scalar>({gradient, at.ny}));

@@ -78,6 +78,11 @@ struct Sums {
     }
   }
 
+  PROXLQ_KERNEL_INLINE void clear() {
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock * Height; ++i) sum[i / Height][i % Height] = Vec{};
+  }
+
   PROXLQ_KERNEL_INLINE void negate() {
     PROXLQ_UNROLL
     for (int i = 0; i < kBlock * Height; ++i) sum[i / Height][i % Height] = -sum[i / Height][i % Height];
@@ -120,30 +125,31 @@ struct PivotTest {
 template <class Scalar, class... Test>
 PROXLQ_KERNEL_INLINE bool factor_block(const Scalar* H, Index stride, Index count, BlockSolve<Scalar>& out,
                                        const Test&... test) {
-  BlockSolve<Scalar> block{};
   Scalar scaled[kBlock][kBlock];  // unit D
+  Scalar unit[kBlock][kBlock];
+  Scalar inverse[kBlock];
+  if (PROXLQ_RARELY(count < kBlock)) out = {};
   PROXLQ_UNROLL
   for (int i = 0; i < kBlock; ++i) {
-    if (i > 0 && PROXLQ_RARELY(i >= count)) continue;
+    if (i > 0 && PROXLQ_RARELY(i >= count)) PROXLQ_LEAVE_UNROLLED;
     Scalar pivot = H[i + i * stride];
     [[maybe_unused]] Scalar terms = 0;
     PROXLQ_UNROLL
     for (int j = 0; j < i; ++j) {
       Scalar entry = H[i + j * stride];
       PROXLQ_UNROLL
-      for (int k = 0; k < j; ++k) entry -= scaled[i][k] * block.unit(j, k);
+      for (int k = 0; k < j; ++k) entry -= scaled[i][k] * unit[j][k];
       scaled[i][j] = entry;
-      block.unit(i, j) = entry * block.scale[j];
-      pivot -= entry * block.unit(i, j);
-      terms += std::abs(entry * block.unit(i, j));
+      out.unit(i, j) = unit[i][j] = entry * inverse[j];
+      pivot -= entry * unit[i][j];
+      terms += std::abs(entry * unit[i][j]);
     }
     const bool negative = (... || (i >= test.positive));
     const Scalar size = negative ? -pivot : pivot;
     if (!(size > (kSmallest<Scalar> + ... + (test.tolerance[negative] * (size + terms + test.terms[i]))))) return false;
-    block.scale[i] = 1 / pivot;
-    block.root[i] = Pack<Scalar>::sqrt(negative ? -block.scale[i] : block.scale[i]);
+    out.scale[i] = inverse[i] = 1 / pivot;
+    out.root[i] = Pack<Scalar>::sqrt(size) * (negative ? -inverse[i] : inverse[i]);
   }
-  out = block;
   return true;
 }
 

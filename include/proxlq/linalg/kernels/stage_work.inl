@@ -1,0 +1,128 @@
+// Where the factorization of a stage keeps its work, and how the caller's blocks get there; see stage_factor.inl.
+
+/// A column-major matrix that tiles start from. It is not padded.
+template <class Scalar>
+struct Origin {
+  const Scalar* data;
+  Index stride;  ///< In bytes.
+  Index first_row, end_row;
+};
+
+/// A stage, and its scratch: bands of the rows (x, u, multiplier), whose columns hold one factor after the other.
+///
+///   | left | [Lx; Lw] |Dw|^(1/2) | the root of P | G |        with left right' = G V G', where right is left or G
+template <class Scalar>
+struct StageWork {
+  static constexpr Index kStep = kColumnBytes<Scalar>;
+  static constexpr Index kNumber = sizeof(Scalar);
+
+  const Elimination<Scalar>& stage;
+  Factoring<Scalar>& task;
+  Lookahead& lookahead = *task.lookahead;
+  const Index nx = stage.layout.nx, nu = stage.layout.nu, ny = stage.layout.ny;
+  const Index gains = nu + stage.layout.nc, top = stage.layout.top;
+
+  /// Where those columns begin and end, in bytes.
+  const Index left_end = ny * kStep;
+  const Index controls = bands_of<Scalar>(ny) * kBand<Scalar> * kStep;
+  const Index multipliers = controls + nu * kStep;
+  const Index gains_end = controls + gains * kStep;
+  const Index root = controls + whole_blocks(gains) * kStep;
+  const Index root_end = root + top * kStep;
+  const Index G = task.form == CurvatureForm::lower_root ? 0 : root_end;
+  const Index right = task.form == CurvatureForm::whole ? root_end : 0;
+
+  const Banded<Scalar> bands{stage.scratch, root_end + controls};
+  const Index weighted_bands = bands_of<Scalar>(top + nu);  ///< Those that hold a row of G.
+
+  /// In bytes.
+  const Index P_stride = stage.layout.P_stride * kNumber, L_stride = stage.layout.stride * kNumber;
+  const Index V_stride = stage.layout.V_stride * kNumber;
+
+  /// Behind the bands lies first a column of zeros, and later a solve for each block of columns from `controls` on.
+  void* const spare = moved(stage.scratch, bands_of<Scalar>(top + gains) * bands.stride);
+
+  PROXLQ_KERNEL_INLINE BlockSolve<Scalar>* solve_at(Index column) const {
+    return static_cast<BlockSolve<Scalar>*>(spare) + static_cast<std::size_t>(column - controls) / (kBlock * kStep);
+  }
+
+  /// Where row i of G = [A B]' lies.
+  PROXLQ_KERNEL_INLINE const Scalar* row_of_G(Index i) const {
+    if (i < nx) return stage.A + i * ny;
+    return i >= top && i < top + nu ? stage.B + (i - top) * ny : static_cast<const Scalar*>(spare);
+  }
+};
+
+/// Fills `count` bands of G.
+template <class Scalar>
+PROXLQ_KERNEL void pack_transposed(const StageWork<Scalar>& work, Index band, Index count) {
+  using P = Pack<Scalar>;
+  constexpr Index kWidth = P::kWidth;
+  const Index ny = work.ny;
+  const Index whole = ny & -kWidth;
+  for (Index row = band * kBand<Scalar>; row != (band + count) * kBand<Scalar>; row += kWidth) {
+    const StageWork<Scalar>& at = *hidden(&work);
+    const Scalar* from[kWidth] = {at.row_of_G(row)};
+    const bool in_one_piece = row + kWidth <= (row < at.top ? at.nx : at.top + at.nu);
+    PROXLQ_UNROLL
+    for (int i = 1; i < kWidth; ++i) from[i] = hidden(in_one_piece ? from[i - 1] + ny : at.row_of_G(row + i));
+    Scalar* to = moved(at.bands.row(row), at.G);
+    typename P::Vec block[kWidth];
+    const auto store = [&]() PROXLQ_TARGET PROXLQ_INLINE_LAMBDA {
+      P::transpose(block);
+      PROXLQ_UNROLL
+      for (int i = 0; i < kWidth; ++i) P::store(to + i * kBand<Scalar>, block[i]);
+    };
+    for (Index k = 0; k != whole; k += kWidth, to += kWidth * kBand<Scalar>) {
+      keep_as_base(k);
+      PROXLQ_UNROLL
+      for (int i = 0; i < kWidth; ++i) block[i] = P::load(from[i] + k);
+      store();
+    }
+    if (whole == ny) continue;
+    const auto tail = P::first(ny - whole);
+    PROXLQ_UNROLL
+    for (int i = 0; i < kWidth; ++i) block[i] = P::load(from[i] + whole, tail);
+    store();
+  }
+}
+
+/// `count` numbers, and zeros to the end of their last vector.
+template <class Scalar>
+PROXLQ_KERNEL_INLINE void copy_padded(Scalar* to, const Scalar* from, Index count) {
+  using P = Pack<Scalar>;
+  if (count == 0) return;
+  const Index last = P::last_vector(count);
+  for (Index row = 0; row != last; row += P::kWidth) keep_as_base(row), P::store(to + row, P::load(from + row));
+  P::store(to + last, P::load(from + last, P::first(count - last)));
+}
+
+/// columns = [S C'; R D'; D -mu], with zeros between and behind them. A column's zeros may reach into what follows it.
+template <class Scalar>
+PROXLQ_KERNEL void assemble_gains(const Elimination<Scalar>& stage, const Factoring<Scalar>& task) {
+  using P = Pack<Scalar>;
+  const Index nx = stage.layout.nx, nu = stage.layout.nu, nc = stage.layout.nc, top = stage.layout.top;
+  const View<Scalar> L{stage.columns, bands_of<Scalar>(top + nu + nc) * kBand<Scalar>, whole_blocks(nu + nc),
+                       stage.layout.stride};
+  const Scalar *const S = task.S, *const R = task.R, *const D = task.D;
+  for (Index j = 0; j < nu; ++j) {
+    Scalar* const column = &L(0, j);
+    for (Index row = 0; row < kBand<Scalar>; row += P::kWidth) {
+      P::store(column + L.rows - kBand<Scalar> + row, typename P::Vec{});
+      if (P::kWidth < kBlock && top > 0) P::store(column + top - kBlock + row, typename P::Vec{});
+    }
+    copy_padded(column, S + j * nx, nx);
+    copy_padded(column + top, R + j * nu, nu);
+    copy_padded(column + top + nu, D + j * nc, nc);
+  }
+  Scalar* const rest = L.data + nu * L.stride;
+  for (Index i = 0; i != (L.cols - nu) * L.stride; i += P::kWidth)
+    keep_as_base(i), P::store(rest + i, typename P::Vec{});
+  if (nc >= kBlock) transpose<Scalar>(L.block(0, nu, top, nc), {task.C, nc, nx, nc});
+  for (Index j = 0; j < nc; ++j) {
+    Scalar* const column = rest + j * L.stride;
+    const Scalar* const C = task.C + j;
+    for (Index i = 0; nc < kBlock && i < nx; ++i) column[i] = C[i * nc];
+    column[top + nu + j] = -task.mu[j];
+  }
+}
