@@ -26,7 +26,7 @@ struct ResidualColumns {
   static constexpr int kSize = kDots<Scalar>;
 
   ColumnGroup<Scalar, kSize> group;
-  Vec factor[kSize];
+  Vec factor[kSize], factor_size[kSize];
   Vec dot[kSize] = {};
   Vec dot_terms[kSize] = {};
 
@@ -37,11 +37,10 @@ struct ResidualColumns {
     for (int c = 0; c < kSize; ++c) {
       Vec entries = P::load(group.column[c] + row, mask...);
       if constexpr (Diagonal) entries = P::join(Vec{}, entries, lane + c);
-      const Vec down = entries * factor[c];
-      rows.sum += down, rows.terms += P::abs(down);
-      if constexpr (Diagonal) entries = P::join(Vec{}, entries, lane + c + 1);
-      const Vec across = entries * rows.z;
-      dot[c] += across, dot_terms[c] += P::abs(across);
+      Vec sizes = P::abs(entries);
+      rows.sum = P::fma(entries, factor[c], rows.sum), rows.terms = P::fma(sizes, factor_size[c], rows.terms);
+      if constexpr (Diagonal) entries = P::join(Vec{}, entries, lane + c + 1), sizes = P::abs(entries);
+      dot[c] = P::fma(entries, rows.z, dot[c]), dot_terms[c] = P::fma(sizes, P::abs(rows.z), dot_terms[c]);
     }
   }
 };
@@ -59,9 +58,12 @@ PROXLQ_KERNEL void add_residual(const View<const Scalar>& matrix, const Residual
   ResidualRows<Scalar> tail(part, last, mask);
   for (Index col = 0; col < M.cols; col += kSize) {
     const Index count = smaller<Index>(kSize, M.cols - col);
-    ResidualColumns<Scalar> columns{{&M(0, col), M.stride, count}, {}};
+    ResidualColumns<Scalar> columns{{&M(0, col), M.stride, count}, {}, {}};
     PROXLQ_UNROLL
-    for (int c = 0; c < kSize; ++c) columns.factor[c] = P::splat(c < count ? of_columns.z[col + c] : 0);
+    for (int c = 0; c < kSize; ++c) {
+      columns.factor[c] = c == 0 || c < count ? P::splat(of_columns.z[col + c]) : typename P::Vec{};
+      columns.factor_size[c] = P::abs(columns.factor[c]);
+    }
     Index row = lower ? col & -Index{P::kWidth} : 0;
     const Index lane = kSize < P::kWidth ? col - row : 0;
     if (lower && row == last) {
