@@ -28,7 +28,8 @@ class Lookahead {
   PROXLQ_INLINE void start() { advance(); }
 
   /// A tile fetches from this address on, and tells how far it got. It may overrun a range, so the address is only fit
-  /// for `fetch`. When nothing is left, each tile goes over the same few lines, which begin here.
+  /// for `fetch`. When nothing is left, each tile goes over the same few lines of this thread's stack: lines
+  /// that another thread writes would be taken away from it.
   PROXLQ_INLINE std::uintptr_t address() const { return address_; }
   PROXLQ_INLINE void reach(std::uintptr_t address) {
     if (address < end_) {
@@ -59,9 +60,17 @@ class Lookahead {
     std::uintptr_t end = 0;
   };
 
+  PROXLQ_INLINE static std::uintptr_t near_stack() {
+#if defined(__GNUC__)
+    return reinterpret_cast<std::uintptr_t>(__builtin_frame_address(0));
+#else
+    return 0;
+#endif
+  }
+
   PROXLQ_INLINE void advance() {
     const bool done = next_ == count_;
-    address_ = done ? reinterpret_cast<std::uintptr_t>(this) : ranges_[next_].begin;
+    address_ = done ? near_stack() : ranges_[next_].begin;
     end_ = done ? 0 : ranges_[next_++].end;
   }
 

@@ -27,9 +27,9 @@ struct StepCost {
 };
 
 inline StageCost stage_cost(const StageShape& stage, bool damped) {
-  constexpr StepCost kShortStage{1400, 23, 1.4}, kStage{21000, 29, 0.84}, kParameter{8000, 38, 1};
-  constexpr StepCost kInverse{18000, 10, 3.7}, kParameterInverse{3000, 0, 1.3};
-  constexpr StepCost kDamping{18000, 10, 2.6}, kParameterDamping{16000, 0, 3.2};
+  constexpr StepCost kShortStage{1400, 23, 1.4}, kStage{21000, 29, 0.84}, kParameter{4000, 28, 0.97};
+  constexpr StepCost kInverse{18000, 10, 3.7}, kParameterInverse{2000, 0, 1.1};
+  constexpr StepCost kDamping{18000, 10, 2.6}, kParameterDamping{14000, 0, 2.8};
   const auto n = static_cast<double>(larger(stage.nx, stage.next));
   const auto nu = static_cast<double>(stage.nu);
   const double m = nu + static_cast<double>(stage.nc);

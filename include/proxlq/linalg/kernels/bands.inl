@@ -24,18 +24,6 @@ PROXLQ_KERNEL_INLINE Index bands_of(Index rows) {
   return static_cast<Index>(static_cast<std::size_t>(rows + kBand<Scalar> - 1) / kBand<Scalar>);
 }
 
-template <class T>
-PROXLQ_KERNEL_INLINE T* moved(T* pointer, Index bytes) {
-  using Byte = std::conditional_t<std::is_const_v<T>, const char, char>;
-  return reinterpret_cast<T*>(reinterpret_cast<Byte*>(pointer) + bytes);
-}
-
-template <class T>
-PROXLQ_KERNEL_INLINE T* hidden(T* pointer) {
-  keep_as_base(pointer);
-  return pointer;
-}
-
 template <class Scalar>
 struct Banded {
   Scalar* data;

@@ -48,6 +48,18 @@ PROXLQ_INLINE void keep_as_base([[maybe_unused]] Address& pointer) {
 #endif
 }
 
+template <class T>
+PROXLQ_INLINE T* moved(T* pointer, Index bytes) {
+  using Byte = std::conditional_t<std::is_const_v<T>, const char, char>;
+  return reinterpret_cast<T*>(reinterpret_cast<Byte*>(pointer) + bytes);
+}
+
+template <class T>
+PROXLQ_INLINE T* hidden(T* pointer) {
+  keep_as_base(pointer);
+  return pointer;
+}
+
 /// Lets the compiler rely on something that is always so.
 PROXLQ_INLINE void assume([[maybe_unused]] bool fact) {
 #ifdef PROXLQ_TUNED

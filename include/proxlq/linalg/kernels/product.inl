@@ -16,50 +16,61 @@ struct ProductTile {
   PROXLQ_KERNEL static void run(const Product<Scalar>& task, const TilePlace& at, const BlockSolve<Scalar>* solve) {
     Tile tile;
     if (task.start.data != nullptr) {
-      tile.load(&task.start(at.row, at.col), {at.direction * task.start.stride, at.count},
+      tile.load(&task.start(at.row, at.col), at.direction * task.start.stride, at.count,
                 P::first(task.out.rows - at.row - (Height - 1) * P::kWidth));
     }
     for (const Term<Scalar>* term = task.terms; term != task.terms_end; ++term) {
-      if (term->left.cols == 0) continue;
-      if (term->negative) tile.negate();
-      add(tile, *term, at, *task.lookahead);
-      if (term->negative) tile.negate();
+      if (term->left.cols > 0) add(tile, *term, *hidden(&at), *task.lookahead);
     }
-    const ColumnOffsets columns(at.direction * task.out.stride, at.count);
-    if (solve == nullptr) return tile.store(&task.out(at.row, at.col), columns);
-    tile.solve(*solve);
-    tile.store(&task.out(at.row, at.col), columns, solve->scale);
+    if (solve != nullptr) tile.solve(*solve), tile.scale(solve->scale);
+    const TilePlace& place = *hidden(&at);
+    tile.store(&task.out(place.row, place.col), place.direction * task.out.stride, place.count);
   }
+
+  /// Where a term's next step reads. A tile that overhangs its matrix repeats the last column.
+  struct Operands {
+    const Scalar *left, *right;
+    Index stride, step;
+    Index column[kBlock];
+
+    template <bool Negative>
+    PROXLQ_KERNEL_INLINE void add_to(Tile& tile) {
+      const Scalar* vectors[Height];
+      PROXLQ_UNROLL
+      for (int v = 0; v < Height; ++v) vectors[v] = left + v * P::kWidth;
+      tile.template add_outer<Negative>(vectors, {right, right + column[1], right + column[2], right + column[3]});
+      left = hidden(left + stride), right = hidden(right + step);
+    }
+  };
 
   PROXLQ_KERNEL_INLINE static void add(Tile& tile, const Term<Scalar>& term, const TilePlace& at,
                                        Lookahead& lookahead) {
-    const Index depth = term.left.cols - at.skip;
-    const Index stride = term.left.stride;
-    const Index step = term.depth_step;
-    const Scalar* left = term.left.data + at.row + at.skip * stride;
-    const Scalar* right = term.right + at.col * term.column_step + at.skip * step;
-    const ColumnOffsets columns(at.direction * term.column_step, at.count);
-    std::uintptr_t ahead = lookahead.address();
-    Tile other;
-    for (Index pairs = depth >> 1; pairs != 0; --pairs, ahead += 2 * kFetchedPerStep) {
-      Lookahead::fetch<2 * kFetchedPerStep>(ahead);
-      add_step(tile, left, stride, right, step, columns);
-      add_step(Tile::kTakesTurns ? other : tile, left, stride, right, step, columns);
+    Operands next{term.left.data + at.row + at.skip * term.left.stride,
+                  term.right + at.col * term.column_step + at.skip * term.depth_step,
+                  term.left.stride,
+                  term.depth_step,
+                  {}};
+    PROXLQ_UNROLL
+    for (int c = 1; c < kBlock; ++c) {
+      next.column[c] = next.column[c - 1] + (c < at.count ? at.direction * term.column_step : 0);
+      keep_as_base(next.column[c]);
     }
-    if ((depth & 1) != 0) add_step(tile, left, stride, right, step, columns);
-    tile.merge(other);
+    const Index depth = term.left.cols - at.skip;
+    std::uintptr_t ahead = lookahead.address();
+    term.negative ? add_steps<true>(tile, next, depth, ahead) : add_steps<false>(tile, next, depth, ahead);
     lookahead.reach(ahead);
   }
 
-  PROXLQ_KERNEL_INLINE static void add_step(Tile& tile, const Scalar*& left, Index stride, const Scalar*& right,
-                                            Index step, const ColumnOffsets& columns) {
-    const Scalar* vectors[Height];
-    PROXLQ_UNROLL
-    for (int v = 0; v < Height; ++v) vectors[v] = left + v * P::kWidth;
-    tile.template add_outer<false>(vectors,
-                                   {right, right + columns.at[1], right + columns.at[2], right + columns.at[3]});
-    left += stride, right += step;
-    keep_as_base(left), keep_as_base(right);
+  template <bool Negative>
+  PROXLQ_KERNEL_INLINE static void add_steps(Tile& tile, Operands& next, Index depth, std::uintptr_t& ahead) {
+    Tile other;
+    if ((depth & 1) != 0) next.template add_to<Negative>(tile);
+    for (Index pairs = depth >> 1; pairs != 0; --pairs, ahead += 2 * kFetchedPerStep) {
+      Lookahead::fetch<2 * kFetchedPerStep>(ahead);
+      next.template add_to<Negative>(tile);
+      next.template add_to<Negative>(Tile::kTakesTurns ? other : tile);
+    }
+    tile.merge(other);
   }
 };
 

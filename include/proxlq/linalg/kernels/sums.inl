@@ -1,19 +1,6 @@
 // A tile of sums, Height vectors by one block of columns, held in registers. Every product, factor and solve on
 // matrices is made of such tiles.
 
-/// The distances of a block's columns from its first. One that overhangs its matrix repeats the last column, so one
-/// width serves every size.
-struct ColumnOffsets {
-  Index at[kBlock];
-
-  PROXLQ_KERNEL_INLINE ColumnOffsets(Index stride, Index count) : at{0, stride, 2 * stride, 3 * stride} {
-    if (PROXLQ_RARELY(count < kBlock)) {
-      at[3] = at[2] = (count - 1) * stride;
-      if (count == 1) at[1] = 0;
-    }
-  }
-};
-
 /// What a triangular solve does to a tile's columns s:  z_c = s_c - sum_{k<c} unit(c, k) z_k,  and then scale_c z_c.
 template <class Scalar>
 struct BlockSolve {
@@ -32,25 +19,26 @@ struct Sums {
 
   Vec sum[kBlock][Height] = {};
 
-  /// A mask applies to the last vector of each column.
-  template <class... Mask>
-  PROXLQ_KERNEL_INLINE void load(const Scalar* corner, const ColumnOffsets& columns, const Mask&... tail) {
+  /// From `count` columns, of which the last stands in for any beyond it. The mask applies to the last vector of each.
+  PROXLQ_KERNEL_INLINE void load(const Scalar* corner, Index stride, Index count, const typename P::Mask& tail) {
     PROXLQ_UNROLL
     for (int c = 0; c < kBlock; ++c) {
+      keep_as_base(corner);
       PROXLQ_UNROLL
-      for (int v = 0; v + 1 < Height; ++v) sum[c][v] = P::load(corner + columns.at[c] + v * P::kWidth);
-      sum[c][Height - 1] = P::load(corner + columns.at[c] + (Height - 1) * P::kWidth, tail...);
+      for (int v = 0; v + 1 < Height; ++v) sum[c][v] = P::load(corner + v * P::kWidth);
+      sum[c][Height - 1] = P::load(corner + (Height - 1) * P::kWidth, tail);
+      if (c + 1 < count) corner += stride;
     }
   }
 
-  /// Each column times its entry of `scale`, if there is one. The last goes first, so that a true column overwrites its
-  /// repeats.
-  template <class... Scale>
-  PROXLQ_KERNEL_INLINE void store(Scalar* corner, const ColumnOffsets& columns, const Scale*... scale) const {
+  PROXLQ_KERNEL_INLINE void store(Scalar* corner, Index stride, Index count) const {
     PROXLQ_UNROLL
-    for (int c = kBlock - 1; c >= 0; --c) {
+    for (int c = 0; c < kBlock; ++c) {
+      if (c > 0 && c >= count) PROXLQ_LEAVE_UNROLLED;
+      if (c > 0) corner += stride;
+      keep_as_base(corner);
       PROXLQ_UNROLL
-      for (int v = 0; v < Height; ++v) P::store(corner + columns.at[c] + v * P::kWidth, (sum[c][v] * ... * scale[c]));
+      for (int v = 0; v < Height; ++v) P::store(corner + v * P::kWidth, sum[c][v]);
     }
   }
 
@@ -81,11 +69,6 @@ struct Sums {
   PROXLQ_KERNEL_INLINE void clear() {
     PROXLQ_UNROLL
     for (int i = 0; i < kBlock * Height; ++i) sum[i / Height][i % Height] = Vec{};
-  }
-
-  PROXLQ_KERNEL_INLINE void negate() {
-    PROXLQ_UNROLL
-    for (int i = 0; i < kBlock * Height; ++i) sum[i / Height][i % Height] = -sum[i / Height][i % Height];
   }
 
   PROXLQ_KERNEL_INLINE void scale(const Scalar* factor) {
