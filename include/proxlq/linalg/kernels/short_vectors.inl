@@ -75,7 +75,9 @@ struct ShortVectors {
     P::transpose(rows);
     Vec own = P::load(k + col) * P::load(stage.inverse_diagonal + col) - P::template gather_sums<kBlock>(dot);
     PROXLQ_UNROLL
-    for (int i = kBlock - 1; i > 0; --i) own = P::fnma(rows[i], P::lane(own, i), own);
+    for (int i = kBlock - 1; i > 0; --i) {
+      if (col + i < size) own = P::fnma(rows[i], P::lane(own, i), own);
+    }
     return own;
   }
 
