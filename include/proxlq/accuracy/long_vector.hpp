@@ -17,6 +17,14 @@ void for_each_part(const Shape& shape, AnySolution& solution, const Visit& visit
   }
 }
 
+/// Calls visit(stage, position in a long vector) for every state and control.
+template <class Visit>
+void for_each_primal(const Shape& shape, const Visit& visit) {
+  for (Index t = 0; t <= shape.horizon(); ++t) {
+    for (Index i = shape[t].x(); i < shape[t].multiplier(); ++i) visit(t, i);
+  }
+}
+
 template <class Scalar>
 PROXLQ_NOINLINE void read_solution(const Shape& shape, const Solution<Scalar>& solution, Scalar* z) {
   for_each_part(shape, solution,

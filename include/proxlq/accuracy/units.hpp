@@ -242,13 +242,11 @@ class UnitEstimate {
   PROXLQ_COLD void fill_the_rest() const {
     double logarithms = 0;
     double count = 0;
-    for (Index t = 0; t <= shape_.horizon(); ++t) {
-      for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i) {
-        if (!(full_[i] > 0 && is_finite(full_[i]))) continue;
-        logarithms += static_cast<double>(std::log(full_[i]));
-        ++count;
-      }
-    }
+    for_each_primal(shape_, [&](Index /*t*/, Index i) {
+      if (!(full_[i] > 0 && is_finite(full_[i]))) return;
+      logarithms += static_cast<double>(std::log(full_[i]));
+      ++count;
+    });
     const auto mean = static_cast<Scalar>(count > 0 ? std::exp(logarithms / count) : 1);
     for (Index t = shape_.horizon(); t >= 0; --t) {
       for (Index j = 0; j < shape_[t].nx + shape_[t].nu; ++j) {

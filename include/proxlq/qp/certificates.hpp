@@ -44,13 +44,13 @@ class Certificates {
     std::fill_n(ray, shape_.unknowns(), Scalar(0));
     Scalar largest = 0;
     Index stage = -1;
-    for_each_unknown([&](Index t, Index i) {
+    for_each_primal(shape_, [&](Index t, Index i) {
       ray[i] = newton_[LongVector::step][i];
       if (units[i] * std::abs(ray[i]) > largest) largest = units[i] * std::abs(ray[i]), stage = t;
     });
     for (const int eighths : {6, 4, 2}) {
       const Scalar noise = epsilon_power<Scalar>(eighths) * largest;
-      for_each_unknown([&](Index /*t*/, Index i) { ray[i] = units[i] * std::abs(ray[i]) > noise ? ray[i] : 0; });
+      for_each_primal(shape_, [&](Index /*t*/, Index i) { ray[i] = units[i] * std::abs(ray[i]) > noise ? ray[i] : 0; });
       if (is_ray(ray)) return stage;
     }
     return -1;
@@ -87,13 +87,6 @@ class Certificates {
     Limit<Scalar> limit = limits_[i];
     for (Scalar* bound : {&limit.lower, &limit.upper}) *bound = is_finite(*bound) ? 0 : *bound;
     return limit;
-  }
-
-  template <class Visit>
-  void for_each_unknown(const Visit& visit) const {
-    for (Index t = 0; t <= shape_.horizon(); ++t) {
-      for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i) visit(t, i);
-    }
   }
 
   Index first_stacked_row(Index t) const {
@@ -141,7 +134,7 @@ class Certificates {
   bool is_ray(const Scalar* ray) const {
     Scalar slope = 0;
     Scalar terms = 0;
-    for_each_unknown([&](Index /*t*/, Index i) {
+    for_each_primal(shape_, [&](Index /*t*/, Index i) {
       slope += newton_[LongVector::b][i] * ray[i], terms += std::abs(newton_[LongVector::b][i] * ray[i]);
     });
     if (!(slope < 0)) return false;

@@ -100,11 +100,9 @@ class InteriorPoint {
     const Shape& shape = newton_.shape();
     const Scalar* const units = newton_[LongVector::units];
     Scalar size = 0;
-    for (Index t = 0; t <= shape.horizon(); ++t) {
-      for (Index i = shape[t].x(); i < shape[t].multiplier(); ++i) {
-        size = larger({size, units[i] * std::abs(point_.z[i]), std::abs(newton_[LongVector::b][i]) / units[i]});
-      }
-    }
+    for_each_primal(shape, [&](Index /*t*/, Index i) {
+      size = larger({size, units[i] * std::abs(point_.z[i]), std::abs(newton_[LongVector::b][i]) / units[i]});
+    });
 
     // The force of a violated soft limit may have to grow to its linear weight, which takes many short steps from far
     // below.

@@ -151,9 +151,7 @@ class QpNewton {
   /// Adds share * unit^2 to the diagonal.
   void damp(const Scalar* units, Scalar share) const {
     Scalar* const diagonal = memory_[LongVector::diagonal];
-    for (Index t = 0; t <= shape_.horizon(); ++t) {
-      for (Index i = shape_[t].x(); i < shape_[t].multiplier(); ++i) diagonal[i] += share * units[i] * units[i];
-    }
+    for_each_primal(shape_, [&](Index /*t*/, Index i) { diagonal[i] += share * units[i] * units[i]; });
   }
 
   /// Solves for the right-hand side into the step, on the last factors.

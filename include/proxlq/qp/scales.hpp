@@ -33,12 +33,10 @@ PROXLQ_COLD void scale_by_linear_cost(const QpNewton<Scalar>& newton) {
   Scalar* const units = newton[LongVector::units];
   Scalar logarithms = 0;
   Scalar count = 0;
-  for (Index t = 0; t <= shape.horizon(); ++t) {
-    for (Index i = shape[t].x(); i < shape[t].multiplier(); ++i) {
-      const Scalar cost = std::abs(newton[LongVector::b][i]) / units[i];
-      if (cost > 0) logarithms += std::log(cost), ++count;
-    }
-  }
+  for_each_primal(shape, [&](Index /*t*/, Index i) {
+    const Scalar cost = std::abs(newton[LongVector::b][i]) / units[i];
+    if (cost > 0) logarithms += std::log(cost), ++count;
+  });
   Scalar of_limits = 0;
   for (const Limit<Scalar>& limit : newton.limits()) {
     const Scalar size = limit.is_row() ? units[limit.position] : 1 / units[limit.position];
