@@ -102,6 +102,10 @@ class Horizon {
     paces_[static_cast<std::size_t>(call)].share_out(memory_->team(), size(), guarded);
     if (!troubled) return -1;
     rethrow_first();
+    return first_not_finite();
+  }
+
+  Index first_not_finite() const {
     return std::find_if(nodes_.begin(), nodes_.end(), [](const NodePtr& n) { return !n->finite; }) - nodes_.begin();
   }
 

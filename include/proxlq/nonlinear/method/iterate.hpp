@@ -21,23 +21,11 @@ class Iterate {
 
   /// Takes the guess, with the given part of x0.
   Index load(const nonlinear::Problem<Scalar>& problem, const nonlinear::Trajectory<Scalar>& guess) {
-    for (Index t = 0; t < horizon_.size(); ++t) {
-      Node<Scalar>& node = horizon_[t];
-      Variables<Scalar>& now = node.now;
-      const auto at = static_cast<std::size_t>(t);
-      now.x = guess.x[at], now.costate = guess.costate[at], now.multiplier = guess.multiplier[at];
-      if (at < guess.u.size()) now.u = guess.u[at];
-      std::fill(node.given.begin(), node.given.end(), 0);
-      if (t == 0) take_start(problem);
-      now.x.tail(parameters_) = horizon_[0].now.x.tail(parameters_);
-      if (!std::isfinite(now.x.sum() + now.u.sum() + now.costate.sum() + now.multiplier.sum())) return t;
-      list_rows(
-          *node.model, [&](Index i) { return !node.is_given(i); }, node.rows);
-      read_multipliers(now.multiplier, node.rows);
-      write_multipliers(node.rows, node.shape.equalities, now.multiplier);
-      node.curvature.source = CurvatureSource::unknown;
-    }
-    return -1;
+    const Index failures = horizon_.sum([&](Index t) -> Index {
+      horizon_[t].finite = load_stage(problem, guess, t);
+      return horizon_[t].finite ? 0 : 1;
+    });
+    return failures > 0 ? horizon_.first_not_finite() : -1;
   }
 
   /// Whether the guess came with multipliers, and so from an earlier solve.
@@ -144,6 +132,24 @@ class Iterate {
   }
 
  private:
+  bool load_stage(const nonlinear::Problem<Scalar>& problem, const nonlinear::Trajectory<Scalar>& guess, Index t) {
+    Node<Scalar>& node = horizon_[t];
+    Variables<Scalar>& now = node.now;
+    const auto at = static_cast<std::size_t>(t);
+    now.x = guess.x[at], now.costate = guess.costate[at], now.multiplier = guess.multiplier[at];
+    if (at < guess.u.size()) now.u = guess.u[at];
+    std::fill(node.given.begin(), node.given.end(), 0);
+    if (t == 0) take_start(problem);
+    now.x.tail(parameters_) = guess.x[0].tail(parameters_);
+    if (!std::isfinite(now.x.sum() + now.u.sum() + now.costate.sum() + now.multiplier.sum())) return false;
+    list_rows(
+        *node.model, [&](Index i) { return !node.is_given(i); }, node.rows);
+    read_multipliers(now.multiplier, node.rows);
+    write_multipliers(node.rows, node.shape.equalities, now.multiplier);
+    node.curvature.source = CurvatureSource::unknown;
+    return true;
+  }
+
   void take_start(const nonlinear::Problem<Scalar>& problem) {
     Node<Scalar>& node = horizon_[0];
     const Index size = node.now.x.size();

@@ -247,15 +247,15 @@ class Units {
 
   /// How much the cost changes when every variable moves by its unit.
   Scalar cost_variation() {
-    Scalar sum = 0;
-    for (Index t = 0; t < horizon_.size(); ++t) {
+    return horizon_.sum([&](Index t) {
       const StageShape& at = horizon_.at(t);
+      Scalar sum = 0;
       for (Index i = 0; i < at.nx + at.nu; ++i) {
         const Scalar unit = horizon_[t].is_given(i) ? 0 : horizon_[Long::unit][at.x() + i];
         sum += unit * (std::abs(horizon_[Long::slope][at.x() + i]) + unit * bend(t, i) / 2);
       }
-    }
-    return sum;
+      return sum;
+    });
   }
 
   /// A constraint's unit is the most that it changes by when a variable moves by its own, and at least its violation.
