@@ -34,15 +34,24 @@ class Barrier {
         system_(system),
         most_proximal_(most_proximal) {}
 
-  Scalar mu = 0;
   Elastic<Scalar> elastic;
   Index non_finite_stage = -1;  // At a trial point.
+
+  Scalar mu() const { return mu_; }
+
+  /// The iterate is to be measured again.
+  void set_mu(Scalar mu) {
+    mu_ = mu;
+    horizon_.for_each([&](Index t) {
+      for (Row<Scalar>& row : horizon_[t].rows) slacks(row).renew();
+    });
+  }
 
   /// Gives the rows their slacks. The iterate must be inside its bounds.
   void start() {
     count_ = 0;
     horizon_.for_each_row([&](Row<Scalar>& row) {
-      Slacks<Scalar>(row, mu).start();
+      slacks(row).start();
       count_ += row.is_equality() ? 0 : 1;
     });
   }
@@ -59,7 +68,7 @@ class Barrier {
   void centre_multipliers() {
     iterate_.forget_multipliers();
     horizon_.for_each_row([&](Row<Scalar>& row) {
-      if (!is_ignored(row)) Slacks<Scalar>(row, mu).centre();
+      if (!is_ignored(row)) slacks(row).centre();
     });
   }
 
@@ -71,8 +80,8 @@ class Barrier {
       if (restoring_ && with_curvature) system_.add_untied_curvature(t);
       write_rhs(t);
       for_each_tether(t, horizon_[t].now, [&](Index i, Scalar stiffness, Scalar stretch) {
-        horizon_[Long::diagonal][i] += mu * stiffness;
-        horizon_[Long::rhs][i] += mu * stiffness * stretch;
+        horizon_[Long::diagonal][i] += mu_ * stiffness;
+        horizon_[Long::rhs][i] += mu_ * stiffness * stretch;
       });
     });
   }
@@ -85,8 +94,7 @@ class Barrier {
       for (Index i = at.multiplier(); i < at.end() + at.next; ++i) {
         target[i] = length * target[i] + horizon_[Long::trial_violation][i];
       }
-      for (Row<Scalar>& row : horizon_[t].rows)
-        row.target = length * row.target + Slacks<Scalar>(row, mu).trial_residual();
+      for (Row<Scalar>& row : horizon_[t].rows) row.target = length * row.target + slacks(row).trial_residual();
       set_laws(t), write_rhs(t);
     });
   }
@@ -118,7 +126,7 @@ class Barrier {
       }
       for (Row<Scalar>& row : horizon_[t].rows) {
         if (is_ignored(row)) row.slack_change = row.excess_change = 0;
-        if (!is_ignored(row)) Slacks<Scalar>(row, mu).read_step(compliance(row), part);
+        if (!is_ignored(row)) slacks(row).read_step(compliance(row), part);
       }
       return part;
     });
@@ -126,14 +134,14 @@ class Barrier {
 
   /// The longest share of a step that keeps a fraction of the distance to the boundary.
   Scalar longest(Scalar crossings) const {
-    const Scalar kept = smaller(kLargestFraction, larger(mu / system_.cost_unit, epsilon_power<Scalar>(4)));
-    return crossings > 1 - kept ? (1 - kept) / guarded(crossings) : 1;
+    const Scalar reach = 1 - kept();
+    return crossings > reach ? reach / guarded(crossings) : 1;
   }
 
   /// Evaluates the point at this length. It is empty if a stage is not finite there, and `non_finite_stage` tells
   /// which.
   std::optional<Measure<Scalar>> try_length(Scalar length) {
-    iterate_.place(length, true);
+    iterate_.place(length, true, kept() / 2);
     const Index stage = iterate_.evaluate_trial();
     if (stage < 0) return measure(length, Long::trial_violation);
     non_finite_stage = stage;
@@ -147,6 +155,14 @@ class Barrier {
       for (Row<Scalar>& row : horizon_[t].rows) row.slack = row.trial_slack, row.excess = row.trial_excess;
     });
     return here;
+  }
+
+  /// The same as the problem with the cost would see it under another mu. It leaves the slacks alone.
+  Measure<Scalar> measure_for_cost(Scalar mu) const {
+    Barrier other = *this;
+    other.restoring_ = false;
+    other.mu_ = mu;
+    return other.measure(0, Long::violation);
   }
 
   /// The curvature along the step to the last trial, in the problem's units, of the stages whose Hessians lack theirs.
@@ -178,7 +194,7 @@ class Barrier {
     iterate_.adopt_trial([&](Index t) {
       iterate_.follow_step(t, length);
       for (Row<Scalar>& row : horizon_[t].rows) {
-        Slacks<Scalar>(row, mu).accept(length, dual_length);
+        slacks(row).accept(length, dual_length);
         if (is_ignored(row)) row.multiplier = 0;
       }
     });
@@ -188,8 +204,7 @@ class Barrier {
     return horizon_.sum([&](Index t) {
       Centrality<Scalar> part;
       for (Row<Scalar>& row : horizon_[t].rows) {
-        const Slacks<Scalar> slacks(row, mu);
-        part += {slacks.off_centre(), std::abs(slacks.residual()) / row.unit};
+        part += {slacks(row).off_centre(), std::abs(slacks(row).residual()) / row.unit};
       }
       return part;
     });
@@ -199,8 +214,12 @@ class Barrier {
   Scalar count() const { return count_; }
 
  private:
+  /// A step keeps the relative mu of each distance to a boundary, but never has to keep more than this.
   static constexpr Scalar kLargestFraction = Scalar(0.01);
 
+  Slacks<Scalar> slacks(Row<Scalar>& row) const { return {row, mu_, relative_mu()}; }
+  Scalar relative_mu() const { return smaller(mu_ / system_.cost_unit, kLargestFraction); }
+  Scalar kept() const { return larger(relative_mu(), epsilon_power<Scalar>(4)); }
   Scalar cost_weight() const { return restoring_ ? 0 : 1; }
 
   template <class Point, class Visit>
@@ -219,7 +238,7 @@ class Barrier {
     const StageShape& at = horizon_.at(t);
     std::copy_n(horizon_[Long::violation] + at.multiplier(), at.nc + at.next, horizon_[Long::target] + at.multiplier());
     for (Row<Scalar>& row : horizon_[t].rows) {
-      row.target = Slacks<Scalar>(row, mu).residual();
+      row.target = slacks(row).residual();
       if (restoring_ && !row.confines()) row.target -= compliance(row) * row.multiplier;
     }
     set_laws(t);
@@ -228,7 +247,7 @@ class Barrier {
   void set_laws(Index t) {
     for (Row<Scalar>& row : horizon_[t].rows) {
       if (is_ignored(row)) row.weight = row.offset = 0;
-      if (!is_ignored(row)) Slacks<Scalar>(row, mu).set_law(compliance(row));
+      if (!is_ignored(row)) slacks(row).set_law(compliance(row));
     }
   }
 
@@ -249,7 +268,7 @@ class Barrier {
       });
       for (Row<Scalar>& row : node.rows) {
         Measure<Scalar> unused;
-        Slacks<Scalar>(row, mu).try_length(length, is_ignored(row) ? unused : part);
+        slacks(row).try_length(length, is_ignored(row) ? unused : part);
       }
       return part;
     });
@@ -260,6 +279,7 @@ class Barrier {
   NewtonSystem<Scalar>& system_;
   Scalar most_proximal_;
   Proximity<Scalar> stiff_, of_rows_;
+  Scalar mu_ = 0;
   Scalar count_ = 0;
   bool restoring_ = false;
 };

@@ -7,13 +7,17 @@
 
 namespace proxlq::detail::ocp {
 
-/// Moves the variables of a point that have passed a hard bound back onto it.
+/// Moves the variables of a point that have passed a hard bound back onto it, or to the share `kept` of the iterate's
+/// distance from it. That distance never shrinks toward underflow.
 template <class Scalar, class Point>
-void confine(const Node<Scalar>& node, Point& point) {
+void confine(const Node<Scalar>& node, Point& point, Scalar kept = 0) {
+  constexpr Scalar kNearest = kEpsilon<Scalar> * kEpsilon<Scalar>;
   for (const Row<Scalar>& row : node.rows) {
     if (!row.confines()) continue;
     Scalar& variable = node.entry(point, row.index - node.first_bound());
-    if (row.kind == RowKind::fixed || row.sign * (variable - row.limit) > 0) variable = row.limit;
+    const Scalar gap = kept > 0 ? smaller(-row.value, larger(-kept * row.value, kNearest * row.unit)) : 0;
+    const Scalar edge = row.limit - row.sign * gap;
+    if (row.kind == RowKind::fixed || row.sign * (variable - edge) > 0) variable = edge;
   }
 }
 

@@ -19,14 +19,15 @@ class FilterSearch {
   Filter<Scalar> filter;
   Measure<Scalar> here;
 
-  Point point(const Measure<Scalar>& at) const {
-    return {at.violation, (at.cost + barrier_.mu * at.barrier) / system_.cost_unit};
+  Point point(const Measure<Scalar>& at, Scalar mu) const {
+    return {at.violation, (at.cost + mu * at.barrier) / system_.cost_unit};
   }
+  Point point(const Measure<Scalar>& at) const { return point(at, barrier_.mu()); }
 
   /// Moves the iterate along the step, if any length will do. Without `judged`, the first finite one does.
   bool search(const Direction<Scalar>& direction, bool judged) {
-    const Scalar slope = (direction.cost + barrier_.mu * direction.barrier) / system_.cost_unit;
-    const Scalar magnitude = here.magnitude + barrier_.mu * (std::abs(here.barrier) + barrier_.count());
+    const Scalar slope = (direction.cost + barrier_.mu() * direction.barrier) / system_.cost_unit;
+    const Scalar magnitude = here.magnitude + barrier_.mu() * (std::abs(here.barrier) + barrier_.count());
     noise_ = 16 * kEpsilon<Scalar> * (magnitude / system_.cost_unit + 1);
     filter.begin(point(here), slope, noise_);
     barrier_.non_finite_stage = -1;

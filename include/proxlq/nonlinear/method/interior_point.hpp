@@ -49,7 +49,7 @@ class InteriorPoint {
     }
     nonlinear::Result& result = context_.result;
     context_.clock.lap(result.time.line_search);
-    result.smoothing = barrier_.count() > 0 ? barrier_.mu : 0;
+    result.smoothing = barrier_.count() > 0 ? barrier_.mu() : 0;
     result.mu = restoring_ ? 1 / context_.system.cost_unit
                            : smaller(kStiff<Scalar> / context_.system.cost_unit, context_.most_proximal());
     result.regularization = context_.system.largest_damping();
@@ -83,7 +83,7 @@ class InteriorPoint {
   /// Turns to the cost, with fresh multipliers.
   void optimize() {
     restoring_ = false;
-    barrier_.mu = mu_;
+    barrier_.set_mu(mu_);
     barrier_.set_form(false);
     search_.here = barrier_.measure_iterate();
     barrier_.centre_multipliers();
@@ -101,6 +101,10 @@ class InteriorPoint {
   Verdict optimizing_step() {
     if (search_.here.cost < least_cost_) return stalled(Stall::unbounded);
     const bool feasible = lower_barrier();
+    if (!feasible && context_.optimality.multipliers > largest_multiplier_ * context_.system.cost_unit) {
+      optimize();
+      largest_multiplier_ *= 2;
+    }
     if (const Verdict verdict = context_.update_curvature(1)) return verdict;
     barrier_.assemble(context_.wants_curvature());
     const bool factored = inertia_.factor(context_.system, caution_, false, context_.result.sweeps);
@@ -126,7 +130,7 @@ class InteriorPoint {
   /// The filter's points are in the old units, so it starts again. Bounded iterates do that only finitely often.
   void follow_growth() {
     change_units(true);
-    barrier_.mu = mu_;
+    barrier_.set_mu(mu_);
     barrier_.set_form(false);
     search_.here = barrier_.measure_iterate();
     search_.filter.start(search_.here.violation);
@@ -153,7 +157,8 @@ class InteriorPoint {
       const Scalar primal = feasible ? 0 : violation;
       const bool solved = larger({gradient, rows.off_centre, primal * unit}) <= kAccuracy * mu_;
       if (!solved || barrier_.count() == 0 || mu_ < kEpsilon<Scalar> * kEpsilon<Scalar> * unit) return feasible;
-      barrier_.mu = mu_ *= smaller(kSlowestDecay, larger(std::sqrt(mu_ / unit), kFastestDecay));
+      barrier_.set_mu(mu_ *= smaller(kSlowestDecay, larger(std::sqrt(mu_ / unit), kFastestDecay)));
+      search_.here = barrier_.measure_iterate();
       search_.filter.clear();
     }
   }
@@ -166,11 +171,7 @@ class InteriorPoint {
   }
 
   bool is_restored() {
-    const Scalar own_mu = std::exchange(barrier_.mu, mu_);
-    barrier_.set_form(false);
-    const auto here = search_.point(barrier_.measure_iterate());
-    barrier_.mu = own_mu;
-    barrier_.set_form(true);
+    const auto here = search_.point(barrier_.measure_for_cost(mu_), mu_);
     return here.violation <= kReduced * violation_to_restore_ && search_.filter.admits(here);
   }
 
@@ -183,6 +184,8 @@ class InteriorPoint {
   Scalar violation_to_restore_ = 0;
   Scalar least_cost_ = 0;
   Scalar caution_ = 0;  // The least damping. It stands in for curvature that the Hessian lacks.
+  // Damping inflates the multipliers, whose curvature then asks for more damping. So beyond this they are fitted anew.
+  Scalar largest_multiplier_ = kAbsurdMultiplier<Scalar>;
   bool restoring_ = false;
 };
 

@@ -32,11 +32,14 @@ bool push_inside(Horizon<Scalar>& horizon) {
   return moved;
 }
 
+/// A multiplier times its constraint's unit, in units of the cost.
+template <class Scalar>
+constexpr Scalar kAbsurdMultiplier = 1000;
+
 /// Gives the equalities the multipliers that leave the least gradient, unless those are absurdly large. The others
 /// stay. It spends the LQ problem.
 template <class Scalar>
 void fit_multipliers(Context<Scalar>& context) {
-  constexpr Scalar kAbsurd = 1000;
   Horizon<Scalar>& horizon = context.horizon;
   NewtonSystem<Scalar>& system = context.system;
   horizon.for_each([&](Index t) {
@@ -50,7 +53,7 @@ void fit_multipliers(Context<Scalar>& context) {
   const Scalar *step = horizon[Long::step], *unit = horizon[Long::unit];
   for (Index t = 0; t < horizon.size(); ++t) {
     for (Index i = horizon.at(t).multiplier(); i < horizon.at(t).end() + horizon.at(t).next; ++i) {
-      if (!(std::abs(step[i]) * unit[i] <= kAbsurd * system.cost_unit)) return;
+      if (!(std::abs(step[i]) * unit[i] <= kAbsurdMultiplier<Scalar> * system.cost_unit)) return;
     }
   }
   horizon.for_each([&](Index t) {

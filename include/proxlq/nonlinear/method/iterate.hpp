@@ -56,11 +56,11 @@ class Iterate {
     return stage;
   }
 
-  /// Sets the trial point to `length` along the step.
-  void place(Scalar length, bool confined) {
+  /// Sets the trial point to `length` along the step. For `kept`, see `confine`.
+  void place(Scalar length, bool confined, Scalar kept = 0) {
     horizon_.for_each([&](Index t) {
       place_trial(horizon_[t], horizon_[Long::step] + horizon_.at(t).x(), length);
-      if (confined) ocp::confine(horizon_[t], horizon_[t]);
+      if (confined) ocp::confine(horizon_[t], horizon_[t], kept);
     });
   }
 

@@ -78,16 +78,23 @@ class Method {
     const Optimality<Scalar> before = context_.optimality;
     const Optimality<Scalar>& now = measure(true);
     const bool go_on = report();
-    if (context_.tolerance.holds_as_given(now)) {
-      // Where all is noise, as at rest at the origin, a Newton step leaves the relative residuals as they were.
-      const bool is_noise = !interior_ && result_.step == 1 && now.relative_primal >= before.relative_primal &&
-                            now.relative_gradient >= before.relative_gradient / 2;
-      if (is_noise || context_.tolerance.holds_in_units(now, context_.system.cost_unit)) return Halt{Status::converged};
-    }
+    if (has_converged(before, now)) return Halt{Status::converged};
     if (!go_on) return Halt{Status::stopped};
     idle_steps_ = best_.offer(result_) || context_.progressed ? 0 : idle_steps_ + 1;
     if (idle_steps_ >= kIdleSteps) return kStalled;
     return limit_reached(result_.iterations);
+  }
+
+  bool has_converged(const Optimality<Scalar>& before, const Optimality<Scalar>& now) const {
+    const Tolerance<Scalar>& tolerance = context_.tolerance;
+    const Scalar cost_unit = context_.system.cost_unit;
+    const bool stuck = result_.step == 1 && now.relative_gradient >= before.relative_gradient / 2;
+    if (!tolerance.holds_as_given(now)) {
+      return stuck && tolerance.holds_at_rounding(now, cost_unit) && tolerance.holds_in_units(now, cost_unit);
+    }
+    // Where all is noise, as at rest at the origin, a Newton step leaves the relative residuals as they were.
+    const bool is_noise = !interior_ && stuck && now.relative_primal >= before.relative_primal;
+    return is_noise || tolerance.holds_in_units(now, cost_unit);
   }
 
   Verdict step() {

@@ -124,8 +124,13 @@ struct Tolerance {
 
   /// The residuals of the result are small, and leave the cost little to change by.
   bool holds_as_given(const Optimality<Scalar>& now) const {
-    return larger({now.resolved_primal, now.resolved_gradient, now.resolved_complementarity}) <= value &&
-           2 * (std::abs(now.gap) + now.limit_gap) <= value * larger<Scalar>(1, std::abs(now.cost));
+    return now.resolved_gradient <= value && holds_but_for_gradient(now);
+  }
+
+  /// The same for a gradient that no longer falls. It is then enough that its large terms cancel to far below the
+  /// tolerance.
+  bool holds_at_rounding(const Optimality<Scalar>& now, Scalar cost_unit) const {
+    return now.relative_gradient <= epsilon_power<Scalar>(3) * value * cost_unit && holds_but_for_gradient(now);
   }
 
   /// The same in the problem's own units, so that small numbers do not pass for an answer.
@@ -141,6 +146,12 @@ struct Tolerance {
 
   bool is_stationary(const Optimality<Scalar>& now, Scalar cost_unit) const {
     return now.resolved_gradient <= value && now.relative_gradient <= value * cost_unit;
+  }
+
+ private:
+  bool holds_but_for_gradient(const Optimality<Scalar>& now) const {
+    return larger(now.resolved_primal, now.resolved_complementarity) <= value &&
+           2 * (std::abs(now.gap) + now.limit_gap) <= value * larger<Scalar>(1, std::abs(now.cost));
   }
 
   /// A unit is only an order of magnitude.

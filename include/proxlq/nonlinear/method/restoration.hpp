@@ -21,7 +21,7 @@ class Restoration {
   void start() {
     barrier_.set_form(true);
     measure();
-    barrier_.mu = kFirstGap * here_.squares * context_.system.cost_unit / slacks();
+    set_mu(kFirstGap * here_.squares * context_.system.cost_unit / slacks());
     barrier_.centre_multipliers();
     inertia_ = {};
     caution_ = 1;
@@ -52,7 +52,7 @@ class Restoration {
       } else if (promise > kAccuracy * gap && gap < kLargestGap * here_.squares) {
         return search(direction, slope);
       } else if (gap > 0 && here_.squares > 0) {
-        barrier_.mu *= kDecay;
+        set_mu(kDecay * barrier_.mu());
       } else {
         return kStalled;
       }
@@ -70,8 +70,13 @@ class Restoration {
   static constexpr Scalar kArmijo = Scalar(1e-4);
 
   Scalar slacks() const { return larger<Scalar>(barrier_.count(), 1); }
-  Scalar relative_mu() const { return barrier_.mu / context_.system.cost_unit; }
+  Scalar relative_mu() const { return barrier_.mu() / context_.system.cost_unit; }
   Scalar merit(const Measure<Scalar>& at) const { return at.squares + relative_mu() * at.barrier; }
+
+  void set_mu(Scalar mu) {
+    barrier_.set_mu(mu);
+    here_ = barrier_.measure_iterate();
+  }
 
   void measure() {
     context_.horizon.for_each([&](Index t) { barrier_.elastic.follow_violations(t, context_.system.cost_unit); });

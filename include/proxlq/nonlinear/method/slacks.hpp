@@ -9,7 +9,12 @@
 //   quadratic dv - dy - dw = y + w - linear - quadratic v
 //   w dv + v dw           = mu - v w
 //
-// leave one law for dy. The slack of a bound is -g itself, and that of a soft row absorbs any residual.
+// leave one law for dy. The slack of a soft row absorbs any residual.
+//
+// Hard limits may leave no interior, as for a state that starts on its bound and cannot leave it at once. Their
+// multipliers would then diverge. So each gets some play, g + s = play, which falls with mu: that keeps the multipliers
+// bounded (Haeser, Hinder and Ye, 2021). A variable still stops short of its bound. What a step takes of its play is
+// gone until mu changes, so the barrier never sees that stop.
 #pragma once
 
 #include <cmath>
@@ -68,7 +73,9 @@ struct Centrality {
 template <class Scalar>
 class Slacks {
  public:
-  Slacks(Row<Scalar>& row, Scalar mu) : row_(row), mu_(mu) {}
+  /// `relative_mu` is mu over the cost's unit.
+  Slacks(Row<Scalar>& row, Scalar mu, Scalar relative_mu)
+      : row_(row), mu_(mu), play_(share_of_play() * relative_mu * row.unit) {}
 
   /// A slack starts at least this many units from zero, and a variable as far from its bounds.
   static constexpr Scalar kMargin = Scalar(0.05);
@@ -80,6 +87,11 @@ class Slacks {
     if (!row_.is_equality()) row_.slack = larger(row_.slack, kEpsilon<Scalar> * margin);
     row_.reach = larger(row_.unit, row_.slack);
     row_.slack_change = row_.excess_change = 0;
+  }
+
+  /// Gives a bound all the play of this mu.
+  void renew() const {
+    if (row_.kind == RowKind::bound && is_resolved(row_.value)) row_.slack = play_ - row_.value;
   }
 
   /// Puts the multipliers on the central path.
@@ -135,16 +147,15 @@ class Slacks {
       approach(row_.excess_change / row_.excess, excess_dual_change() / row_.excess_multiplier, direction);
   }
 
-  /// Sets the trial slack, once the row has its trial value. A slack that is less than -g gains nothing by it.
+  /// Sets the trial slack, once the row has its trial value. A slack that is less than play - g gains nothing by it.
   void try_length(Scalar length, Measure<Scalar>& measure) const {
     if (row_.is_equality()) return measure.add_constraint(trial_residual(), row_.unit, row_.leeway);
     const Scalar slack = row_.slack + length * row_.slack_change;
     const Scalar excess = row_.excess + length * row_.excess_change;
     if (row_.kind == RowKind::bound) {
-      const bool resolved = -row_.trial > 1024 * kEpsilon<Scalar> * std::abs(row_.limit);
-      row_.trial_slack = resolved ? -row_.trial : slack;
+      row_.trial_slack = is_resolved(row_.trial) ? smaller(slack, play_ - row_.trial) : slack;
     } else {
-      row_.trial_slack = larger(slack, excess - row_.trial);
+      row_.trial_slack = larger(slack, play_ + excess - row_.trial);
       measure.add_constraint(trial_residual(), row_.unit, row_.leeway);
     }
     measure.barrier += damping() * row_.trial_slack - std::log(row_.trial_slack / row_.reach);
@@ -169,16 +180,20 @@ class Slacks {
   }
 
  private:
+  /// So little that a bound which holds is seldom pushed into it.
+  static constexpr Scalar kPlayOfBound = Scalar(0.01);
   static constexpr Scalar kBand = Scalar(1e10);
   /// A barrier on one side alone would push a variable that nothing else holds to infinity. This slope stops it.
   static constexpr Scalar kDamping = Scalar(1e-5);
 
   bool is_soft() const { return row_.kind == RowKind::soft; }
+  Scalar share_of_play() const { return is_soft() ? 0 : row_.confines() ? kPlayOfBound : 1; }
+  bool is_resolved(Scalar g) const { return play_ - g > 1024 * kEpsilon<Scalar> * std::abs(row_.limit); }
   bool bars_excess() const { return row_.linear > 0; }
-  Scalar damping() const { return row_.one_sided ? kDamping / row_.reach : 0; }
+  Scalar damping() const { return row_.one_sided ? kDamping / larger(row_.reach, row_.unit) : 0; }
 
   Scalar residual(Scalar g, Scalar slack) const {
-    return row_.kind == RowKind::hard ? g + slack : row_.kind == RowKind::pinned ? g : 0;
+    return row_.kind == RowKind::hard ? g + slack - play_ : row_.kind == RowKind::pinned ? g : 0;
   }
 
   Scalar excess_slope() const { return row_.linear + row_.quadratic * row_.excess; }
@@ -203,7 +218,7 @@ class Slacks {
   }
 
   Row<Scalar>& row_;
-  Scalar mu_;
+  Scalar mu_, play_;
 };
 
 }  // namespace proxlq::detail::ocp
