@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <limits>
 
 #include "nonlinear/problems.hpp"
 #include "support/catch.hpp"
@@ -21,6 +22,8 @@ using Trajectory = nl::Trajectory<double>;
 using Values = nl::Values<double>;
 using Derivatives = nl::Derivatives<double>;
 using nl::Status;
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 inline VectorXd scalar(double value) { return VectorXd::Constant(1, value); }
 

@@ -8,8 +8,6 @@ using namespace problems;
 
 namespace {
 
-constexpr double kUnbounded = std::numeric_limits<double>::infinity();
-
 /// The regulator, with its speed limit as an inequality.
 Problem regulator_by_rows(double linear, double quadratic) {
   Problem problem = regulator();
@@ -33,7 +31,7 @@ proxlq::qp::Solution<double> regulate_by_qp(const VectorXd& x0, double linear, d
     proxlq::Stage<double>& stage = qp.stages[t];
     stage.Q.diagonal() = t < 50 ? Vector2d(2, 0.2) : Vector2d(20, 20);
     auto& speed = qp.limits[t].x;
-    if (t > 0) speed.lower = Vector2d(-kUnbounded, -2), speed.upper = Vector2d(kUnbounded, 2);
+    if (t > 0) speed.lower = Vector2d(-kInfinity, -2), speed.upper = Vector2d(kInfinity, 2);
     if (t > 0) speed.soft_linear = Vector2d(0, linear), speed.soft_quadratic = Vector2d(0, quadratic);
     if (t == 50) break;
     stage.R(0, 0) = 0.02;
@@ -63,7 +61,7 @@ TEST_CASE("a model is never evaluated beyond its bounds, wherever the guess lies
                                    : nl::autodiff_stage<1, 1, nl::Dynamics::next_state>(tank);
   const auto terminal = std::make_shared<Tracking>(flat(1), 0, scalar(0), 2, 0);
   running->bound_control(0, 0, 2);
-  running->bound_state(0, floor, kUnbounded), terminal->bound_state(0, floor, kUnbounded);
+  running->bound_state(0, floor, kInfinity), terminal->bound_state(0, floor, kInfinity);
   const Problem problem(scalar(1), 40, running, terminal);
   Trajectory trajectory(problem);
   for (VectorXd& x : trajectory.x) x[0] = guess;
@@ -93,7 +91,7 @@ TEST_CASE("a bound that is out of all reach changes nothing") {
   const double far = GENERATE(1e6, 1e20, 1e100, std::numeric_limits<double>::max());
   const int sides = GENERATE(1, 2);
   CAPTURE(far, sides);
-  const Solved solved(regulator([&](Model& stage) { stage.bound_state(0, sides == 2 ? -far : -kUnbounded, far); }));
+  const Solved solved(regulator([&](Model& stage) { stage.bound_state(0, sides == 2 ? -far : -kInfinity, far); }));
   CHECK(solved.result.status == Status::converged);
   CHECK(solved.result.cost == Approx(450.30827).epsilon(1e-6));
   CHECK(solved.result.iterations < 30);
@@ -146,7 +144,7 @@ TEST_CASE("on random convex problems, the status and the answer are the QP solve
     proxlq::qp::Problem<double> qp(as_lq(problem));
     const auto draw = [&](Index size, double sign) -> VectorXd {
       const VectorXd room = random.vector(size);
-      return sign * (room.array() < -0.3).select(kUnbounded, room.array() + 0.5 + seed % 4);
+      return sign * (room.array() < -0.3).select(kInfinity, room.array() + 0.5 + seed % 4);
     };
     for (std::size_t t = 0; t < stages.size(); ++t) {
       auto &x = qp.limits[t].x, &u = qp.limits[t].u;

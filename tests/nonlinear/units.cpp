@@ -6,7 +6,6 @@ using namespace problems;
 namespace {
 
 using nl::Dynamics;
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 /// A stage whose states are `sx` times, and whose controls are `su` times, those of another.
 class Rescaled : public Model {
@@ -177,4 +176,27 @@ TEST_CASE("a store of energy trades as much in joules as in any other unit") {
   const Solved solved(problem);
   CHECK(solved.result.status == Status::converged);
   CHECK(solved.result.cost == Approx(-3.5434675).epsilon(1e-6));
+}
+
+TEST_CASE("a wind turbine converges in joules, where its gradient cannot round to the tolerance") {
+  const double gust = GENERATE(2.0, 2.5, 3.0, 3.5);
+  CAPTURE(gust);
+  const auto harvest = [=](double per_joule) {
+    // The rotor's speed and the time; the generator's torque and the blades' pitch.
+    const auto running = nl::autodiff_stage<2, 2, Dynamics::next_state, 0, 1>([=](const auto& at, auto& out) {
+      using std::exp, std::sin;
+      const auto wind = 11 + gust * sin(0.2 * at.x[1]), tip = 63 * at.x[0] / wind;
+      const auto power = 3400 * exp(-0.04 * (tip - 8) * (tip - 8) - 0.1 * at.u[1]) * wind * wind * wind;
+      out.cost = per_joule * (1e4 * at.u[1] * at.u[1] - at.u[0] * at.x[0]) / 2;
+      out.dynamics << at.x[0] + (power / at.x[0] - at.u[0]) / 8e7, at.x[1] + 0.5;
+      out.inequalities[0] = at.u[0] * at.x[0] - 5e6;
+    });
+    running->bound_controls(Vector2d::Zero(), Vector2d(4.2e6, 30)), running->bound_state(0, 0.7, 1.35);
+    return Solved({Vector2d(1.2, 0), 120, running, std::make_shared<Tracking>(flat(2), 0, Vector2d::Zero(), 0, 0)})
+        .result;
+  };
+  const nl::Result in_joules = harvest(1), in_megajoules = harvest(1e-6);
+  CHECK(in_joules.status == Status::converged);
+  CHECK(in_megajoules.status == Status::converged);
+  CHECK(in_joules.cost * 1e-6 == Approx(in_megajoules.cost).epsilon(1e-6));
 }

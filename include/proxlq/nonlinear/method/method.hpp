@@ -1,9 +1,9 @@
 // The iterations of one solve: semi-smooth steps for as long as they serve a warm start, and then the barrier method.
+// Where limits are so degenerate that it stalls at a feasible point, semi-smooth steps finish: they need no interior.
 #pragma once
 
 #include <limits>
 #include <optional>
-#include <utility>
 
 #include "proxlq/nonlinear/method/diagnosis.hpp"
 #include "proxlq/nonlinear/method/gains.hpp"
@@ -99,25 +99,52 @@ class Method {
 
   Verdict step() {
     step_started_ = context_.clock.elapsed();
-    if (warm_ && !proximal_.is_spent()) {
-      if (const Verdict verdict = context_.update_curvature(1, result_.iterations >= kStepsUnmeasured)) return verdict;
-      const bool found = proximal_.find();
-      context_.clock.lap(result_.time.lq);
-      const Verdict limit = options_.real_time ? limit_reached(result_.iterations + 1) : Verdict();
-      const bool evaluated = options_.line_search || !limit;
-      const bool moved = found && proximal_.take(evaluated);
-      context_.clock.lap(result_.time.line_search);
-      if (moved) return ++result_.iterations, limit ? leave_unjudged(*limit, evaluated) : limit;
+    if (!interior_) {
+      const int before = result_.iterations;
+      const Verdict verdict = warm_ ? semi_smooth_step() : Verdict();
+      if (verdict || result_.iterations > before) return verdict;
+      if (const Verdict failure = start_interior()) return failure;
     }
-    if (const Verdict verdict = interior_ ? Verdict() : start_interior()) return verdict;
-    if (const Verdict verdict = interior_->step()) return verdict;
+    return finishing_ ? finishing_step() : barrier_step();
+  }
+
+  /// If there is none, it counts no iteration.
+  Verdict semi_smooth_step() {
+    if (proximal_.is_spent()) return {};
+    if (const Verdict verdict = context_.update_curvature(1, result_.iterations >= kStepsUnmeasured)) return verdict;
+    const bool found = proximal_.find();
+    context_.clock.lap(result_.time.lq);
+    const Verdict limit = options_.real_time ? limit_reached(result_.iterations + 1) : Verdict();
+    const bool evaluated = options_.line_search || !limit;
+    const bool moved = found && proximal_.take(evaluated);
+    context_.clock.lap(result_.time.line_search);
+    if (!moved) return {};
+    ++result_.iterations;
+    return limit ? leave_unjudged(*limit, evaluated) : limit;
+  }
+
+  Verdict barrier_step() {
+    if (const Verdict verdict = interior_->step()) {
+      finishing_ = verdict->status == Status::stalled && verdict->cause == nullptr && !options_.real_time &&
+                   context_.tolerance.is_feasible(context_.optimality);
+      if (!finishing_) return verdict;
+      proximal_.take_over();
+      const Verdict failure = context_.revisit();
+      return failure ? failure : finishing_step();
+    }
     ++result_.iterations;
     const Verdict limit = options_.real_time ? limit_reached(result_.iterations) : Verdict();
     return limit ? leave_unjudged(*limit, true) : limit;
   }
 
+  Verdict finishing_step() {
+    const int before = result_.iterations;
+    const Verdict verdict = semi_smooth_step();
+    return verdict || result_.iterations > before ? verdict : kStalled;
+  }
+
   Verdict start_interior() {
-    if (std::exchange(warm_, false)) {
+    if (warm_) {
       context_.iterate.confine();
       push_inside(context_.horizon);
       if (const Verdict verdict = context_.revisit()) return verdict;
@@ -193,6 +220,7 @@ class Method {
   double step_started_ = 0;
   int idle_steps_ = 0;
   bool warm_ = false;
+  bool finishing_ = false;
   bool unjudged_ = false;
 };
 

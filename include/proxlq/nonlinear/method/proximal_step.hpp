@@ -20,6 +20,15 @@ class ProximalStep {
   /// Whether a solve has had all of these steps that it gets.
   bool is_spent() const { return steps_ >= kMostSteps; }
 
+  /// Starts again, after a barrier that has inflated the multipliers of degenerate limits. The iterate is to be
+  /// revisited.
+  void take_over() {
+    steps_ = 0;
+    horizon_.for_each_row([&](Row<Scalar>& row) {
+      if (!row.is_equality()) row.multiplier = smaller(row.multiplier, context_.system.cost_unit / row.unit);
+    });
+  }
+
   /// Finds the direction, once the curvature is up to date. False if there is none.
   bool find() {
     choose_mu();

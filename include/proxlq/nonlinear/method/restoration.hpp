@@ -24,7 +24,7 @@ class Restoration {
     set_mu(kFirstGap * here_.squares * context_.system.cost_unit / slacks());
     barrier_.centre_multipliers();
     inertia_ = {};
-    caution_ = 1;
+    caution_ = 1, accuracy_ = kAccuracy;
     gauss_newton_ = true;
   }
 
@@ -49,7 +49,7 @@ class Restoration {
       if (promise + gap <= kStationary * here_.squares) {
         if (exact) return infeasible();
         gauss_newton_ = false;
-      } else if (promise > kAccuracy * gap && gap < kLargestGap * here_.squares) {
+      } else if (promise > std::exchange(accuracy_, kAccuracy) * gap && gap < kLargestGap * here_.squares) {
         return search(direction, slope);
       } else if (gap > 0 && here_.squares > 0) {
         set_mu(kDecay * barrier_.mu());
@@ -63,6 +63,8 @@ class Restoration {
   /// The barrier's gap starts at this share of the squares. It falls once a step promises less than a share of it, or
   /// once it is far above them.
   static constexpr Scalar kFirstGap = Scalar(0.1), kAccuracy = Scalar(0.01), kLargestGap = 100, kDecay = Scalar(0.2);
+  /// A step that changes the squares by less than this share has only served the barrier, which then needs less care.
+  static constexpr Scalar kIdle = Scalar(0.01), kIdleAccuracy = 10;
   /// Levenberg and Marquardt's damping, as a multiple of the squares (Yamashita and Fukushima, 2001).
   static constexpr Scalar kDamping = Scalar(1e-3), kCautionDecay = 4, kCautionGrowth = 16;
   /// Shares of the squares: what further steps must promise, and what a Gauss-Newton step must gain.
@@ -92,6 +94,7 @@ class Restoration {
       if (!trial || !(merit(*trial) <= merit(here_) + kArmijo * length * slope)) continue;
       barrier_.accept(length, direction);
       gauss_newton_ = merit(here_) - merit(*trial) > kQuick * here_.squares * longest;
+      accuracy_ = std::abs(here_.squares - trial->squares) < kIdle * here_.squares ? kIdleAccuracy : kAccuracy;
       caution_ = length == longest ? larger<Scalar>(caution_ / kCautionDecay, 1)
                                    : caution_ * smaller(longest / length, kCautionGrowth);
       context_.result.step = length;
@@ -106,6 +109,7 @@ class Restoration {
   InertiaCorrection<Scalar> inertia_;
   Measure<Scalar> here_;
   bool gauss_newton_ = true;
+  Scalar accuracy_ = kAccuracy;
   Scalar caution_ = 1;  // The factor on the damping. It grows while steps have to be cut.
 };
 
