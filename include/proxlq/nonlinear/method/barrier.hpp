@@ -266,10 +266,12 @@ class Barrier {
       for_each_tether(t, node, [&](Index /*i*/, Scalar stiffness, Scalar stretch) {
         part.barrier += stiffness * stretch * stretch / 2;
       });
+      Logarithms<Scalar> logarithms;
       for (Row<Scalar>& row : node.rows) {
-        Measure<Scalar> unused;
-        slacks(row).try_length(length, is_ignored(row) ? unused : part);
+        if (!is_ignored(row)) slacks(row).try_length(length, part, logarithms);
+        if (is_ignored(row)) slacks(row).follow_value();
       }
+      part.barrier -= logarithms.sum();
       return part;
     });
   }

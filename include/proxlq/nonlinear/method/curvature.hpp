@@ -38,7 +38,7 @@ class CurvatureFinder {
   bool ask() {
     const nonlinear::Shape<Scalar>& shape = node_.shape;
     Vector<Scalar>& of_dynamics = node_.next_step;
-    of_dynamics = horizon_.next_costate(t_);
+    assign(of_dynamics, horizon_.next_costate(t_));
     if (parameters_ > 0 && of_dynamics.size() > 0) of_dynamics.tail(parameters_).setZero();
     const Scalar* multiplier = node_.now.multiplier.data();
     const nonlinear::Weights<Scalar> weights{{of_dynamics.data(), of_dynamics.size()},

@@ -57,7 +57,7 @@ template <class Scalar>
 bool evaluate(Node<Scalar>& node, const Vector<Scalar>& next, Index parameters, Scalar* violation) {
   if (node.implicit() && node.next != next) node.evaluated = false;
   if (!node.evaluated) {
-    if (node.next.size() > 0) node.next = next;
+    if (node.next.size() > 0) assign(node.next, next);
     node.differentiated = false;
     evaluate_checked<Scalar>(*node.model, {node.x, node.u, node.next}, node.values, *node.scratch);
     carry_parameters(node, parameters);

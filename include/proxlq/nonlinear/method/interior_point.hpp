@@ -149,16 +149,18 @@ class InteriorPoint {
     const Optimality<Scalar>& now = context_.optimality;
     const Scalar unit = context_.system.cost_unit;
     const Scalar gradient = context_.tolerance.is_stationary(now, unit) ? 0 : now.relative_gradient;
-    for (;;) {
+    for (const Scalar first_mu = mu_;;) {
       const Centrality<Scalar> rows = barrier_.centrality();
       const Scalar violation = larger(now.relative_primal, rows.residual);
       const bool feasible =
           violation <= kRounding || (context_.tolerance.is_feasible(now) && rows.residual <= context_.tolerance.value);
       const Scalar primal = feasible ? 0 : violation;
       const bool solved = larger({gradient, rows.off_centre, primal * unit}) <= kAccuracy * mu_;
-      if (!solved || barrier_.count() == 0 || mu_ < kEpsilon<Scalar> * kEpsilon<Scalar> * unit) return feasible;
+      if (!solved || barrier_.count() == 0 || mu_ < kEpsilon<Scalar> * kEpsilon<Scalar> * unit) {
+        if (mu_ < first_mu) search_.here = barrier_.measure_iterate();
+        return feasible;
+      }
       barrier_.set_mu(mu_ *= smaller(kSlowestDecay, larger(std::sqrt(mu_ / unit), kFastestDecay)));
-      search_.here = barrier_.measure_iterate();
       search_.filter.clear();
     }
   }

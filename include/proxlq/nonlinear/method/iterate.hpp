@@ -78,7 +78,7 @@ class Iterate {
     horizon_.memory().exchange(Long::violation, Long::trial_violation);
     horizon_.for_each([&](Index t) {
       Node<Scalar>& node = horizon_[t];
-      node.now.x = node.x, node.now.u = node.u, node.cost = node.values.cost;
+      assign(node.now.x, node.x), assign(node.now.u, node.u), node.cost = node.values.cost;
       for (Row<Scalar>& row : node.rows) row.value = row.trial;
       move_duals(t);
       write_multipliers(node.rows, node.shape.equalities, node.now.multiplier);
@@ -141,7 +141,7 @@ class Iterate {
     std::fill(node.given.begin(), node.given.end(), 0);
     if (t == 0) take_start(problem);
     now.x.tail(parameters_) = guess.x[0].tail(parameters_);
-    if (!std::isfinite(now.x.sum() + now.u.sum() + now.costate.sum() + now.multiplier.sum())) return false;
+    if (!is_finite(now.x, now.u, now.costate, now.multiplier)) return false;
     list_rows(
         *node.model, [&](Index i) { return !node.is_given(i); }, node.rows);
     read_multipliers(now.multiplier, node.rows);

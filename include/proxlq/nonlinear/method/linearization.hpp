@@ -36,11 +36,10 @@ void transport_to_next(Node<Scalar>& node, Stage<Scalar>& lq) {
 
 /// out += M' v, on the raw data: most stages are too small to repay the set-up of a product.
 template <class Scalar>
-void add_transposed(const Matrix<Scalar>& m, const Scalar* v, Scalar* out) {
+void add_columns(const Matrix<Scalar>& m, const Scalar* v, Scalar* out) {
   const Index rows = m.rows();
-  if (rows == 0) return;
-  for (Index j = 0; j < m.cols(); ++j) {
-    const Scalar* column = m.data() + j * rows;
+  const Scalar* column = m.data();
+  for (Index j = 0, cols = m.cols(); j < cols; ++j, column += rows) {
     if (rows > 8) {
       out[j] += m.col(j).dot(Eigen::Map<const Vector<Scalar>>(v, rows));
       continue;
@@ -49,6 +48,11 @@ void add_transposed(const Matrix<Scalar>& m, const Scalar* v, Scalar* out) {
     for (Index i = 0; i < rows; ++i) sum += column[i] * v[i];
     out[j] += sum;
   }
+}
+
+template <class Scalar>
+PROXLQ_INLINE void add_transposed(const Matrix<Scalar>& m, const Scalar* v, Scalar* out) {
+  if (m.rows() > 0) add_columns(m, v, out);
 }
 
 /// The gradient of multipliers . (dynamics, equalities, inequalities) in the stage's variables. `lq` holds the
@@ -93,7 +97,7 @@ bool linearize(Node<Scalar>& node, Stage<Scalar>& lq, const Scalar* defect, Inde
   link_parameters<Scalar>(lq, parameters);
   std::copy_n(defect, lq.f.size(), lq.f.data());
   if (node.shape.dynamics == nonlinear::Dynamics::next_state && !node.next_flat) transport_to_next(node, lq);
-  return std::isfinite(d.q.sum() + d.r.sum() + d.Q.sum() + d.S.sum() + d.R.sum());
+  return is_finite(d.q, d.r, d.Q, d.S, d.R);
 }
 
 }  // namespace proxlq::detail::ocp

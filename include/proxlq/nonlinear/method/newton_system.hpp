@@ -51,9 +51,12 @@ class NewtonSystem {
     const StageShape& at = horizon_.at(t);
     Stage<Scalar>& lq = horizon_.lq(t);
     const nonlinear::Derivatives<Scalar>& d = node.derivatives;
-    lq.Q = cost_weight * d.Q, lq.S = cost_weight * d.S, lq.R = cost_weight * d.R;
     node.curvature.in_use = with_curvature && node.curvature.is_held();
-    if (node.curvature.in_use) add_curvature(node.curvature.reduced(), lq);
+    if (node.curvature.in_use) {
+      add_curvature(lq, cost_weight, d, node.curvature.reduced());
+    } else {
+      assign(lq.Q, d.Q, cost_weight), assign(lq.S, d.S, cost_weight), assign(lq.R, d.R, cost_weight);
+    }
     Scalar* const diagonal = horizon_[Long::diagonal] + at.x();
     std::fill_n(diagonal, at.nx + at.nu, Scalar(0));
     for (const Row<Scalar>& row : node.rows) {
@@ -72,7 +75,7 @@ class NewtonSystem {
     const auto is_untied = [&](Index stage) {
       return horizon_[stage].implicit() && horizon_[stage].curvature.is_held();
     };
-    if (is_untied(t)) add_curvature(horizon_[t].curvature.whole(), lq);
+    if (is_untied(t)) add_curvature(lq, 1, lq, horizon_[t].curvature.whole());
     if (t > 0 && is_untied(t - 1))
       lq.Q += horizon_[t - 1].curvature.whole().bottomRightCorner(lq.Q.rows(), lq.Q.cols());
   }
@@ -139,15 +142,20 @@ class NewtonSystem {
   Scalar largest_damping() const { return damping_ > 0 ? damping_ * cost_unit / (least_unit_ * least_unit_) : 0; }
 
  private:
-  static void add_curvature(const Matrix<Scalar>& W, Stage<Scalar>& lq) {
-    const Index nx = lq.S.rows(), nu = lq.S.cols();
-    for (Index j = 0; j < nx; ++j) {
-      for (Index i = 0; i < nx; ++i) lq.Q(i, j) += W(i, j);
-    }
-    for (Index j = 0; j < nu; ++j) {
-      for (Index i = 0; i < nx; ++i) lq.S(i, j) += W(i, nx + j);
-      for (Index i = 0; i < nu; ++i) lq.R(i, j) += W(nx + i, nx + j);
-    }
+  /// The Hessian of `lq` = weight times that of `start`, and the blocks of W.
+  template <class Blocks>
+  static void add_curvature(Stage<Scalar>& lq, Scalar weight, const Blocks& start, const Matrix<Scalar>& W) {
+    const auto add = [&](Matrix<Scalar>& out, const Matrix<Scalar>& in, Index row, Index col) PROXLQ_INLINE_LAMBDA {
+      const Index rows = out.rows(), stride = W.rows();
+      Scalar* to = out.data();
+      const Scalar* from = in.data();
+      for (Index j = col, end = col + out.cols(); j < end; ++j, to += rows, from += rows) {
+        const Scalar* const more = W.data() + row + j * stride;
+        for (Index i = 0; i < rows; ++i) to[i] = weight * from[i] + more[i];
+      }
+    };
+    const Index nx = lq.Q.rows();
+    add(lq.Q, start.Q, 0, 0), add(lq.S, start.S, 0, nx), add(lq.R, start.R, nx, nx);
   }
 
   /// Adds weight J'J, for the inequality k.

@@ -22,6 +22,10 @@ struct Variables {
     costate.setZero(shape.nx()), multiplier.setZero(shape.multipliers());
   }
 
+  void take(const Variables& other) {
+    assign(x, other.x), assign(u, other.u), assign(costate, other.costate), assign(multiplier, other.multiplier);
+  }
+
   Vector<Scalar> x, u, costate, multiplier;
 };
 

@@ -85,7 +85,7 @@ class OptimalityMeter {
   }
 
   /// A hard row needs y = 0 or g = 0. A soft one may instead have y = linear + quadratic g, with g > 0.
-  static void add_row(const Row<Scalar>& row, Optimality<Scalar>& part) {
+  PROXLQ_INLINE static void add_row(const Row<Scalar>& row, Optimality<Scalar>& part) {
     const Scalar y = row.multiplier, g = row.value, size = larger(row.unit, std::abs(row.limit));
     add_violation(row.violation(), row.unit, size, part);
     Scalar force = row.is_equality() ? 0 : y;

@@ -35,7 +35,7 @@ class BestIterate {
     if (!is_first && residual(now) >= residual(figures_)) return false;
     const bool clearly = is_first || residual(now) < 0.9 * mark_;
     if (clearly) mark_ = residual(now);
-    horizon_.for_each([&](Index t) { horizon_[t].best = horizon_[t].now; });
+    horizon_.for_each([&](Index t) { horizon_[t].best.take(horizon_[t].now); });
     figures_ = now;
     held_ = true;
     return clearly;

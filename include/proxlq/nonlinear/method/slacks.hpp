@@ -43,6 +43,26 @@ struct Measure {
   }
 };
 
+/// A sum of logarithms, taken as that of a product for as long as that cannot leave the range.
+template <class Scalar>
+class Logarithms {
+ public:
+  void add(Scalar value) {
+    constexpr Scalar kLeast = kEpsilon<Scalar> * kEpsilon<Scalar>;
+    const Scalar product = product_ * value;
+    if (product > kLeast && product * kLeast < 1) {
+      product_ = product;
+    } else {
+      sum_ += std::log(product_) + std::log(value), product_ = 1;
+    }
+  }
+
+  Scalar sum() const { return product_ == 1 ? sum_ : sum_ + std::log(product_); }
+
+ private:
+  Scalar product_ = 1, sum_ = 0;
+};
+
 /// What is known of a step before any model is called.
 template <class Scalar>
 struct Direction {
@@ -128,7 +148,7 @@ class Slacks {
   }
 
   /// Completes the step, once the row has its change.
-  void read_step(Scalar compliance, Direction<Scalar>& direction) const {
+  PROXLQ_INLINE void read_step(Scalar compliance, Direction<Scalar>& direction) const {
     const Scalar dy = row_.dual_change();
     if (row_.is_equality()) {
       direction.left_over += std::abs(compliance * dy) / row_.unit;
@@ -147,8 +167,9 @@ class Slacks {
       approach(row_.excess_change / row_.excess, excess_dual_change() / row_.excess_multiplier, direction);
   }
 
-  /// Sets the trial slack, once the row has its trial value. A slack that is less than play - g gains nothing by it.
-  void try_length(Scalar length, Measure<Scalar>& measure) const {
+  /// Sets the trial slack, once the row has its trial value. The barrier is left to take off the `logarithms`. A slack
+  /// that is less than play - g gains nothing by it.
+  PROXLQ_INLINE void try_length(Scalar length, Measure<Scalar>& measure, Logarithms<Scalar>& logarithms) const {
     if (row_.is_equality()) return measure.add_constraint(trial_residual(), row_.unit, row_.leeway);
     const Scalar slack = row_.slack + length * row_.slack_change;
     const Scalar excess = row_.excess + length * row_.excess_change;
@@ -158,12 +179,20 @@ class Slacks {
       row_.trial_slack = larger(slack, play_ + excess - row_.trial);
       measure.add_constraint(trial_residual(), row_.unit, row_.leeway);
     }
-    measure.barrier += damping() * row_.trial_slack - std::log(row_.trial_slack / row_.reach);
+    measure.barrier += damping() * row_.trial_slack;
+    logarithms.add(row_.trial_slack / row_.reach);
     if (!is_soft()) return;
     row_.trial_excess = larger(excess, row_.trial + slack);
     const Scalar cost = row_.soft_cost(row_.trial_excess);
     measure.cost += cost, measure.magnitude += cost + row_.multiplier * (std::abs(row_.limit) + row_.unit);
-    if (bars_excess()) measure.barrier -= std::log(row_.trial_excess / row_.reach);
+    if (bars_excess()) logarithms.add(row_.trial_excess / row_.reach);
+  }
+
+  /// The same for a row that takes no part in the step.
+  void follow_value() const {
+    Measure<Scalar> measure;
+    Logarithms<Scalar> logarithms;
+    try_length(0, measure, logarithms);
   }
 
   /// Takes the trial point. The multipliers stay within a wide band around the central path.

@@ -1,24 +1,27 @@
 // Care of what a model writes: its outputs start at zero, must keep their sizes, and must be finite.
 #pragma once
 
-#include <cmath>
+#include <algorithm>
 #include <cstddef>
 #include <stdexcept>
 #include <string>
 
+#include "proxlq/nonlinear/models/small_blocks.hpp"
 #include "proxlq/nonlinear/stage_model.hpp"
 
 namespace proxlq::detail::ocp {
 
 template <class Scalar, class Visitor>
-void for_each_block(const nonlinear::Shape<Scalar>& shape, nonlinear::Values<Scalar>& v, const Visitor& visit) {
+PROXLQ_INLINE void for_each_block(const nonlinear::Shape<Scalar>& shape, nonlinear::Values<Scalar>& v,
+                                  const Visitor& visit) {
   visit("dynamics", v.dynamics, shape.dynamics_size(), 1);
   visit("equalities", v.equalities, shape.equalities, 1);
   visit("inequalities", v.inequalities, shape.inequalities, 1);
 }
 
 template <class Scalar, class Visitor>
-void for_each_block(const nonlinear::Shape<Scalar>& shape, nonlinear::Derivatives<Scalar>& d, const Visitor& visit) {
+PROXLQ_INLINE void for_each_block(const nonlinear::Shape<Scalar>& shape, nonlinear::Derivatives<Scalar>& d,
+                                  const Visitor& visit) {
   const Index nx = shape.nx();
   const Index nu = shape.nu;
   const Index rows = shape.next_nx();
@@ -30,12 +33,17 @@ void for_each_block(const nonlinear::Shape<Scalar>& shape, nonlinear::Derivative
   visit("Gx", d.Gx, shape.inequalities, nx), visit("Gu", d.Gu, shape.inequalities, nu);
 }
 
+template <class Block>
+PROXLQ_COLD void restore_size(Block& block, Index rows, Index cols) {
+  block.resize(rows, cols);
+}
+
 /// Zeroes every block, and undoes any resizing.
 template <class Scalar, class Outputs>
 void clear(const nonlinear::Shape<Scalar>& shape, Outputs& outputs) {
-  for_each_block(shape, outputs, [](const char* /*name*/, auto& block, Index rows, Index cols) {
-    if (block.rows() != rows || block.cols() != cols) block.resize(rows, cols);
-    if (rows * cols > 0) block.setZero();
+  for_each_block(shape, outputs, [](const char* /*name*/, auto& block, Index rows, Index cols) PROXLQ_INLINE_LAMBDA {
+    if (block.rows() != rows || block.cols() != cols) restore_size(block, rows, cols);
+    std::fill_n(block.data(), rows * cols, Scalar(0));
   });
 }
 
@@ -48,21 +56,20 @@ struct ResizedOutput : std::invalid_argument {
 };
 
 template <class Block>
-void check_block(const char* name, const Block& block, Index rows, Index cols) {
-  if (block.rows() != rows || block.cols() != cols) throw ResizedOutput(name, block.rows(), block.cols(), rows, cols);
+[[noreturn]] PROXLQ_COLD void reject_size(const char* name, const Block& block, Index rows, Index cols) {
+  throw ResizedOutput(name, block.rows(), block.cols(), rows, cols);
+}
+
+template <class Block>
+PROXLQ_INLINE void check_block(const char* name, const Block& block, Index rows, Index cols) {
+  if (block.rows() != rows || block.cols() != cols) reject_size(name, block, rows, cols);
 }
 
 template <class Scalar, class Outputs>
 void check_sizes(const nonlinear::Shape<Scalar>& shape, Outputs& outputs) {
-  for_each_block(shape, outputs, [](const char* name, const auto& block, Index rows, Index cols) {
+  for_each_block(shape, outputs, [](const char* name, const auto& block, Index rows, Index cols) PROXLQ_INLINE_LAMBDA {
     check_block(name, block, rows, cols);
   });
-}
-
-/// A sum carries any NaN or infinity, and vectorises where allFinite() does not.
-template <class Block>
-bool is_finite(const Block& block) {
-  return std::isfinite(block.sum());
 }
 
 template <class Scalar>
