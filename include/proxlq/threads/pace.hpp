@@ -12,8 +12,9 @@ namespace proxlq::detail {
 /// Times one task of each call, and goes by the shorter of the last two, since an interruption only ever adds.
 class Pace {
  public:
+  /// Each task goes to the same thread in every call. With `is_spread`, other work has left its data there.
   template <class Work>
-  void share_out(const Team& team, Index tasks, const Work& work) {
+  void share_out(const Team& team, bool is_spread, Index tasks, const Work& work) {
     const auto timed = [&](Index task) {
       if (task != tasks / 2 || team.size() == 1) return work(task);
       const Stopwatch watch;
@@ -21,15 +22,16 @@ class Pace {
       before_ = last_, last_ = watch.elapsed();
     };
     const double seconds = smaller(before_, last_);
-    if (seconds >= kLeastTask && seconds * static_cast<double>(tasks) >= kLeastCall)
-      return team.share_out(tasks, timed);
+    if (seconds >= (is_spread ? kLeastSpreadTask : kLeastTask) && seconds * static_cast<double>(tasks) >= kLeastCall)
+      return team.run(
+          tasks, [&](const Team::Crew& crew) { crew.last(tasks, [&](Index task, int /*thread*/) { timed(task); }); });
     for (Index task = 0; task < tasks; ++task) timed(task);
   }
 
  private:
-  /// In seconds. A shorter task is done before its data has reached another core, and a shorter call before that core
-  /// has started.
-  static constexpr double kLeastTask = 2e-6, kLeastCall = 50e-6;
+  /// In seconds. A shorter task is done before its data has gone to another core and back, and a shorter call before
+  /// that core has started.
+  static constexpr double kLeastTask = 12e-6, kLeastSpreadTask = 1e-6, kLeastCall = 50e-6;
 
   double before_ = std::numeric_limits<double>::infinity(), last_ = before_;
 };

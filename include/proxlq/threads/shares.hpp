@@ -21,6 +21,8 @@ class Shares {
 
   Shares(const Team& team, Index count) : team_(team), count_(smaller(count, kMost)) {}
 
+  Index count() const { return count_; }
+
   /// Calls each round with every share of `items` items. A round waits for the one before.
   template <class... Rounds>
   void run(Index items, const Rounds&... rounds) const {

@@ -27,7 +27,7 @@ class Team {
   void resize(int size) {
     if (size == size_) return;
     size_ = size;
-    for (int round = 0; round < 2; ++round) share_out(size, [](Index /*task*/) {});
+    for (int round = 0; round < 2; ++round) run(size, [](const Crew& /*crew*/) {});
   }
 
   int size() const { return size_; }
@@ -64,20 +64,6 @@ class Team {
     on_each(tasks, [&](int thread, int threads) {
       const Crew crew(thread, threads);
       rounds(crew);
-    });
-  }
-
-  /// Calls work(task) for every task. It deals shrinking chunks, as schedule(guided) would; that clause makes LLVM's
-  /// runtime allocate.
-  template <class Work>
-  void share_out(Index tasks, const Work& work) const {
-    std::atomic<Index> next{0};
-    on_each(tasks, [&](int /*thread*/, int threads) {
-      for (Index begin = next.load(); begin < tasks;) {
-        const Index end = begin + (tasks - begin + threads - 1) / threads;
-        if (!next.compare_exchange_weak(begin, end)) continue;
-        for (; begin < end; ++begin) work(begin);
-      }
     });
   }
 

@@ -99,7 +99,7 @@ class Horizon {
       }
       troubled = true;
     };
-    paces_[static_cast<std::size_t>(call)].share_out(memory_->team(), size(), guarded);
+    paces_[static_cast<std::size_t>(call)].share_out(memory_->team(), memory_->shares().count() > 1, size(), guarded);
     if (!troubled) return -1;
     rethrow_first();
     return first_not_finite();
