@@ -20,6 +20,7 @@
 #include <cmath>
 
 #include "proxlq/nonlinear/method/rows.hpp"
+#include "proxlq/platform/compiler.hpp"
 
 namespace proxlq::detail::ocp {
 
