@@ -74,7 +74,7 @@ double trajectory_error(const Solution<double>& solution, const Solution<double>
         size = std::max(size, std::abs((truth.*series)[t][i]));
         error = std::max(error, std::abs((solution.*series)[t][i] - (truth.*series)[t][i]));
       }
-      if (error > 0) worst = std::max(worst, error / size);
+      worst = std::max(worst, size > 0 ? error / size : error);
     }
   }
   return worst;

@@ -14,7 +14,8 @@ Problem<double> chain_transfer(Index order, Index horizon, double step, double w
 /// A chain or a random plant, with weights that rise or fall by up to `decades` orders along the horizon.
 Problem<double> draw_transfer(Random& random, double decades);
 
-/// The largest error of a state or control, relative to the largest value that it takes over the horizon.
+/// The largest error of a state or control, relative to the largest value that it takes over the horizon. One
+/// that stays zero, as when the start is the goal, has its plain error.
 double trajectory_error(const Solution<double>& solution, const Solution<double>& truth);
 
 }  // namespace proxlq::test
