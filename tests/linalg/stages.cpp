@@ -65,8 +65,7 @@ TEMPLATE_TEST_CASE("a NaN anywhere in a stage's weights is seen", "[kernels]", f
     Random random(5);
     Fixture<TestType> run(random_problem(random, uniform_dims(3, dims)), options);
     for (Matrix<TestType>* block : {&run.problem.stages[1].Q, &run.problem.stages[1].R}) {
-      // Each failure takes the slow path, so the middle of a large block is sampled, in every lane.
-      for (Index i = 0; i < block->size(); i += i < 64 || i + 80 > block->size() ? 1 : 17) {
+      for (Index i = 0; i < block->size(); ++i) {
         const TestType entry = std::exchange(block->data()[i], TestType(kUnread));
         CAPTURE(to_string(options.instruction_set), dims.nx, block->rows(), i);
         REQUIRE(run.sweep().status == Status::not_finite);
