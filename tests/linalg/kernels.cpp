@@ -68,6 +68,9 @@ TEMPLATE_TEST_CASE("copies, sums and transposes are exact", "[kernels]", float, 
     }
     const Dense S = random_symmetric(rows);
     auto in = k.padded(lower_part(S, kUnread));
+    auto whole = k.blank(rows, rows);
+    k.algebra.mirror(whole.view(), in.view());
+    REQUIRE(distance(whole.values(), S) == 0);
     k.algebra.mirror(in.view());
     REQUIRE(distance(in.values(), S) == 0);
   }
@@ -139,7 +142,7 @@ TEMPLATE_TEST_CASE("the Cholesky kernel factors a square", "[kernels]", float, d
     REQUIRE(distance(inverse.values(), L.diagonal().cwiseInverse()) < allowed);
     const Dense X = random_dense(size % 11 * k.table.width + size % 3 + 1, size);
     auto weighted = k.padded(X);
-    k.algebra.multiply_by_root(weighted.view(), weighted.view(), root.view());
+    k.algebra.product(weighted.view(), {}, detail::times_lower(weighted.view(), root.view()));
     REQUIRE(distance(weighted.values(), times(X, L)) < allowed);
 
     for (const double spoilt : {-1.0, 0.0, kUnread, std::numeric_limits<double>::infinity()}) {

@@ -35,7 +35,8 @@ struct Part {
 template <class Scalar>
 constexpr Scalar kLossLimit = epsilon_power<Scalar>(3);
 
-/// After `factor`, the two `reduce` calls may run on two threads at once, and `tie` follows both.
+/// After `factor`, the two `reduce` calls may run on two threads at once, and `tie` follows both. A `scratch` has room
+/// for two padded matrices. It belongs to the thread, so it is in the cache, which the cut's own memory seldom is.
 template <class Scalar>
 class alignas(kCacheLine) Cut {
  public:
@@ -55,24 +56,25 @@ class alignas(kCacheLine) Cut {
   }
 
   /// False if D is singular, has the wrong inertia, or would cost too many digits. W is diagonal.
-  PROXLQ_NOINLINE bool factor(const Ops& algebra, In Sigma, In P, In W) {
+  PROXLQ_NOINLINE bool factor(const Ops& algebra, In Sigma, In P, In W, Scalar* scratch) {
     size_ = P.rows;
     for (Index i = 0; i < size_; ++i) {
       // The determinant, for one state. It is what cancellation leaves if W is far above P.
       const Scalar give = std::abs(Sigma(i, i));
       if (std::abs(1 - give * W(i, i)) + give * std::abs(P(i, i)) < kLossLimit<Scalar>) return false;
     }
-    as_pair_ = pair(algebra).factor(Sigma, P, W, work(right_, size_, 2 * size_));
+    as_pair_ = pair(algebra).factor(Sigma, P, W, padding_.matrix(scratch, size_, 2 * size_));
     return as_pair_ || factor_with_pivots(algebra, Sigma, P, W);
   }
 
   /// The lower triangle of the merged P.
-  PROXLQ_NOINLINE void reduce_left(const Ops& algebra, Out P, const Part<Scalar>& left) {
+  PROXLQ_NOINLINE void reduce_left(const Ops& algebra, Out P, const Part<Scalar>& left, Scalar* scratch) {
     if (left.Lambda_transposed.data == nullptr) return algebra.copy(P, left.P);
     const Out all = work(left_, P.rows, kWorkBlocks * size_);
     if (as_pair_) {
-      algebra.transpose(block(all, 2), left.Lambda_transposed);
-      return pair(algebra).reduce_left(P, left.P, block(all, 2), block(all, 1), block(all, 0));
+      const Out spare = padding_.matrix(scratch, P.rows, 2 * size_);
+      algebra.transpose(block(spare, 0), left.Lambda_transposed);
+      return pair(algebra).reduce_left(P, left.P, block(spare, 0), block(spare, 1), block(all, 0));
     }
     algebra.transpose(block(all, 0), left.Lambda_transposed), algebra.clear(block(all, 1));
     reduce_with_pivots(algebra, P, left.P, all);
@@ -103,6 +105,11 @@ class alignas(kCacheLine) Cut {
   void solve_negated(const Ops& algebra, Block z, Block scratch) {
     if (as_pair_) return pair(algebra).solve_negated(z, scratch);
     pivoted(algebra).solve_negated(z);
+  }
+
+  /// What `factor` will write, for states of this size.
+  In factor_memory(Index size) const {
+    return as_column(Span<const Scalar>{memory_.data() + pair_, PairPivot<Scalar>::room(padding_, size)});
   }
 
   /// Room for two z and one scratch, as a panel. It is free once the merge is done.

@@ -42,6 +42,18 @@ PROXLQ_INLINE Term<Scalar> minus(View<L> left, Transposed<Scalar> right) {
   return {left, right.matrix.data, right.matrix.stride, 1, true};
 }
 
+/// X L, for an L from `square_root`.
+template <class L, class R>
+PROXLQ_INLINE Term<std::remove_const_t<L>> times_lower(View<L> X, View<R> lower) {
+  return {X, lower.data, 1, lower.stride, false, Depth::from_column};
+}
+
+/// U X, for a U with zeros below its diagonal.
+template <class L, class R>
+PROXLQ_INLINE Term<std::remove_const_t<L>> upper_times(View<L> upper, View<R> X) {
+  return {upper, X.data, 1, X.stride, false, Depth::from_row};
+}
+
 template <class Scalar>
 class Algebra {
  public:
@@ -60,17 +72,14 @@ class Algebra {
   /// out = start + terms
   template <class... Terms>
   PROXLQ_INLINE void product(Out out, In start, const Terms&... terms) const {
-    run(out, start, Pattern::full, terms...);
+    run({out, start}, terms...);
   }
 
   /// The lower triangle of out = start + terms.
   template <class... Terms>
   PROXLQ_INLINE void symmetric_update(Out out, In start, const Terms&... terms) const {
-    run(out, start, Pattern::lower, terms...);
+    run({out, start, true}, terms...);
   }
-
-  /// out = X L, for an L from `square_root`. `out` may be X.
-  PROXLQ_INLINE void multiply_by_root(Out out, In X, In L) const { run(out, {}, Pattern::right_lower, plus(X, L)); }
 
   /// L L' = the lower triangle of M, if every pivot is above `tolerance` times its entry. L may be M.
   PROXLQ_INLINE bool square_root(Out L, VectorOut inverse_diagonal, In M, Scalar tolerance = 0) const {
@@ -81,7 +90,8 @@ class Algebra {
   PROXLQ_INLINE void copy(Out out, In in) const { kernels_->copy(out, in); }
   PROXLQ_INLINE void copy(VectorOut out, VectorIn in) const { copy(as_column(out), as_column(in)); }
   PROXLQ_INLINE void transpose(Out out, In in) const { kernels_->transpose(out, in); }
-  PROXLQ_INLINE void mirror(Out M) const { kernels_->mirror(M); }
+  PROXLQ_INLINE void mirror(Out out, In lower) const { kernels_->mirror(out, lower.data); }
+  PROXLQ_INLINE void mirror(Out M) const { mirror(M, M); }
 
   PROXLQ_INLINE Scalar magnitude(VectorIn x) const { return kernels_->magnitude(x); }
   PROXLQ_INLINE Scalar magnitude_of_products(VectorIn x, VectorIn y) const {
@@ -137,12 +147,23 @@ class Algebra {
   }
 
   /// x = L^-1 x
-  PROXLQ_INLINE void solve(Out x, const Triangle<Scalar>& L) const { kernels_->divide(x, L, true, lookahead_); }
+  PROXLQ_NOINLINE void solve(Out x, const Triangle<Scalar>& L) const { solve(x, x, L); }
   PROXLQ_INLINE void solve(VectorOut x, const Triangle<Scalar>& L) const { kernels_->substitute(x, L, false); }
 
-  /// x = -L^-T x
-  PROXLQ_INLINE void solve_back_negated(Out x, const Triangle<Scalar>& L) const {
-    kernels_->divide(x, L, false, lookahead_);
+  /// x = L^-1 (start + terms)
+  template <class... Terms>
+  PROXLQ_INLINE void solve(Out x, In start, const Triangle<Scalar>& L, const Terms&... terms) const {
+    run({x, start, false, 1, L.inverse_diagonal}, terms...,
+        Term<Scalar>{x, L.lower.data, L.lower.stride, 1, true, Depth::to_column});
+  }
+
+  /// x = -L^-T x. On a panel it is the same solve, with all matrices seen from their last corner.
+  PROXLQ_NOINLINE void solve_back_negated(Out x, const Triangle<Scalar>& L) const {
+    const Index last = x.cols - 1;
+    if (last < 0 || x.rows == 0) return;
+    const Out reversed{&x(0, last), x.rows, x.cols, -x.stride};
+    run({reversed, reversed, false, -1, L.inverse_diagonal != nullptr ? L.inverse_diagonal + last : nullptr},
+        Term<Scalar>{reversed, &L.lower(last, last), -1, -L.lower.stride, true, Depth::to_column});
   }
   PROXLQ_INLINE void solve_back_negated(VectorOut x, const Triangle<Scalar>& L) const {
     kernels_->substitute(x, L, true);
@@ -177,9 +198,11 @@ class Algebra {
 
  private:
   template <class... Terms>
-  PROXLQ_INLINE void run(Out out, In start, Pattern pattern, const Terms&... terms) const {
+  PROXLQ_INLINE void run(Product<Scalar> task, const Terms&... terms) const {
+    static_assert(sizeof...(Terms) <= kMostTerms);
     const std::array<Term<Scalar>, sizeof...(Terms)> list{terms...};
-    kernels_->product({out, start, list.data(), list.data() + list.size(), lookahead_}, pattern);
+    task.terms = list.data(), task.terms_end = list.data() + list.size(), task.lookahead = lookahead_;
+    kernels_->product(task);
   }
 
   const KernelTable<Scalar>* kernels_;

@@ -7,6 +7,14 @@
 
 namespace proxlq::detail {
 
+/// The part of a term's depth that counts for an entry of the result, if a factor is triangular.
+enum class Depth {
+  whole,
+  from_column,  ///< The right factor is lower triangular, as `square_root` leaves it.
+  from_row,     ///< The left factor is upper triangular, with its zeros written out.
+  to_column,    ///< The blocks of the right factor that lie above its diagonal ones.
+};
+
 /// One term of a product. `left` is padded. The right factor is read one entry at a time, so it may be any matrix or
 /// its transpose: entry (k, j) is right[k * depth_step + j * column_step].
 template <class Scalar>
@@ -16,22 +24,26 @@ struct Term {
   Index depth_step = 0;
   Index column_step = 0;
   bool negative = false;
+  Depth depth = Depth::whole;
 };
 
-enum class Pattern {
-  full,
-  lower,        ///< Only the lower triangle of the result is needed; the rest of it may be overwritten.
-  right_lower,  ///< The one term is left L, with an L from `square_root`.
-};
+constexpr std::size_t kMostTerms = 3;
 
-/// out = start + terms. `out` is padded. `start` may be null or `out`; under right_lower, `left` may be `out`.
+/// out = start + terms. `out` is padded. `start` may be null or `out`; under from_column, `left` may be `out`.
 template <class Scalar>
 struct Product {
   View<Scalar> out;
   View<const Scalar> start;
-  const Term<Scalar>* terms;
-  const Term<Scalar>* terms_end;
-  Lookahead* lookahead;
+  bool lower = false;  ///< Only the lower triangle of the result is needed; the rest of it may be overwritten.
+
+  /// Unless it is 0, the last term is -out L' up to the column, and the sum is divided by L'. With -1, `start` is
+  /// negated, and the inverse diagonal is read backward.
+  Index direction = 0;
+  const Scalar* inverse_diagonal = nullptr;  ///< Of L; null for a unit diagonal.
+
+  const Term<Scalar>* terms = nullptr;
+  const Term<Scalar>* terms_end = nullptr;
+  Lookahead* lookahead = nullptr;
 };
 
 /// A block M of a symmetric matrix, with the parts of a vector z that it meets and of the sums that it adds to:
@@ -65,8 +77,8 @@ struct VectorKernels {
   /// out = in'. Any further rows of `out` become zero.
   void (*transpose)(const Out& out, const In& in);
 
-  /// Copies the lower triangle of a padded matrix onto the upper one.
-  void (*mirror)(const Out& M);
+  /// out = the symmetric matrix of the lower triangle at `in`, which is padded as `out` is, and may be `out`.
+  void (*mirror)(const Out& out, const Scalar* in);
 
   /// out = start + M x, with M, M' or the symmetric matrix of M's lower triangle. `start` may be null or `out`.
   void (*multiply)(VectorOut out, const Scalar* start, const In& M, const Scalar* x);
@@ -97,14 +109,11 @@ struct KernelTable : VectorKernels<Scalar> {
   InstructionSet instruction_set;
   Index width;  ///< What matrices are padded to: whole vectors, and whole blocks.
 
-  void (*product)(const Product<Scalar>& task, Pattern pattern);
+  void (*product)(const Product<Scalar>& task);
 
   /// L L' = the lower triangle of M. L is padded, and may be M. Fails unless every pivot is finite and above
   /// `tolerance` times its entry of M.
   bool (*square_root)(const Out& L, const In& M, Scalar* inverse_diagonal, Scalar tolerance, Lookahead* lookahead);
-
-  /// X = X L^-T if `transposed`, else -X L^-1. X is padded.
-  void (*divide)(const Out& X, const Triangle<Scalar>& L, bool transposed, Lookahead* lookahead);
 
   /// out = -M^-T, if the diagonal of M makes good pivots. See inverse.hpp for the memory that it needs.
   bool (*invert_transposed)(const Out& out, const In& M, Scalar* scratch);

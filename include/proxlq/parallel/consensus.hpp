@@ -76,13 +76,15 @@ class Consensus {
 
   // The factorization. False says that the legs would lose more digits than the serial recursion, or are not convex.
 
-  bool factor_cut(const Ops& algebra, Index j) {
+  View<const Scalar> factor_memory(Index j) { return node(j).cut.factor_memory(node(j).nx); }
+
+  bool factor_cut(const Ops& algebra, Index j, Workspace<Scalar>& work) {
     return node(j).cut.factor(algebra, Sigma_of(order_[j].left, j - 1), P_of(order_[j].right, j),
-                              legs[j - 1].W(node(j).nx));
+                              legs[j - 1].W(node(j).nx), work.scratch());
   }
 
-  void reduce_left(const Ops& algebra, Index j) {
-    if (has_P(j)) node(j).cut.reduce_left(algebra, merged_P(j), left_part(j));
+  void reduce_left(const Ops& algebra, Index j, Workspace<Scalar>& work) {
+    if (has_P(j)) node(j).cut.reduce_left(algebra, merged_P(j), left_part(j), work.scratch());
   }
 
   void reduce_right(const Ops& algebra, Index j) {
@@ -178,13 +180,14 @@ class Consensus {
   }
 
   /// Finds the whole horizon's P at cut j, once that at the end of its right part is known. False as for `factor_cut`.
-  bool find_whole_P(const Ops& algebra, Index j, Cut<Scalar>& spare) {
+  bool find_whole_P(const Ops& algebra, Index j, Cut<Scalar>& spare, Workspace<Scalar>& work) {
     const Part<Scalar> right = right_part(j);
     const View<Scalar> whole = legs[j - 1].whole_P(node(j).nx);
     if (right.Lambda_transposed.data == nullptr) return algebra.copy(whole, right.P), true;
     Leg<Scalar>& last = legs[order_[j].end - 1];
-    if (!spare.factor(algebra, right.Sigma, last.whole_P(right.Sigma.rows), last.W(right.Sigma.rows))) return false;
-    spare.reduce_left(algebra, whole, right);
+    const Index size = right.Sigma.rows;
+    if (!spare.factor(algebra, right.Sigma, last.whole_P(size), last.W(size), work.scratch())) return false;
+    spare.reduce_left(algebra, whole, right, work.scratch());
     return true;
   }
 

@@ -15,6 +15,7 @@ namespace proxlq::detail {
 struct StageCost {
   double plain;
   double parametric;
+  double entering;  ///< What it saves as the last stage of a leg, where Lambda = I.
 };
 
 /// A step costs a constant, some for each entry that it loads and stores, and some for each multiply-add.
@@ -27,9 +28,9 @@ struct StepCost {
 };
 
 inline StageCost stage_cost(const StageShape& stage, bool damped) {
-  constexpr StepCost kShortStage{1400, 23, 1.4}, kStage{21000, 29, 0.84}, kParameter{4000, 28, 0.97};
-  constexpr StepCost kInverse{18000, 10, 3.7}, kParameterInverse{2000, 0, 1.1};
-  constexpr StepCost kDamping{18000, 10, 2.6}, kParameterDamping{14000, 0, 2.8};
+  constexpr StepCost kShortStage{2300, 17, 1.4}, kStage{30000, 14, 0.95}, kParameter{6200, 17, 0.93};
+  constexpr StepCost kInverse{7000, 58, 1.7}, kParameterInverse{700, 4, 1.1};
+  constexpr StepCost kDamping{7400, 62, 0.4}, kParameterDamping{5200, 29, 1.6};
   const auto n = static_cast<double>(larger(stage.nx, stage.next));
   const auto nu = static_cast<double>(stage.nu);
   const double m = nu + static_cast<double>(stage.nc);
@@ -38,22 +39,25 @@ inline StageCost stage_cost(const StageShape& stage, bool damped) {
     return (stage.implicit ? inverse(entries, n * n * n) : 0) + (damped ? damping(entries, n * n * n) : 0);
   };
   const bool is_short = stage.nx <= kShortState && stage.nu + stage.nc <= kShortGains;
+  const double dynamics = static_cast<double>(stage.next) * (n + nu);
   const double plain =
-      (is_short ? kShortStage : kStage)(entries, n * (n + nu) * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m)) +
+      (is_short ? kShortStage : kStage)(entries, dynamics * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m)) +
       link(kInverse, kDamping);
-  return {plain, plain + kParameter(entries, n * n * (n + nu) + m * n * (1.5 * n + m)) +
-                     link(kParameterInverse, kParameterDamping)};
+  return {plain,
+          plain + kParameter(entries, dynamics * n + m * n * (1.5 * n + m)) + link(kParameterInverse, kParameterDamping),
+          stage.implicit || damped ? 0 : dynamics * n};
 }
 
 /// What the legs' agreement adds to the critical path, for states of size n.
 inline double consensus_cost(Index legs, double n) {
-  constexpr StepCost kHalfMerge{25000, 130, 3.2};  // factoring a cut, or reducing one side of it
-  constexpr double kRegion = 60000, kBarrier = 20000, kRemoteEntry = 130;
+  constexpr StepCost kCut{18000, 120, 0.9}, kReduction{10000, 40, 3.2};
+  constexpr double kRegion = 50000, kBarrier = 20000, kRemoteEntry = 100;
   const MergeOrder order(legs, MergeOrder::quickest_for(legs));
-  const double halves = 2.0 * order.levels() - 1;
-  const double barriers = order.is_tree() ? 3.0 * order.levels() - 1 : 2;
+  const double levels = order.levels();
+  const double barriers = order.is_tree() ? 3 * levels - 1 : 2;
   const double depth = MergeOrder(legs, MergeOrder::Kind::tree).levels();
-  return halves * (kHalfMerge(n * n, n * n * n) + kRemoteEntry * n * n) + depth * (kRegion + barriers * kBarrier);
+  return levels * kCut(n * n, n * n * n) + (levels - 1) * kReduction(n * n, n * n * n) +
+         (2 * levels - 1) * kRemoteEntry * n * n + depth * (kRegion + barriers * kBarrier);
 }
 
 /// The legs that finish soonest on up to `threads` threads. Constraint rows are left out of the estimate, and the
@@ -92,7 +96,7 @@ inline void partition(const Shape& shape, bool damped, Span<Index> starts) {
   Index last = 0;
   for (; last < shape.horizon() - 1; ++last) {
     const StageCost cost = stage_cost(shape[last], damped);
-    if (last >= cuts && head + cost.parametric >= tail * static_cast<double>(cuts)) break;
+    if (last >= cuts && head + cost.parametric >= (tail + cost.entering) * static_cast<double>(cuts)) break;
     head += cost.parametric;
     tail -= cost.plain;
   }

@@ -94,8 +94,8 @@ class Schedule {
 
   PROXLQ_NOINLINE void join_chain(Workspace<Scalar>& work, bool factoring) {
     for (Index j = legs_.count() - 1; j > 0; --j) {
-      if (factoring && !consensus_.factor_cut(algebra(work), j)) return require(false);
-      if (factoring) consensus_.reduce_left(algebra(work), j), consensus_.tie(algebra(work), j);
+      if (factoring && !consensus_.factor_cut(algebra(work), j, work)) return require(false);
+      if (factoring) consensus_.reduce_left(algebra(work), j, work), consensus_.tie(algebra(work), j);
       if (pass_ != nullptr) consensus_.go_up(algebra(work), cuts_, j);
     }
     at_top(work, factoring);
@@ -121,13 +121,13 @@ class Schedule {
   }
 
   void factor_or_tie(int level, Index j, Workspace<Scalar>& work) {
-    if (order_.has(level, j)) require(consensus_.factor_cut(algebra(work), j));
+    if (order_.has(level, j)) require(consensus_.factor_cut(algebra(work), j, work));
     if (order_.has(level - 1, j)) require(consensus_.tie(algebra(work), j));
   }
 
   void reduce(int level, Index j, Workspace<Scalar>& work, bool factoring) {
     const Index next = j + (Index{1} << level);
-    if (factoring && order_.has(level, next)) consensus_.reduce_left(algebra(work), next);
+    if (factoring && order_.has(level, next)) consensus_.reduce_left(algebra(work), next, work);
     if (!order_.has(level, j)) return;
     if (factoring) consensus_.reduce_right(algebra(work), j);
     if (pass_ != nullptr) consensus_.go_up(algebra(work), cuts_, j);
@@ -139,8 +139,8 @@ class Schedule {
       for (const Index child : {order_[root].left, order_[root].right}) {
         if (order_.has(order_[root].level - 1, child)) require(consensus_.tie(algebra(work), child));
       }
-      if (!consensus_.factor_cut(algebra(work), root)) return require(false);
-      consensus_.reduce_left(algebra(work), root), consensus_.tie(algebra(work), root);
+      if (!consensus_.factor_cut(algebra(work), root, work)) return require(false);
+      consensus_.reduce_left(algebra(work), root, work), consensus_.tie(algebra(work), root);
     }
     if (pass_ != nullptr) consensus_.go_up(algebra(work), cuts_, root);
     at_top(work, factoring);
@@ -156,6 +156,8 @@ class Schedule {
   PROXLQ_NOINLINE void factor_leg(Index j, Workspace<Scalar>& work) {
     typename Recursion<Scalar>::Riders riders;
     riders.pass = pass_;
+    const Index own_cut = order_.is_tree() ? j : j == 0 ? legs_.count() - 1 : 0;
+    if (own_cut > 0) riders.needed_next = consensus_.factor_memory(own_cut);
     Leg<Scalar>& leg = legs_[j];
     if (!legs_.is_last(j)) {
       const Index nx = system_.shape[legs_.end(j)].nx;

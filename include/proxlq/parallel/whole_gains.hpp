@@ -90,9 +90,10 @@ class WholeGains {
     dispatcher.team().run(legs.count(), [&](auto& crew) {
       for (int level = order.levels() - 1; level >= 0; --level) {
         crew.each(legs.count(), [&](Index j, int thread) {
-          const Algebra<Scalar> algebra(system.kernels, dispatcher.workspace(thread).lookahead());
+          Workspace<Scalar>& work = dispatcher.workspace(thread);
+          const Algebra<Scalar> algebra(system.kernels, work.lookahead());
           if (!order.has(level, j) || failed) return;
-          if (!dispatcher.consensus().find_whole_P(algebra, j, spares_[static_cast<std::size_t>(thread)]))
+          if (!dispatcher.consensus().find_whole_P(algebra, j, spares_[static_cast<std::size_t>(thread)], work))
             failed = true;
         });
       }

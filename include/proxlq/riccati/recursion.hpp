@@ -54,6 +54,7 @@ class Recursion {
     Const<Vec> end_p;
     Parameter<Scalar>* parameter = nullptr;
     Vec sigma;  ///< Needed with both of the above.
+    View<const Scalar> needed_next;  ///< The last stage fetches it.
   };
 
   Recursion(const System<Scalar>& system, const Range<Scalar>& range, FactorStore<Scalar>& store,
@@ -110,7 +111,7 @@ class Recursion {
   PROXLQ_INLINE Status factor_stage(Index t, const Riders& riders) const {
     const StageTask<Scalar> task = task_of(t);
     const StageStep<Scalar, Plain> stage(algebra_, task);
-    if (task.factors.plan.layout.fetches) look_ahead_of_stage(t);
+    if (task.factors.plan.layout.fetches) look_ahead_of_stage(t, riders);
     const Status status = stage.factor(!Plain && system_.dense, t > range_.begin);
     if (status != Status::success) return status;
     Reduced<Vec> reduced;
@@ -170,9 +171,16 @@ class Recursion {
     const StageTask<Scalar> task = task_of(t);
     const StageStep<Scalar> stage(algebra_, task);
     const StageShape& at = system_.shape[t];
-    const LinearTerms<View<Scalar>> terms{{}, {}, {}, {}, parameter.Lambda(t + 1, at.next)};
+    const View<const Scalar> next = parameter.Lambda(t + 1, at.next);
+
+    // Where theta enters, as theta'(A x + B u + f), it needs no product with Lambda = I.
+    const bool enters = t + 1 == range_.end && task.has_plain_link() && !task.factors.is_dense;
+    const LinearTerms<View<Scalar>> terms =
+        enters ? LinearTerms<View<Scalar>>{view(task.data.A), view(task.data.B), {}, {}, {}}
+               : LinearTerms<View<Scalar>>{{}, {}, {}, {}, next};
     const Affine<View<Scalar>> affine{parameter.Lambda(t, at.nx), parameter.gain(at.nu + at.nc)};
-    const Reduced<View<Scalar>> of_theta = stage.backward(terms, affine);
+    Reduced<View<Scalar>> of_theta = stage.backward(terms, affine);
+    if (enters) of_theta.link = next;
     stage.couple(parameter.Sigma(), of_theta, terms, affine, of_theta);
     if (riders.pass != nullptr) {
       stage.couple(riders.sigma, of_theta, terms_of(*riders.pass, t, riders.end_p), store_[t].affine(), reduced);
@@ -180,11 +188,12 @@ class Recursion {
     parameter.inspect(t, affine.p);
   }
 
-  PROXLQ_NOINLINE void look_ahead_of_stage(Index t) const {
+  PROXLQ_NOINLINE void look_ahead_of_stage(Index t, const Riders& riders) const {
     const bool is_first = t == range_.begin;
     work_.lookahead().clear();
     look_ahead_of_factor(work_.lookahead(), task_of(t), is_first ? nullptr : &system_.data(t - 1),
                          store_[is_first ? t : t - 1].columns());
+    if (is_first) work_.lookahead().add(riders.needed_next);
     work_.lookahead().start();
   }
 

@@ -50,7 +50,7 @@ class Link {
       if (!implicit_) return {root(), CurvatureForm::lower_root};
 
       // With P = L L', V has the root F'L.
-      algebra_.multiply_by_root(V(), Ft(), root());
+      algebra_.product(V(), {}, times_lower(Ft(), root()));
       return {V(), CurvatureForm::square_root};
     }
     substitute_link();
@@ -144,8 +144,7 @@ class Link {
   PROXLQ_NOINLINE void substitute_link() const {
     const bool is_lower = task_.factors.plan.layout.lower_V;
     const View<Scalar> P = implicit_ && !is_lower ? task_.next_P() : V();
-    if (P.data == V().data) algebra_.copy(P, task_.next_P());
-    if (is_lower) algebra_.mirror(P);
+    if (P.data == V().data) algebra_.mirror(P, task_.next_P());
     if (!implicit_) return;
     const View<Scalar> half = square(Sheet::spare);
     algebra_.product(half, {}, plus(Ft(), transposed(P)));
@@ -187,7 +186,7 @@ class Link {
                              own.lower_V && !cancels ? root().data : nullptr,
                              &algebra_.lookahead()};
     if (!algebra_.kernels().any_stage.factor({layout, nullptr, nullptr, nullptr, damping().data,
-                                              inverse_diagonal().data, task_.work.matrix(Sheet::kernels, 0, 0).data},
+                                              inverse_diagonal().data, task_.work.scratch()},
                                              blocks)) {
       return {};
     }

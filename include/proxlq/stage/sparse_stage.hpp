@@ -86,11 +86,14 @@ class SparseStage {
     const Const<Panel> v = link().gradient(terms);
 
     // k = -Lw^-1 [r + B'v; h]
-    const Panel of_controls = out.k.segment(0, nu());
-    if (terms.r.data != nullptr) algebra_.add_scaled(of_controls, {}, -1, terms.r);
-    algebra_.product(of_controls, terms.r.data != nullptr ? of_controls : Panel{}, minus(v, view(task_.data.B)));
-    if (nc() > 0) algebra_.add_scaled(out.k.segment(nu(), nc()), {}, -1, terms.h);
-    algebra_.solve(out.k, task_.factors.triangle());
+    const Panel k_u = out.k.segment(0, nu());
+    const Panel k_multiplier = out.k.segment(nu(), nc());
+    const View<const Scalar> Lw = task_.factors.triangle().lower;
+    algebra_.solve(k_u, negated(k_u, terms.r), {Lw}, minus(v, view(task_.data.B)));
+    if (nc() > 0) {
+      algebra_.solve(k_multiplier, negated(k_multiplier, terms.h), {Lw.block(nu(), nu(), nc(), nc())},
+                     minus(k_u, transposed(Lw.block(nu(), 0, nc(), nu()))));
+    }
 
     // p = q + A'v + Lx k
     algebra_.product(out.p, terms.q, plus(v, view(task_.data.A)), plus(out.k, transposed(task_.factors.Lx())));
@@ -128,6 +131,13 @@ class SparseStage {
   PROXLQ_INLINE Link<Scalar> link() const { return {algebra_, task_}; }
   PROXLQ_INLINE const EliminationKernels<Scalar>& kernels() const { return *task_.factors.plan.kernels; }
 
+  /// -x, which is put in `room` unless it is null.
+  Const<Panel> negated(Panel room, Const<Panel> x) const {
+    if (x.data == nullptr) return x;
+    algebra_.add_scaled(room, {}, -1, x);
+    return room;
+  }
+
   PROXLQ_INLINE Elimination<Scalar> elimination(const Scalar* V) const {
     const StageFactors<Scalar>& factors = task_.factors;
     return {factors.plan.layout,
@@ -136,7 +146,7 @@ class SparseStage {
             V,
             factors.columns().data,
             factors.inverse_diagonal().data,
-            task_.work.matrix(Sheet::kernels, 0, 0).data};
+            task_.work.scratch()};
   }
 
   /// Also finds each row's mu, and the least pivots. Constraints can make up for a singular Rh, but dividing by it

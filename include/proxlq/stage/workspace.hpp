@@ -48,6 +48,9 @@ class alignas(kCacheLine) Workspace {
     return padding_.matrix(memory_.data() + sheets_[index(sheet)], rows, cols);
   }
 
+  /// Sheet::kernels. It has room for several matrices.
+  PROXLQ_INLINE Scalar* scratch() { return memory_.data() + sheets_[index(Sheet::kernels)]; }
+
   PROXLQ_INLINE Span<Scalar> vector(Line line, Index size) { return {memory_.data() + vectors_[index(line)], size}; }
 
   PROXLQ_INLINE View<Scalar> panel(Line line, Index lanes, Index size) {

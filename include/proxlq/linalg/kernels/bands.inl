@@ -90,7 +90,7 @@ struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
     Base other;
     for (end -= kStepsAtOnce * kStep; column <= end; column += kStepsAtOnce * kStep) {
       keep_as_base(column);
-      (..., fetch_on(ahead));
+      (..., fetch_on<kStepsAtOnce>(ahead));
       const Scalar* const first = hidden(moved(right, column));
       PROXLQ_UNROLL
       for (int k = 0; k < kStepsAtOnce; ++k) {
@@ -100,12 +100,6 @@ struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
       }
     }
     this->merge(other);
-  }
-
-  PROXLQ_KERNEL_INLINE static void fetch_on(std::uintptr_t& ahead) {
-    Lookahead::fetch<kStepsAtOnce * kFetchedPerStep>(ahead);
-    ahead += kStepsAtOnce * kFetchedPerStep;
-    keep_as_base(ahead);
   }
 
   PROXLQ_KERNEL_INLINE void store_bands(Index column) const {

@@ -91,7 +91,7 @@ PROXLQ_KERNEL void transpose(const View<Scalar>& target, const View<const Scalar
 }
 
 template <class Scalar>
-PROXLQ_KERNEL void mirror(const View<Scalar>& target) {
+PROXLQ_KERNEL void mirror(const View<Scalar>& target, const Scalar* source) {
   using P = Pack<Scalar>;
   using Vec = typename P::Vec;
   const Index stride = target.stride;
@@ -102,14 +102,15 @@ PROXLQ_KERNEL void mirror(const View<Scalar>& target) {
       Vec block[P::kWidth];
       PROXLQ_UNROLL
       for (int i = 0; i < P::kWidth; ++i)
-        block[i] = lower[i] = i == 0 || i < left ? P::load(corner + row + i * stride) : Vec{};
+        block[i] = lower[i] = i == 0 || i < left ? P::load(source + row + i * stride) : Vec{};
       P::transpose(block);
       PROXLQ_UNROLL
       for (int i = 0; i < P::kWidth; ++i) {
+        if (source != corner && (i == 0 || i < left)) P::store(corner + row + i * stride, lower[i]);
         if (i == 0 || row + i < left)
           P::store(corner + (row + i) * stride, row == 0 ? P::join(block[i], lower[i], i) : block[i]);
       }
     }
-    if (left > P::kWidth) corner += (stride + 1) * P::kWidth;
+    if (left > P::kWidth) corner += (stride + 1) * P::kWidth, source += (stride + 1) * P::kWidth;
   }
 }

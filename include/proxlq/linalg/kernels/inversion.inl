@@ -49,7 +49,7 @@ struct InversionStrip {
       for (int v = 0; v < Height; ++v) column[v] = own + k * stride + v * P::kWidth;
       C.template add_outer<true>(column, {&negated[0][k], &negated[1][k], &negated[2][k], &negated[3][k]});
     }
-    C.store(own, stride, kBlock);
+    C.store(own, stride * Index{sizeof(Scalar)}, kBlock);
     pass(C, &M(row, 0), stride, pivot_rows, pivot);
     pass(C, own + kBlock * stride, stride, pivot_rows + (pivot + kBlock) * kBlock, M.cols - pivot - kBlock);
   }

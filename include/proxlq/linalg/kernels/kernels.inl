@@ -9,7 +9,7 @@
 // clang-format off
 #include "proxlq/linalg/kernels/sums.inl"
 #include "proxlq/linalg/kernels/product.inl"
-#include "proxlq/linalg/kernels/triangular.inl"
+#include "proxlq/linalg/kernels/square_root.inl"
 #include "proxlq/linalg/kernels/inversion.inl"
 #include "proxlq/linalg/kernels/bands.inl"
 #include "proxlq/linalg/kernels/stage_work.inl"
@@ -24,7 +24,6 @@ constexpr KernelTable<Scalar> table(const ShortStages<Scalar>* short_stages) {
           kBand<Scalar>,
           &product<Scalar>,
           &square_root<Scalar>,
-          &divide<Scalar>,
           &invert_transposed<Scalar>,
           {&factor_stage<Scalar>, &reduce<Scalar>, &expand<Scalar>},
           short_stages};

@@ -36,7 +36,7 @@ struct WeighStrip {
     typename Tile::Base other;
     for (; column <= end - kRun; column += kRun, row += kStepsAtOnce * sizeof(Scalar)) {
       keep_as_base(column), keep_as_base(row);
-      Tile::fetch_on(ahead);
+      fetch_on<kStepsAtOnce>(ahead);
       PROXLQ_UNROLL
       for (int k = 0; k < kStepsAtOnce; ++k)
         add_step<kBlock>(tile, Tile::kTakesTurns && k % 2 != 0 ? other : tile, column, right, row, k);

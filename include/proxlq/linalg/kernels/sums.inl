@@ -19,27 +19,29 @@ struct Sums {
 
   Vec sum[kBlock][Height] = {};
 
-  /// From `count` columns, of which the last stands in for any beyond it. The mask applies to the last vector of each.
-  PROXLQ_KERNEL_INLINE void load(const Scalar* corner, Index stride, Index count, const typename P::Mask& tail) {
+  /// From `count` columns of `rows` numbers, `stride` bytes apart, of which the last stands in for any beyond it.
+  /// This and the next return the corner of the next block of columns, if there is one.
+  PROXLQ_KERNEL_INLINE const Scalar* load(const Scalar* corner, Index stride, Index count, Index rows) {
+    const auto tail = P::first(rows - (Height - 1) * P::kWidth);
     PROXLQ_UNROLL
     for (int c = 0; c < kBlock; ++c) {
-      keep_as_base(corner);
       PROXLQ_UNROLL
       for (int v = 0; v + 1 < Height; ++v) sum[c][v] = P::load(corner + v * P::kWidth);
       sum[c][Height - 1] = P::load(corner + (Height - 1) * P::kWidth, tail);
-      if (c + 1 < count) corner += stride;
+      corner = hidden(c + 1 < count ? moved(corner, stride) : corner);
     }
+    return corner;
   }
 
-  PROXLQ_KERNEL_INLINE void store(Scalar* corner, Index stride, Index count) const {
+  PROXLQ_KERNEL_INLINE Scalar* store(Scalar* corner, Index stride, Index count) const {
     PROXLQ_UNROLL
     for (int c = 0; c < kBlock; ++c) {
-      if (c > 0 && c >= count) PROXLQ_LEAVE_UNROLLED;
-      if (c > 0) corner += stride;
-      keep_as_base(corner);
+      if (c > 0 && PROXLQ_RARELY(c >= count)) PROXLQ_LEAVE_UNROLLED;
       PROXLQ_UNROLL
       for (int v = 0; v < Height; ++v) P::store(corner + v * P::kWidth, sum[c][v]);
+      corner = hidden(moved(corner, stride));
     }
+    return corner;
   }
 
   /// Adds a column of the left factor times the first `Width` entries of a row of the right one.
@@ -71,6 +73,11 @@ struct Sums {
     for (int i = 0; i < kBlock * Height; ++i) sum[i / Height][i % Height] = Vec{};
   }
 
+  PROXLQ_KERNEL_INLINE void negate() {
+    PROXLQ_UNROLL
+    for (int i = 0; i < kBlock * Height; ++i) sum[i / Height][i % Height] = -sum[i / Height][i % Height];
+  }
+
   PROXLQ_KERNEL_INLINE void scale(const Scalar* factor) {
     PROXLQ_UNROLL
     for (int i = 0; i < kBlock * Height; ++i) sum[i / Height][i % Height] *= factor[i / Height];
@@ -89,6 +96,14 @@ struct Sums {
     }
   }
 };
+
+/// Fetches what so many steps of a product may, and moves on.
+template <int Steps>
+PROXLQ_KERNEL_INLINE void fetch_on(std::uintptr_t& ahead) {
+  Lookahead::fetch<Steps * kFetchedPerStep>(ahead);
+  ahead += Steps * kFetchedPerStep;
+  keep_as_base(ahead);
+}
 
 /// How many of `left` units the next tile takes, of up to `tallest`. Tall tiles are quickest, and the shortest slow.
 PROXLQ_KERNEL_INLINE Index next_height(Index left, Index tallest) {
