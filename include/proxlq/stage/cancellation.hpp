@@ -9,9 +9,9 @@ namespace proxlq::detail {
 
 /// E^-1 can blow V up, and where R has no weight of its own, Rh can be nothing but rounding.
 template <class Scalar>
-PROXLQ_INLINE bool may_cancel(const StageTask<Scalar>& task) {
+PROXLQ_INLINE bool may_cancel(const StageTask<Scalar>& task, View<const Scalar> R) {
   bool suspect = task.shape.implicit;
-  for (Index j = 0; j < task.shape.nu; ++j) suspect |= !(task.hessian().R(j, j) > 0);
+  for (Index j = 0; j < R.cols; ++j) suspect |= !(R(j, j) > 0);
   return suspect;
 }
 

@@ -50,7 +50,7 @@ class SparseStage {
                              wants_root ? task_.work.matrix(Sheet::root, 0, 0).data : nullptr,
                              &algebra_.lookahead()};
     if (nc() > 0) add_rows(blocks, shifts + nx() + nu());
-    const bool suspect = may_cancel(task_);
+    const bool suspect = may_cancel(task_, H.R);
     if (Plain && suspect) return false;
     if (suspect) find_curvature_diagonal(algebra_, task_, V);
     if (!kernels().factor(elimination(V.matrix.data), blocks) || (suspect && has_cancelled(algebra_, task_)))

@@ -74,17 +74,18 @@ struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
   }
 
   /// Adds or takes off the strip's columns from `column` to `end`, times those of the block of rows at `right`.
-  template <bool Negative>
-  PROXLQ_KERNEL_INLINE void add_each(const Scalar* right, Index column, Index end) {
+  /// This and the next fetch on the way if they are given an address.
+  template <bool Negative, class... Address>
+  PROXLQ_KERNEL_INLINE void add_each(const Scalar* right, Index column, Index end, Address&... ahead) {
     for (; column < end; column += kStep) {
       keep_as_base(column);
+      (..., fetch_on<1>(ahead));
       const Scalar* const entries = moved(right, column);
       add_step<Negative>(*this, column, 0, {entries, entries + 1, entries + 2, entries + 3});
     }
   }
 
-  /// The same, kStepsAtOnce columns at a time. It leaves `column` at the first of those that are left over, and fetches
-  /// on the way if it is given an address.
+  /// The same, kStepsAtOnce columns at a time. It leaves `column` at the first of those that are left over.
   template <bool Negative, class... Address>
   PROXLQ_KERNEL_INLINE void add_runs(const Scalar* right, Index& column, Index end, Address&... ahead) {
     Base other;

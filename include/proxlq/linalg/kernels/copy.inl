@@ -85,7 +85,11 @@ PROXLQ_KERNEL void transpose(const View<Scalar>& target, const View<const Scalar
       PROXLQ_UNROLL
       for (int i = 0; i < kWidth; ++i) block[i] = i < given ? P::load(&in(col, row + i), mask) : typename P::Vec{};
       P::transpose(block);
-      for (Index i = 0; i < smaller(kWidth, out.cols - col); ++i) P::store(&out(row, col + i), block[i], rows);
+      PROXLQ_UNROLL
+      for (int i = 0; i < kWidth; ++i) {
+        if (i > 0 && col + i >= out.cols) PROXLQ_LEAVE_UNROLLED;
+        P::store(&out(row, col + i), block[i], rows);
+      }
     }
   }
 }

@@ -47,7 +47,9 @@ struct ShortSteps {
       if (on_diagonal && work.task.shifts != nullptr && col < work.nu)
         tile.shift_diagonal(work.task.shifts + work.nx + col, work.nu - col);
       const Index depth = work.ny + col;
-      tile.gather(work.left + row, work.left + Work::kRight + diagonal, depth);
+      const Index zeros = col >= work.nu && col > 0 ? work.ny : 0;  // a multiplier has no row of G
+      const Scalar* const first = work.left + zeros * Rows;
+      tile.gather(first + row, first + Work::kRight + diagonal, depth - zeros);
       Scalar* const own = hidden(work.left + depth * Rows);
       if (!on_diagonal) {
         solve(tile, hidden(own + diagonal));

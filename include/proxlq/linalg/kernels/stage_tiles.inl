@@ -67,10 +67,10 @@ PROXLQ_KERNEL_INLINE void gather(Tile& tile, const StageWork<Scalar>& work, cons
   const Scalar* const right = hidden(moved(rows, work.right));
   Index column = 0;
   tile.template add_runs<false>(right, column, left_end, ahead);
-  work.lookahead.reach(ahead);
   if constexpr (kStepsAtOnce > 1) tile.template add_each<false>(right, column, left_end);
   tile.template add_each<true>(rows, work.controls, smaller(end, work.multipliers));
-  tile.template add_each<false>(rows, work.multipliers, end);
+  tile.template add_each<false>(rows, work.multipliers, end, ahead);
+  work.lookahead.reach(ahead);
 }
 
 /// Adds the shifts of `count` unknowns to the diagonal block at H.

@@ -87,42 +87,47 @@ PROXLQ_KERNEL void pack_transposed(const StageWork<Scalar>& work, Index band, In
   }
 }
 
-/// `count` numbers, and zeros to the end of their last vector.
+/// Copies columns of `count` numbers, each with zeros to the end of its last vector.
 template <class Scalar>
-PROXLQ_KERNEL_INLINE void copy_padded(Scalar* to, const Scalar* from, Index count) {
+struct PaddedCopy {
   using P = Pack<Scalar>;
-  if (count == 0) return;
+
+  const Scalar* from;
+  const Index count;
   const Index last = P::last_vector(count);
-  for (Index row = 0; row != last; row += P::kWidth) keep_as_base(row), P::store(to + row, P::load(from + row));
-  P::store(to + last, P::load(from + last, P::first(count - last)));
-}
+  const typename P::Mask tail = P::first(count - last);
+
+  PROXLQ_KERNEL_INLINE void next(Scalar* to) {
+    if (count == 0) return;
+    for (Index row = 0; row != last; row += P::kWidth) keep_as_base(row), P::store(to + row, P::load(from + row));
+    P::store(to + last, P::load(from + last, tail));
+    from += count;
+  }
+};
 
 /// columns = [S C'; R D'; D -mu], with zeros between and behind them. A column's zeros may reach into what follows it.
 template <class Scalar>
 PROXLQ_KERNEL void assemble_gains(const Elimination<Scalar>& stage, const Factoring<Scalar>& task) {
   using P = Pack<Scalar>;
   const Index nx = stage.layout.nx, nu = stage.layout.nu, nc = stage.layout.nc, top = stage.layout.top;
-  const View<Scalar> L{stage.columns, bands_of<Scalar>(top + nu + nc) * kBand<Scalar>, whole_blocks(nu + nc),
-                       stage.layout.stride};
-  const Scalar *const S = task.S, *const R = task.R, *const D = task.D;
-  for (Index j = 0; j < nu; ++j) {
-    Scalar* const column = &L(0, j);
-    for (Index row = 0; row < kBand<Scalar>; row += P::kWidth) {
-      P::store(column + L.rows - kBand<Scalar> + row, typename P::Vec{});
-      if (P::kWidth < kBlock && top > 0) P::store(column + top - kBlock + row, typename P::Vec{});
-    }
-    copy_padded(column, S + j * nx, nx);
-    copy_padded(column + top, R + j * nu, nu);
-    copy_padded(column + top + nu, D + j * nc, nc);
+  const Index rows = bands_of<Scalar>(top + nu + nc) * kBand<Scalar>, stride = stage.layout.stride;
+  const auto clear = [](Scalar* begin, const Scalar* end) PROXLQ_TARGET PROXLQ_INLINE_LAMBDA {
+    for (; begin < end; begin += P::kWidth) keep_as_base(begin), P::store(begin, typename P::Vec{});
+  };
+  PaddedCopy<Scalar> S{task.S, nx}, R{task.R, nu}, D{task.D, nc};
+  Scalar* column = stage.columns;
+  for (Index j = 0; j < nu; ++j, column += stride) {
+    clear(column + rows - kBand<Scalar>, column + rows);
+    if (P::kWidth < kBlock) clear(column + nx / P::kWidth * P::kWidth, column + top);
+    S.next(column), R.next(column + top), D.next(column + top + nu);
   }
-  Scalar* const rest = L.data + nu * L.stride;
-  for (Index i = 0; i != (L.cols - nu) * L.stride; i += P::kWidth)
-    keep_as_base(i), P::store(rest + i, typename P::Vec{});
-  if (nc >= kBlock) transpose<Scalar>(L.block(0, nu, top, nc), {task.C, nc, nx, nc});
   for (Index j = 0; j < nc; ++j) {
-    Scalar* const column = rest + j * L.stride;
-    const Scalar* const C = task.C + j;
-    for (Index i = 0; nc < kBlock && i < nx; ++i) column[i] = C[i * nc];
-    column[top + nu + j] = -task.mu[j];
+    clear(column + j * stride + (nx & -kBand<Scalar>), column + j * stride + rows);
+    column[j * stride + top + nu + j] = -task.mu[j];
+  }
+  if (nc >= kBlock) return transpose<Scalar>({column, top, nc, stride}, {task.C, nc, nx, nc});
+  for (Index j = 0; j < nc; ++j, column += stride) {
+    const Scalar* C = task.C + j;
+    for (Index i = 0; i < nx; ++i, C += nc) column[i] = *C;
   }
 }
