@@ -76,10 +76,11 @@ PROXLQ_KERNEL bool factor_stage(const Elimination<Scalar>& stage, Factoring<Scal
 
   // [Sh C'; Rh D'; D -mu] = [Lx; Lw] Dw Lw',  and  P = Qh - Lx Dw Lx'
   if (work.gains > 0 && !factor_triangle(work, R)) return false;
+  if (!all_finite(task.Q, Index{at.nx} * at.nx, task.R, Index{at.nu} * at.nu)) return false;
   factor_states(work, S);
   if (!at.lower_P) mirror<Scalar>({task.P, at.nx, at.nx, at.P_stride}, task.P);
   for (Index col = 0; task.root != nullptr && col < at.nx; col += kBlock) {
     clear_above_diagonal(task.root + col * (at.P_stride + 1), at.P_stride, kBlock);
   }
-  return all_finite(task.Q, Index{at.nx} * at.nx, task.R, Index{at.nu} * at.nu);
+  return true;
 }
