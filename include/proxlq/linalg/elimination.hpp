@@ -40,11 +40,17 @@ constexpr Index kSmallState = 16;
 /// Short stages use one block of a vector. Where it holds more, only the small ones are quicker for it.
 constexpr Index most_short_states(Index width) { return width == kBlock ? kShortState : kSmallState; }
 
-/// The scratch memory that `factor` needs.
+/// The scratch memory that `factor` needs, in the kernels for any stage.
 inline Index factoring_room(Padding padding, Index nx, Index gains) {
   const Index columns = 2 * padding(nx) + whole_blocks(nx) + whole_blocks(gains);
   const Index rows = padding(whole_blocks(nx) + gains) + 2 * kBlock;
-  return larger(rows * columns, 2 * kShortRows * kShortRows);
+  return rows * columns;
+}
+
+/// The same for short stages of up to these sizes. A small one with one block of w has a kernel for its own rows.
+inline Index short_factoring_room(Index nx, Index gains) {
+  const Index rows = nx <= kSmallState && gains <= kBlock ? whole_blocks(nx) + kBlock : kShortRows;
+  return 2 * rows * rows;
 }
 
 template <class Scalar>

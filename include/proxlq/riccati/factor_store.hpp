@@ -37,7 +37,7 @@ class FactorStore {
 
   PROXLQ_INLINE StageFactors<Scalar> operator[](Index t) {
     Slot& slot = slot_of(t);
-    return {slot.plan, factors_.data() + slot.factors, {stashes_.data() + slot.stash, slot.stash_size}, slot.is_dense};
+    return {slot.plan, factors_.data() + slot.factors, {stashes_.data() + slot.stash, slot.stash_size}, slot.is_dense, slot.series_terms};
   }
 
  private:
@@ -47,6 +47,7 @@ class FactorStore {
     Index stash = 0;
     Index stash_size = 0;
     bool is_dense = false;
+    int series_terms = 0;
   };
 
   PROXLQ_INLINE Slot& slot_of(Index t) { return slots_[static_cast<std::size_t>(t)]; }

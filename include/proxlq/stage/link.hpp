@@ -8,10 +8,7 @@
 //   x'      = F U^-1 (y - mu F'p).
 #pragma once
 
-#include <cmath>
-
-#include "proxlq/stage/stage_task.hpp"
-#include "proxlq/stage/stash.hpp"
+#include "proxlq/stage/damping.hpp"
 
 namespace proxlq::detail {
 
@@ -21,7 +18,7 @@ class Link {
  public:
   static Index stash_size(Padding padding, Index size, bool implicit, bool damped) {
     return (implicit ? padding.room(size, whole_blocks(size)) : 0) +
-           (damped ? Stash<Scalar>::triangle_size(size) + size : 0);
+           (damped ? Damping<Scalar>::stash_size(size) : 0);
   }
 
   /// Ft = F'. False if E is too near a singular matrix, by a measure that ignores the units of its rows and columns.
@@ -55,20 +52,20 @@ class Link {
     }
     substitute_link();
     if (mu_ == 0) return {V(), CurvatureForm::whole};
-    const Curvature<Scalar> damped = factor_damping();
-    if (fits()) transfer(Stash<Scalar>::Direction::save);
+    const Curvature<Scalar> damped = damping().factor();
+    if (!damping().is_series() && fits()) transfer(Stash<Scalar>::Direction::save);
     return damped;
   }
 
   /// Brings the factors back, where they are not used in the stash itself.
   PROXLQ_NOINLINE void recall() const {
     if (implicit_ && !keeps_F()) invert(algebra_, task_.work, view(task_.data.E), Ft());
-    if (mu_ == 0) return;
+    if (mu_ == 0 || damping().is_series()) return;
     if (fits()) {
       transfer(Stash<Scalar>::Direction::load);
     } else {
       substitute_link();
-      factor_damping();
+      damping().factor();
     }
   }
 
@@ -126,10 +123,7 @@ class Link {
     return keeps_F() ? algebra_.padding().matrix(task_.factors.stash.data, size_, size_) : square(Sheet::transition);
   }
 
-  /// The columns [Lx; Lw] of `factor_damping`, and Dw^-1 behind them.
-  View<Scalar> damping() const { return task_.work.matrix(Sheet::damping, whole_blocks(size_) + size_, size_); }
-  View<Scalar> Lw() const { return damping().block(whole_blocks(size_), 0, size_, size_); }
-  Span<Scalar> inverse_diagonal() const { return Lw().column(whole_blocks(size_)); }
+  PROXLQ_INLINE Damping<Scalar> damping() const { return {algebra_, task_}; }
   bool fits() const { return stash_size(algebra_.padding(), size_, implicit_, true) <= task_.factors.stash.size; }
 
   View<Scalar> root() const { return square(Sheet::root); }
@@ -152,64 +146,14 @@ class Link {
     algebra_.mirror(V());
   }
 
-  /// V = U^-1 Pc = Pc - Pc (Pc + I / mu)^-1 Pc is what a stage leaves whose Q, S and R are all Pc, with a shift of 1 /
-  /// mu on R. So U = mu Lw Dw Lw'. That difference cancels once mu Pc is large, and V is then found by solving with U.
-  PROXLQ_NOINLINE Curvature<Scalar> factor_damping() const {
-    const EliminationLayout& own = task_.factors.plan.layout;
-    const View<Scalar> Pc{square(Sheet::spare).data, size_, size_, size_};
-    algebra_.copy(Pc, V());
-    Scalar* const shifts = task_.work.vector(Line::shifts, 0).data;
-    Scalar largest = 0;
-    for (Index i = 0; i < size_; ++i)
-      largest = larger(largest, std::abs(Pc(i, i))), shifts[i] = 0, shifts[size_ + i] = 1 / mu_;
-    const bool cancels = mu_ * largest > 1;
-    const EliminationLayout layout{own.ny,
-                                   own.ny,
-                                   0,
-                                   0,
-                                   static_cast<int>(whole_blocks(size_)),
-                                   static_cast<int>(damping().stride),
-                                   own.V_stride,
-                                   0,
-                                   own.lower_V,
-                                   false};
-    Factoring<Scalar> blocks{Pc.data,
-                             Pc.data,
-                             Pc.data,
-                             nullptr,
-                             nullptr,
-                             shifts,
-                             nullptr,
-                             CurvatureForm::whole,
-                             {epsilon_power<Scalar>(6), 0},
-                             V().data,
-                             own.lower_V && !cancels ? root().data : nullptr,
-                             &algebra_.lookahead()};
-    if (!algebra_.kernels().any_stage.factor({layout, nullptr, nullptr, nullptr, damping().data,
-                                              inverse_diagonal().data, task_.work.scratch()},
-                                             blocks)) {
-      return {};
-    }
-    for (Index i = 0; i < size_; ++i) inverse_diagonal()[i] /= -mu_;
-    if (blocks.root != nullptr) return {root(), CurvatureForm::lower_root};
-    if (cancels) algebra_.copy(V(), Pc), damp(V());
-    algebra_.mirror(V());
-    return {V(), CurvatureForm::whole};
-  }
-
-  /// x = U^-1 x. By now the inverse diagonal is that of -mu Dw.
+  /// x = U^-1 x
   template <class Block>
-  void damp(Block x) const {
-    if (mu_ == 0) return;
-    algebra_.solve(x, {Lw()});
-    algebra_.scale(x, x, 1, inverse_diagonal());
-    algebra_.solve_back_negated(x, {Lw()});
+  PROXLQ_INLINE void damp(Block x) const {
+    if (mu_ > 0) damping().apply(x);
   }
 
   void transfer(typename Stash<Scalar>::Direction direction) const {
-    Stash<Scalar> stash(algebra_, task_.factors.stash.data + room_of_F(), direction);
-    stash.transfer_lower(Lw());
-    stash.transfer(as_column(inverse_diagonal()));
+    damping().transfer(task_.factors.stash.data + room_of_F(), direction);
   }
 
   const Algebra<Scalar>& algebra_;

@@ -10,7 +10,8 @@ template <class Scalar>
 PROXLQ_INLINE void look_ahead_of_factor(Lookahead& ahead, const StageTask<Scalar>& task, const Stage<Scalar>* next,
                                         View<Scalar> next_columns) {
   const Stage<Scalar>& data = task.data;
-  if (task.mu.dynamics > 0 || task.shape.implicit) ahead.add(as_column(task.factors.stash));
+  const bool was_factored = task.mu.dynamics > 0 && task.factors.series_terms == 0;  // by the last call: a guess
+  if (was_factored || task.shape.implicit) ahead.add(as_column(task.factors.stash));
   ahead.add(view(data.Q));
   ahead.add(task.factors.P());
   if (next == nullptr) return;

@@ -34,6 +34,7 @@ struct StageFactors {
   Scalar* memory;
   Span<Scalar> stash;
   bool& is_dense;  ///< Then Lx is K' itself, and k is the constant part of w.
+  int& series_terms;  ///< See damping.hpp.
 
   PROXLQ_INLINE Index gains() const { return plan.layout.nu + plan.layout.nc; }
   PROXLQ_INLINE View<Scalar> P() const { return {memory, plan.layout.nx, plan.layout.nx, plan.layout.P_stride}; }

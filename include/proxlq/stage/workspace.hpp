@@ -30,7 +30,8 @@ class alignas(kCacheLine) Workspace {
     Cursor cursor;
     for (std::size_t line = 0; line < vectors_.size(); ++line)
       vectors_[line] = cursor.take(padding(2 * dense + 2 * kBlock));
-    sheets_[index(Sheet::kernels)] = cursor.take(padding(factoring_room(padding, nx, larger(gains, nx))));
+    const Index of_kernels = larger(factoring_room(padding, nx, larger(gains, nx)), short_factoring_room(nx, gains));
+    sheets_[index(Sheet::kernels)] = cursor.take(padding(of_kernels));
     for (const Sheet sheet : {Sheet::root, Sheet::spare, Sheet::curvature, Sheet::transition}) {
       sheets_[index(sheet)] = cursor.take(padding.room(nx, whole_blocks(nx) + 1));
     }

@@ -61,24 +61,16 @@ class Team {
   /// Calls rounds(crew) on each thread. All must make the same rounds, of up to `tasks` tasks.
   template <class Rounds>
   void run(Index tasks, const Rounds& rounds) const {
-    on_each(tasks, [&](int thread, int threads) {
+    const Call call = [](const void* erased, int thread, int threads) {
       const Crew crew(thread, threads);
-      rounds(crew);
-    });
+      (*static_cast<const Rounds*>(erased))(crew);
+    };
+    if (size_ > 1 && tasks > 1 && may_open_region()) return open_region(size_, call, &rounds);
+    call(&rounds, 0, 1);
   }
 
  private:
   using Call = void (*)(const void* body, int thread, int threads);
-
-  /// Calls body(thread, threads) on each thread that can be had.
-  template <class Body>
-  void on_each(Index tasks, const Body& body) const {
-    const Call call = [](const void* erased, int thread, int threads) {
-      (*static_cast<const Body*>(erased))(thread, threads);
-    };
-    if (size_ > 1 && tasks > 1 && may_open_region()) return open_region(size_, call, &body);
-    call(&body, 0, 1);
-  }
 
 #ifdef _OPENMP
   /// A child of `fork` has none of the runtime's threads, yet the runtime would wait for them.

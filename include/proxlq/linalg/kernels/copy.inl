@@ -30,18 +30,24 @@ PROXLQ_KERNEL void add_scaled(const View<Scalar>& target, const View<const Scala
   using P = Pack<Scalar>;
   using Vec = typename P::Vec;
   const View<Scalar> out = target;
-  if (second.data == nullptr || out.rows == 0) return copy(out, first);
+  const View<const Scalar> start = first, in = second;
+  if (in.data == nullptr || out.rows == 0) return copy(out, start);
   const Index last = P::last_vector(out.rows);
   const auto tail = P::first(out.rows - last);
+  const Vec scale = P::splat(factor);
   for (Index j = 0; j < out.cols; ++j) {
-    const Scalar* start = first.data != nullptr ? &first(0, j) : nullptr;
-    const Scalar* in = &second(0, j);
-    for (Index row = 0; row != last; row += P::kWidth) {
-      P::store(&out(row, j),
-               P::fma(P::load(in + row), P::splat(factor), start != nullptr ? P::load(start + row) : Vec{}));
+    Scalar* const to = &out(0, j);
+    const Scalar* const from = &in(0, j);
+    Vec base{};
+    if (start.data == nullptr) {
+      for (Index row = 0; row != last; row += P::kWidth) P::store(to + row, P::fma(P::load(from + row), scale, base));
+    } else {
+      const Scalar* const added = &start(0, j);
+      for (Index row = 0; row != last; row += P::kWidth)
+        P::store(to + row, P::fma(P::load(from + row), scale, P::load(added + row)));
+      base = P::load(added + last, tail);
     }
-    const Vec base = start != nullptr ? P::load(start + last, tail) : Vec{};
-    P::store(&out(last, j), P::fma(P::load(in + last, tail), P::splat(factor), base), tail);
+    P::store(to + last, P::fma(P::load(from + last, tail), scale, base), tail);
   }
 }
 

@@ -217,9 +217,9 @@ class Barrier {
   /// A step keeps the relative mu of each distance to a boundary, but never has to keep more than this.
   static constexpr Scalar kLargestFraction = Scalar(0.01);
 
-  Slacks<Scalar> slacks(Row<Scalar>& row) const { return {row, mu_, relative_mu()}; }
-  Scalar relative_mu() const { return smaller(mu_ / system_.cost_unit, kLargestFraction); }
-  Scalar kept() const { return larger(relative_mu(), epsilon_power<Scalar>(4)); }
+  Slacks<Scalar> slacks(Row<Scalar>& row) const { return {row, mu_, capped_relative_mu()}; }
+  Scalar capped_relative_mu() const { return smaller(mu_ / system_.cost_unit, kLargestFraction); }
+  Scalar kept() const { return larger(capped_relative_mu(), epsilon_power<Scalar>(4)); }
   Scalar cost_weight() const { return restoring_ ? 0 : 1; }
 
   template <class Point, class Visit>

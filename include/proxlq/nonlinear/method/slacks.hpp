@@ -94,7 +94,7 @@ struct Centrality {
 template <class Scalar>
 class Slacks {
  public:
-  /// `relative_mu` is mu over the cost's unit.
+  /// `relative_mu` is mu over the cost's unit, up to a cap.
   Slacks(Row<Scalar>& row, Scalar mu, Scalar relative_mu)
       : row_(row), mu_(mu), play_(share_of_play() * relative_mu * row.unit) {}
 
