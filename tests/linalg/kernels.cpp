@@ -45,6 +45,23 @@ TEMPLATE_TEST_CASE("products and symmetric updates are exact", "[kernels]", floa
   }
 }
 
+TEMPLATE_TEST_CASE("products with a triangular factor skip only its zeros", "[kernels]", float, double) {
+  const InstructionSet set = GENERATE(from_range(supported_sets()));
+  const Bench<TestType> k(set);
+  for (Index size = 1; size <= 2 * k.tallest(); size += size < k.tallest() ? 1 : 5) {
+    CAPTURE(to_string(set), size);
+    const Dense L = lower_part(random_dense(size, size)), X = random_dense(size, size), C = random_dense(size, size);
+    auto out = k.blank(size, size);
+    k.algebra.product(out.view(), {}, detail::upper_times(k.padded(flipped(L)).view(), k.exact(X).view()));
+    REQUIRE(distance(out.values(), times(flipped(L), X)) == 0);
+    k.algebra.symmetric_update(out.view(), k.exact(C).view(),
+                               detail::upper_times(k.padded(flipped(L)).view(), k.exact(X).view()));
+    REQUIRE(distance(lower_part(out.values()), lower_part(sum(C, 1, times(flipped(L), X)))) == 0);
+    k.algebra.symmetric_update(out.view(), {}, detail::times_lower(k.padded(X).view(), k.exact(L).view()));
+    REQUIRE(distance(lower_part(out.values()), lower_part(times(X, L))) == 0);
+  }
+}
+
 TEMPLATE_TEST_CASE("copies, sums and transposes are exact", "[kernels]", float, double) {
   const InstructionSet set = GENERATE(from_range(supported_sets()));
   const Bench<TestType> k(set);
@@ -105,25 +122,42 @@ TEMPLATE_TEST_CASE("matrix-vector products are exact", "[kernels]", float, doubl
   }
 }
 
-TEMPLATE_TEST_CASE("a block adds its exact share to a residual and its terms", "[kernels]", float, double) {
+TEMPLATE_TEST_CASE("magnitudes, inverses and roots are taken entry by entry", "[kernels]", float, double) {
+  using detail::EntryMap;
   const InstructionSet set = GENERATE(from_range(supported_sets()));
   const Bench<TestType> k(set);
-  for (Index rows = 1; rows <= k.tallest(); ++rows) {
-    const Index cols = rows % 11 + 1;
-    CAPTURE(to_string(set), rows);
-    Dense K = Dense::Zero(rows + cols, rows + cols);
-    K.topLeftCorner(rows, rows) = random_symmetric(rows);
-    K.topRightCorner(rows, cols) = random_dense(rows, cols);
-    K.bottomLeftCorner(cols, rows) = flipped(K.topRightCorner(rows, cols));
-    const Dense z = random_dense(K.rows(), 1), b = random_dense(K.rows(), 1);
-    auto point = k.exact(z), sums = k.exact(b), terms = k.exact(b);
-    const auto from = [&](Index i) {
-      return detail::ResidualPart<TestType>{point.data() + i, sums.data() + i, terms.data() + i};
+  for (Index size = 1; size <= k.tallest(); ++size) {
+    CAPTURE(to_string(set), size);
+    const Dense x = random_dense(size, 1);
+    Dense squares = x.cwiseAbs2(), roots = x.cwiseAbs(), inverses = x;
+    squares(size / 2) = size % 2 == 0 ? kUnread : std::numeric_limits<double>::infinity(), roots(size / 2) = 1;
+    for (Index i = 0; i < size; ++i) inverses(i) = x(i) > 0 ? 1 / static_cast<TestType>(x(i)) : 0;
+    const auto mapped = [&](EntryMap map, const Dense& in) {
+      auto out = k.exact(in);
+      k.algebra.map(map, out.span(), out.span());
+      return out.values();
     };
-    k.table.add_residual(k.exact(lower_part(K.topLeftCorner(rows, rows), kUnread)).view(), from(0), from(0), true);
-    k.table.add_residual(k.exact(K.topRightCorner(rows, cols)).view(), from(0), from(rows), false);
-    REQUIRE(distance(sums.values(), sum(b, 1, times(K, z))) == 0);
-    REQUIRE(distance(terms.values(), sum(b, 1, times(K.cwiseAbs(), z.cwiseAbs()))) == 0);
+    REQUIRE(distance(mapped(EntryMap::magnitude, x), x.cwiseAbs()) == 0);
+    REQUIRE(distance(mapped(EntryMap::inverse_or_zero, x), inverses) == 0);
+    REQUIRE(distance(mapped(EntryMap::root_or_one, squares), roots) == 0);
+  }
+}
+
+TEMPLATE_TEST_CASE("no entry that differs from its mirror image is overlooked", "[kernels]", float, double) {
+  const InstructionSet set = GENERATE(from_range(supported_sets()));
+  const Bench<TestType> k(set);
+  const TestType share(1e-4);
+  for (Index size = 1; size <= 2 * k.table.width + 3; ++size) {
+    auto M = k.exact(random_symmetric(size).array() + 3);
+    M.view()(size - 1, 0) *= 1 + share / 2;
+    CAPTURE(to_string(set), size);
+    if (size >= k.table.width) REQUIRE(k.table.is_surely_symmetric(M.view(), share));
+    for (Index i = 0; i < size * size; ++i) {
+      if (i % (size + 1) == 0) continue;
+      const TestType entry = std::exchange(M.data()[i], M.data()[i] * (1 + 2 * share));
+      REQUIRE_FALSE(k.table.is_surely_symmetric(M.view(), share));
+      M.data()[i] = entry;
+    }
   }
 }
 
@@ -169,6 +203,11 @@ TEMPLATE_TEST_CASE("triangular solves undo their products, on vectors and panels
       k.algebra.solve(panel.view(), triangle);
       k.algebra.solve_back_negated(panel.view(), triangle);
       REQUIRE(distance(panel.values(), -X) < kRounding<TestType>);
+
+      const Dense F = random_dense(lanes, 3), G = random_dense(3, size);
+      k.algebra.solve(panel.view(), k.exact(sum(times(X, flipped(L)), 1, times(F, G))).view(), triangle,
+                      minus(k.padded(F).view(), k.exact(G).view()));
+      REQUIRE(distance(panel.values(), X) < kRounding<TestType>);
     }
     const Dense x = random_dense(size, 1);
     auto vector = k.exact(times(L, times(flipped(L), x)));

@@ -1,5 +1,7 @@
 // The kernels of a whole stage, at every size across the bands, the short stages and the switch to triangular storage.
 
+#include <set>
+
 #include "linalg/sheets.hpp"
 #include "support/checks.hpp"
 
@@ -50,6 +52,28 @@ TEMPLATE_TEST_CASE("stages of unequal sizes follow each other", "[kernels]", flo
       check_stages<TestType>(set, {{nx, 3, 1}, {next, 5, 0}, {nx, 2, 0}, {next, 0, 0}}, Dynamics::explicit_form, 0);
     }
   }
+}
+
+TEMPLATE_TEST_CASE("no mu_d costs digits, whether it is summed as a series or factored", "[kernels]", float, double) {
+  const Index nx = GENERATE(3, 13, 30);
+  Random random(static_cast<std::uint64_t>(nx));
+  const Problem<double> problem = random_problem(random, uniform_dims(3, {nx, nx / 2, 1}));
+  Fixture<TestType> serial(problem, with_legs(1)), in_legs(problem, with_legs(2));
+  const Real allowed = 400 * std::numeric_limits<TestType>::epsilon();
+  std::set<int> terms;
+  for (TestType mu = 1; mu > std::numeric_limits<TestType>::epsilon(); mu /= 6) {
+    CAPTURE(nx, mu);
+    const Regularization<TestType> weights{mu, 1};
+    const Point truth = dense_solve(assemble(problem, weights));
+    for (Fixture<TestType>* run : {&serial, &in_legs}) {
+      REQUIRE(run->sweep(weights));
+      REQUIRE(relative_error(run->point(), truth) < allowed);
+      REQUIRE(run->backsolve());
+      REQUIRE(relative_error(run->point(), truth) < allowed);
+    }
+    terms.insert(detail::EngineAccess::of(serial.solver).dispatcher().legs().store[0].series_terms);
+  }
+  CHECK(terms == std::set<int>{0, 1, 2});
 }
 
 TEMPLATE_TEST_CASE("a horizon that outgrows the cache is solved as a short one is", "[kernels]", float, double) {

@@ -12,6 +12,7 @@
 
 #include "proxlq/accuracy/kkt_product.hpp"
 #include "proxlq/accuracy/long_vector.hpp"
+#include "proxlq/accuracy/unit_table.hpp"
 #include "proxlq/threads/shares.hpp"
 
 namespace proxlq::detail {
@@ -24,7 +25,7 @@ struct RowErrors {
   Scalar relative = 0;  ///< The largest.
   Index stage = 0;      ///< Where it is.
   Wide squares = 0;     ///< The sum of (r_i / unit_i)^2.
-  Wide floored = 0;     ///< The same, over the rows that are only small thanks to their floor.
+  Wide floored = 0;     ///< The same, over the constraints that are only small thanks to their floor.
 };
 
 template <class Scalar>
@@ -47,24 +48,23 @@ struct BackwardError {
 /// A few heavy weights can set the size far above all that goes on elsewhere. This is the share of it that stage t
 /// would have if its states and controls were as large as any.
 template <class Scalar>
-Scalar share_of_stage(const BackwardError<Scalar>& error, const StageShape& at, const Scalar* units) {
-  Scalar size = 0;
-  for (Index i = at.x(); i < at.u(); ++i) size = larger(size, units[i] * error.largest_x);
-  for (Index i = at.u(); i < at.multiplier(); ++i) size = larger(size, units[i] * error.largest_u);
+PROXLQ_INLINE Scalar share_of_stage(const BackwardError<Scalar>& error, Index t, const UnitTable<Scalar>& table) {
+  const Scalar size = table.size_of_stage(t, error.largest_x, error.largest_u);
   return size > 0 && size < error.size ? larger(size / guarded(error.size), kSmallest<Scalar>) : 1;
 }
 
 /// The length of a step, relative to the iterate that `error` describes.
 template <class Scalar>
 PROXLQ_NOINLINE Scalar relative_length(const BackwardError<Scalar>& error, const Shares& shares, const Shape& shape,
-                                       const Scalar* units, const Scalar* step) {
+                                       const UnitTable<Scalar>& table, const Scalar* step) {
+  const Scalar* const units = table.unit();
   const auto of_share = [&](Share share) {
     Scalar length = 0;
     for (Index t = share.begin; t < share.end; ++t) {
       const StageShape& at = shape[t];
       Scalar own = 0;
       for (Index i = at.x(); i < at.multiplier(); ++i) own = larger(own, units[i] * std::abs(step[i]));
-      length = larger(length, own / share_of_stage(error, at, units));
+      length = larger(length, own / share_of_stage(error, t, table));
     }
     return length;
   };
@@ -96,7 +96,8 @@ template <class Scalar>
 class ResidualMeter {
  public:
   /// `offset` is added to b. Without `units`, the floor is zero.
-  ResidualMeter(const System<Scalar>& system, const Shares& shares, const Scalar* offset, const Scalar* units)
+  ResidualMeter(const System<Scalar>& system, const Shares& shares, const Scalar* offset,
+                const UnitTable<Scalar>* units)
       : system_(system), shape_(system.shape), shares_(shares), offset_(offset), units_(units) {}
 
   /// `terms` is scratch; all three are long vectors.
@@ -164,20 +165,21 @@ class ResidualMeter {
     Sizes sizes;
     for (Index t = share.begin; t < share.end; ++t) read_linear_terms(system_, t, offset_, residual);
     const Interval rows = rows_of(share);
-    for (Index i = rows.begin; i < rows.end; ++i) terms[i] = std::abs(residual[i]);
+    system_.kernels.map_entries(EntryMap::magnitude, {terms + rows.begin, rows.end - rows.begin},
+                                residual + rows.begin);
     sizes.supply = weigh(rows, z, terms);
+    if (units_ == nullptr) return sizes;
+    const Scalar *const unit = units_->unit(), *const inverse = units_->inverse();
     const auto measure_kind = [&](Scalar own, Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
-        own = larger(own, std::abs(z[i]));
-        sizes.in_units = larger(sizes.in_units, units_[i] * std::abs(z[i]));
-        if (terms[i] == 0) continue;
-        const Scalar pull = terms[i] / units_[i];
+        const Scalar size = std::abs(z[i]), pull = terms[i] * inverse[i];
+        sizes.in_units = larger(sizes.in_units, unit[i] * size);
         sizes.pull = larger(sizes.pull, pull);
-        if (kNoise * pull > own * units_[i]) own = kNoise * pull / units_[i];
+        own = larger(own, larger(size, kNoise * pull * inverse[i]));
       }
       return own;
     };
-    for (Index t = share.begin; t < share.end && units_ != nullptr; ++t) {
+    for (Index t = share.begin; t < share.end; ++t) {
       sizes.x = measure_kind(sizes.x, shape_[t].x(), shape_[t].u());
       sizes.u = measure_kind(sizes.u, shape_[t].u(), shape_[t].multiplier());
     }
@@ -190,20 +192,24 @@ class ResidualMeter {
                                                  const ResidualPart<Scalar>& whole) const {
     DualFloor<Scalar> dual_floor;
     const auto floor_at = [&](Index t) {
-      return units_ != nullptr ? dual_floor.next(share_of_stage(error, shape_[t], units_)) : 0;
+      return units_ != nullptr ? dual_floor.next(share_of_stage(error, t, *units_)) : 0;
     };
     for (Index t = larger<Index>(share.begin - DualFloor<Scalar>::kMemory, 0); t < share.begin; ++t) floor_at(t);
     for (Index t = share.begin; t < share.end; ++t) {
-      const Index begin = first_row_of(shape_, t);
-      const Index end = end_row_of(shape_, t);
       product.add_rest(t);
       const StageShape& at = shape_[t];
-      judge_rows(error, error.primal, t, {begin, at.x()}, 1, whole.sums, whole.terms);
-      judge_rows(error, error.dual, t, {at.x(), at.multiplier()}, floor_at(t), whole.sums, whole.terms);
-      judge_rows(error, error.primal, t, {at.multiplier(), end}, 1, whole.sums, whole.terms);
-      if (!is_finite(system_.kernels.magnitude({whole.terms + begin, end - begin}))) error.non_finite = t;
+      if (t == 0) judge_rows<false>(error, t, {0, at.x()}, 1, whole);
+      judge_rows<true>(error, t, {at.x(), at.multiplier()}, floor_at(t), whole);
+      judge_rows<false>(error, t, {at.multiplier(), end_row_of(shape_, t)}, 1, whole);
     }
+
+    // The energy is finite unless a term is not, or the sum has overflowed.
     error.energy = weigh(rows_of(share), whole.z, whole.terms);
+    for (Index t = share.begin; t < share.end && !is_finite(error.energy); ++t) {
+      const Interval rows = rows_of({0, t, t + 1});
+      if (!is_finite(system_.kernels.magnitude({whole.terms + rows.begin, rows.end - rows.begin})))
+        error.non_finite = t;
+    }
     return error;
   }
 
@@ -226,41 +232,53 @@ class ResidualMeter {
            sum(data.B, row) * error.largest_u;
   }
 
-  void judge_rows(BackwardError<Scalar>& error, RowErrors<Scalar>& kind, Index t, Interval interval, Scalar share,
-                  const Scalar* residual, const Scalar* terms) const {
+  template <bool Dual>
+  PROXLQ_INLINE void judge_rows(BackwardError<Scalar>& error, Index t, Interval rows, Scalar share,
+                                const ResidualPart<Scalar>& whole) const {
     using Wide = typename RowErrors<Scalar>::Wide;
     constexpr Scalar kUnderflow = kSmallest<Scalar> / kEpsilon<Scalar>;
-    const bool is_dual = &kind == &error.dual;
-    const Scalar floor = kFloor * error.size * share;
     constexpr Scalar kOwnRounding = epsilon_power<Scalar>(5);
-    Scalar absolute = error.absolute;
-    RowErrors<Scalar> sums = kind;
-    for (Index i = interval.begin; i < interval.end; ++i) {
-      const Scalar r = std::abs(residual[i]);
-      absolute = larger(absolute, r);
-      if (units_ != nullptr) {
-        const Wide scaled = ratio_or_zero<Wide>(r, units_[i]);
-        sums.squares += scaled * scaled;
-        if (r > kOwnRounding * terms[i]) sums.floored += scaled * scaled;
+    const Scalar *const residual = whole.sums, *const terms = whole.terms;
+    RowErrors<Scalar>& kind = Dual ? error.dual : error.primal;
+    Scalar absolute = error.absolute, relative = kind.relative;
+    const auto note = [&](Scalar r, Scalar scale) {
+      if (PROXLQ_RARELY(r > relative * scale)) relative = r / guarded(scale), kind.stage = t;
+    };
+    if (units_ == nullptr) {
+      for (Index i = rows.begin; i < rows.end; ++i) {
+        const Scalar r = std::abs(residual[i]);
+        absolute = larger(absolute, r);
+        note(r, terms[i] + kUnderflow);
       }
-      Scalar scale = terms[i] + kUnderflow;
-      if (!(r > sums.relative * scale)) continue;
-      if (units_ != nullptr) {
-        const Scalar lift = floor * units_[i];
-        const bool needs_it = !is_dual && lift > terms[i] && r > kEpsilon<Scalar> * terms[i];
-        scale += needs_it ? smaller(lift, kFloor * reach(error, t, i)) : lift;
+    } else {
+      const Scalar *const unit = units_->unit(), *const inverse = units_->inverse();
+      const Scalar floor = kFloor * error.size * share;
+      Wide squares = 0, floored = 0;
+      for (Index i = rows.begin; i < rows.end; ++i) {
+        const Scalar r = std::abs(residual[i]), scale = terms[i] + kUnderflow;
+        const Wide scaled = Wide{r} * inverse[i];
+        absolute = larger(absolute, r);
+        squares += scaled * scaled;
+        if constexpr (Dual) {
+          note(r, scale + floor * unit[i]);
+        } else {
+          if (r > kOwnRounding * terms[i]) floored += scaled * scaled;
+          if (!PROXLQ_RARELY(r > relative * scale)) continue;
+          const Scalar lift = floor * unit[i];
+          const bool needs_it = lift > terms[i] && r > kEpsilon<Scalar> * terms[i];
+          note(r, scale + (needs_it ? smaller(lift, kFloor * reach(error, t, i)) : lift));
+        }
       }
-      if (r > sums.relative * scale) sums.relative = r / scale, sums.stage = t;
+      kind.squares += squares, kind.floored += floored;
     }
-    kind = sums;
-    error.absolute = absolute;
+    kind.relative = relative, error.absolute = absolute;
   }
 
   const System<Scalar>& system_;
   const Shape& shape_;
   Shares shares_;
   const Scalar* offset_;
-  const Scalar* units_;
+  const UnitTable<Scalar>* units_;
 };
 
 }  // namespace proxlq::detail

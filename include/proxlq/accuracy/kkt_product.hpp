@@ -13,16 +13,12 @@ class KktProduct {
   /// Adds to the sums and terms of `whole`, which are long vectors.
   KktProduct(const System<Scalar>& system, const ResidualPart<Scalar>& whole) : system_(system), whole_(whole) {}
 
-  /// The product takes two rounds, and within each no two stages write the same row. The first adds the blocks E, and
-  /// the second completes a stage's rows.
+  /// The product takes two rounds, and within each no two stages write the same row. The first adds the blocks E that
+  /// are not -I, and the second completes a stage's rows.
   PROXLQ_NOINLINE void add_links(Index begin, Index end) const {
     for (Index t = begin; t < end; ++t) {
       const StageShape& at = system_.shape[t];
-      if (at.implicit) {
-        add_block(view(system_.data(t).E), at.end(), at.end() + at.next);
-      } else {
-        system_.kernels.add_negated_identity(at.next, from(at.end()), from(at.end() + at.next));
-      }
+      if (at.implicit) add_block(view(system_.data(t).E), at.end(), at.end() + at.next);
     }
   }
 
@@ -37,6 +33,17 @@ class KktProduct {
     }
     for (Index i = 0; i < at.nc; ++i) add_to_diagonal(at.multiplier() + i, -mu.asked(at, i));
     const Hessian<Scalar> H = system_.hessian(t);
+    const Scalar* const costate = t > 0 && !system_.shape[t - 1].implicit ? whole_.z + at.costate : nullptr;
+    const Scalar* const next_x = at.implicit ? nullptr : whole_.z + at.end() + at.next;
+    const ShortStages<Scalar>* const short_stages = system_.kernels.short_stages;
+    if (short_stages != nullptr && larger(larger(at.nx, at.next), larger(at.nu, at.nc)) <= kSmallState) {
+      return short_stages->add_residual(
+          {at.nx, at.nu, at.nc, at.next, at.x(), at.end(), H.Q.data, H.S.data, H.R.data, system_.C(t).data,
+           system_.D(t).data, data.A.data(), data.B.data(), costate, next_x},
+          whole_);
+    }
+    if (costate != nullptr) system_.kernels.subtract(from(at.x()), {costate, at.nx});
+    if (next_x != nullptr) system_.kernels.subtract(from(at.end()), {next_x, at.next});
     add_block(H.Q, at.x(), at.x());
     add_block(H.R, at.u(), at.u());
     add_block(H.S, at.x(), at.u());

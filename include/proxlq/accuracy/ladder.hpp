@@ -146,7 +146,7 @@ class Ladder {
   PROXLQ_COLD Verdict<Scalar> tighten(Verdict<Scalar> verdict, Scalar relaxation, Index legs, bool reachable) {
     bool harmless = static_cast<bool>(verdict.outcome);  // what is left of the residual may be the data's own rounding
     for (int round = 0; round < kTightenings && budget_ > 0; ++round) {
-      refinement_.tighten(system_.shape);
+      refinement_.tighten(system_);
       const Attempt last = attempt(relaxation, legs);
       const Verdict<Scalar>& next = last.verdict;
       if ((next.outcome && !next.slow) || next.outcome.status == Status::infeasible) return next;

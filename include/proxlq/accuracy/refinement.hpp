@@ -35,9 +35,10 @@ class Refinement {
         goal_(smaller(tolerance_, epsilon_power<Scalar>(7) * larger<Scalar>(1, tolerance_ / default_tolerance())) /
               kSlack) {}
 
-  void arrange(Index unknowns) {
-    unknowns_ = unknowns;
-    memory_.reserve(kVectors * unknowns + 1);
+  void arrange(const Shape& shape) {
+    unknowns_ = shape.unknowns();
+    memory_.reserve(kVectors * unknowns_ + 1);
+    table_.arrange(shape);
   }
 
   Index largest_unknowns() const { return memory_.size() / kVectors; }
@@ -45,20 +46,22 @@ class Refinement {
   Vec iterate() { return vector(0); }
   Vec residual() { return vector(1); }
   Vec step() { return vector(2); }
-  Vec units() { return vector(3); }
+  Vec units() { return table_.units(); }
 
   void forget_units() { has_units_ = false; }
 
   /// Overwrites the residual and the step.
   void find_units(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, bool reachable = false) {
-    if (!has_units_) UnitEstimate<Scalar>(system, dispatcher.workspace(0), units(), residual(), step()).run(reachable);
+    if (has_units_) return;
+    UnitEstimate<Scalar>(system, dispatcher.workspace(0), units(), residual(), step()).run(reachable);
+    table_.update(system.kernels, system.shape);
     has_units_ = true;
   }
 
   BackwardError<Scalar> measure(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const Scalar* offset,
                                 bool with_floor = true) {
     if (with_floor) find_units(system, dispatcher);
-    const ResidualMeter<Scalar> meter(system, dispatcher.shares(), offset, with_floor ? units().data : nullptr);
+    const ResidualMeter<Scalar> meter(system, dispatcher.shares(), offset, with_floor ? &table_ : nullptr);
     return meter.measure(iterate().data, residual().data, step().data);
   }
 
@@ -85,7 +88,7 @@ class Refinement {
       ++verdict.iterations;
       const Outcome outcome = dispatcher.solve(system, pass, dispatcher.consensus().vectors());
       if (!outcome) return {{Status::inaccurate, outcome.stage}, error, verdict.iterations};
-      const Scalar length = relative_length(error, dispatcher.shares(), system.shape, units().data, step().data);
+      const Scalar length = relative_length(error, dispatcher.shares(), system.shape, table_, step().data);
       Algebra<Scalar>(system.kernels, dispatcher.workspace(0).lookahead()).add_scaled(iterate(), iterate(), 1, step());
       const RowErrors<Scalar> before = error.primal;
       error = measure(system, dispatcher, offset);
@@ -111,7 +114,8 @@ class Refinement {
   }
 
   /// Shrinks the units, and with them the relaxation, of the constraint rows that hold most of the residual.
-  PROXLQ_COLD void tighten(const Shape& shape) {
+  PROXLQ_COLD void tighten(const System<Scalar>& system) {
+    const Shape& shape = system.shape;
     const Vec unit = units();
     const Vec r = residual();
     Scalar largest = 0;
@@ -125,6 +129,7 @@ class Refinement {
     for_each_row([&](Index i) {
       unit[i] *= std::abs(r[i]) > epsilon_power<Scalar>(2) * largest * unit[i] ? epsilon_power<Scalar>(1) : 1;
     });
+    table_.update(system.kernels, shape);
   }
 
   Scalar tolerance() const { return tolerance_; }
@@ -132,7 +137,7 @@ class Refinement {
  private:
   using Wide = typename RowErrors<Scalar>::Wide;
 
-  static constexpr Index kVectors = 5;
+  static constexpr Index kVectors = 4;
 
   /// An answer from exact factors cannot hide a slow mode, so it may be this much above the goal.
   static constexpr Scalar kSlack = 4;
@@ -177,12 +182,13 @@ class Refinement {
     std::uint32_t noise = 1;
     for (Index i = 0; i < unknowns_; ++i) {
       noise = noise * 1664525U + 1013904223U;
-      const Scalar size = Scalar(0.5) + static_cast<Scalar>((noise >> 20U) & 1023U) / 1024;  // equal ones could cancel
-      residual()[i] = (noise >> 31U != 0 ? size : -size) * kEpsilon<Scalar> * step()[i];
+      const auto size = static_cast<int>(512 + ((noise >> 20U) & 1023U));  // equal ones could cancel
+      const int sign = 2 * static_cast<int>(noise >> 31U) - 1;
+      residual()[i] = static_cast<Scalar>(sign * size) * (kEpsilon<Scalar> / 1024) * step()[i];
     }
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
     return dispatcher.solve(system, pass, dispatcher.consensus().vectors()) &&
-           relative_length(error, dispatcher.shares(), system.shape, units().data, step().data) <= step_tolerance();
+           relative_length(error, dispatcher.shares(), system.shape, table_, step().data) <= step_tolerance();
   }
 
   /// A small residual is not enough: the last step, which estimates the error, must be small as well.
@@ -207,10 +213,11 @@ class Refinement {
     if (!dispatcher.solve(system, pass, dispatcher.consensus().vectors())) return false;
     for (Index t = 0; t <= system.shape.horizon(); ++t) read_linear_terms(system, t, offset, residual().data);
     return Contradiction<Scalar>(system, residual().data, iterate().data, units().data, epsilon_power<Scalar>(6))
-        .is_shown_by(step().data, vector(4).data);
+        .is_shown_by(step().data, vector(3).data);
   }
 
   Buffer<Scalar> memory_;
+  UnitTable<Scalar> table_;
   Index unknowns_ = 0;
   Scalar tolerance_;
   Scalar goal_;  ///< Refinement aims at this, and settles for the tolerance.

@@ -46,8 +46,8 @@ class UnitEstimate {
       if (any_unweighted()) fill_the_rest();
     }
     if (reachable) find_reach();
-    for (Index t = 0; t <= shape_.horizon(); ++t) spread_rows(t, reachable ? near_ : full_);
-    for (Index i = 0; i < full_.size; ++i) full_[i] = is_finite(full_[i]) ? std::sqrt(full_[i]) : 1;
+    spread_rows(reachable);
+    algebra_.map(EntryMap::root_or_one, full_, full_);
   }
 
  private:
@@ -62,7 +62,7 @@ class UnitEstimate {
   PROXLQ_NOINLINE void add_variance(Vec variance, View<const Scalar> J, Vec s) const {
     if (variance.size == 0) return;
     const Vec inverse = work_.vector(Line::wide, s.size);
-    for (Index j = 0; j < s.size; ++j) inverse[j] = inverse_or_zero(s[j]);
+    algebra_.map(EntryMap::inverse_or_zero, inverse, s);
     algebra_.add_squares(variance, J, inverse);
   }
   void add_variance(Vec variance, const Matrix<Scalar>& J, Vec s) const { add_variance(variance, view(J), s); }
@@ -79,9 +79,7 @@ class UnitEstimate {
     return sum;
   }
 
-  static void invert(Vec v) {
-    for (Index i = 0; i < v.size; ++i) v[i] = inverse_or_zero(v[i]);
-  }
+  void invert(Vec v) const { algebra_.map(EntryMap::inverse_or_zero, v, v); }
 
   /// Adds the next state's share to the variances of the dynamics rows.
   void add_next_state(Vec variance, Vec s, Index t) const {
@@ -114,13 +112,18 @@ class UnitEstimate {
     for (const Vec vector : {own_, near_}) std::fill_n(vector.data, vector.size, Scalar(0));
   }
 
+  /// The weights of the dynamics rows, by the next state alone.
+  Vec weigh_link(Vec level, Index t) const {
+    if (!shape_[t].implicit) return next_x(level, t);
+    add_variance(link(level, t), data(t).E, next_x(level, t));
+    invert(link(level, t));
+    return link(level, t);
+  }
+
   /// The costates of full_ carry each state's latest weight back in time.
   void weigh(Index t) const {
     const Stage<Scalar>& stage = data(t);
-    for (const Vec level : {own_, near_}) {
-      add_next_state(link(level, t), next_x(level, t), t);
-      invert(link(level, t));
-    }
+    const Vec of_own = weigh_link(own_, t), of_near = weigh_link(near_, t);
     const bool has_namesakes = shape_[t].next == shape_[t].nx;
     for (Index j = 0; j < shape_[t].nx; ++j) {
       Scalar own = state_weight(t, j);
@@ -131,9 +134,9 @@ class UnitEstimate {
       x(own_, t)[j] = x(near_, t)[j] = x(full_, t)[j] = own;
     }
     for (Index j = 0; j < shape_[t].nu; ++j) u(full_, t)[j] = control_weight(t, j);
-    add_gathered(x(near_, t), stage.A, link(own_, t));
-    add_gathered(x(full_, t), stage.A, link(near_, t));
-    add_gathered(u(full_, t), stage.B, link(near_, t));
+    add_gathered(x(near_, t), stage.A, of_own);
+    add_gathered(x(full_, t), stage.A, of_near);
+    add_gathered(u(full_, t), stage.B, of_near);
     for (Index j = 0; j < shape_[t].nx; ++j) x(own_, t)[j] = x(own_, t)[j] > 0 ? x(own_, t)[j] : x(near_, t)[j];
     std::fill_n(link(full_, t).data, shape_[t].next, Scalar(0));
   }
@@ -149,14 +152,6 @@ class UnitEstimate {
     return false;
   }
 
-  /// The variances of stage t's constraint rows, and of its dynamics rows without the next state.
-  void add_stage_variances(Vec into, Index t, Vec states) const {
-    add_variance(rows(into, t), system_.C(t), x(states, t));
-    add_variance(rows(into, t), system_.D(t), u(full_, t));
-    add_variance(link(into, t), data(t).A, x(states, t));
-    add_variance(link(into, t), data(t).B, u(full_, t));
-  }
-
   /// Leaves in own_ the inverse variances of stage t's rows. Without any cost, their constants set the scale.
   PROXLQ_COLD void weigh_rows(Index t, bool with_next_state, bool costless) const {
     const Index begin = first_row_of(shape_, t);
@@ -164,7 +159,10 @@ class UnitEstimate {
     read_linear_terms<Scalar>(system_, t, nullptr, own_.data);
     for (Index i = 0; i < weights.size; ++i) weights[i] *= costless ? weights[i] : 0;
     if (t == 0) add_variance(own_.segment(0, shape_[0].costates), system_.problem.G0, x(full_, 0));
-    add_stage_variances(own_, t, full_);
+    add_variance(rows(own_, t), system_.C(t), x(full_, t));
+    add_variance(rows(own_, t), system_.D(t), u(full_, t));
+    add_variance(link(own_, t), data(t).A, x(full_, t));
+    add_variance(link(own_, t), data(t).B, u(full_, t));
     if (with_next_state) add_next_state(link(own_, t), next_x(full_, t), t);
     invert(weights);
   }
@@ -256,10 +254,26 @@ class UnitEstimate {
     }
   }
 
-  void spread_rows(Index t, Vec states) const {
-    if (t == 0) add_variance(full_.segment(0, shape_[0].costates), system_.problem.G0, x(states, 0));
-    add_stage_variances(full_, t, states);
-    add_next_state(link(full_, t), next_x(states, t), t);
+  /// The variances of all rows, from those of the states and controls, which go to own_.
+  void spread_rows(bool reachable) const {
+    algebra_.map(EntryMap::inverse_or_zero, own_, full_);
+    for (Index t = 0; t <= shape_.horizon() && reachable; ++t)
+      algebra_.map(EntryMap::inverse_or_zero, x(own_, t), x(near_, t));
+    algebra_.add_squares(full_.segment(0, shape_[0].costates), view(system_.problem.G0), x(own_, 0));
+    for (Index t = 0; t <= shape_.horizon(); ++t) {
+      const Vec of_link = link(full_, t), next = next_x(own_, t);
+      if (shape_[t].nc > 0) {
+        algebra_.add_squares(rows(full_, t), system_.C(t), x(own_, t));
+        algebra_.add_squares(rows(full_, t), system_.D(t), u(own_, t));
+      }
+      algebra_.add_squares(of_link, view(data(t).A), x(own_, t));
+      algebra_.add_squares(of_link, view(data(t).B), u(own_, t));
+      if (shape_[t].implicit) {
+        algebra_.add_squares(of_link, view(data(t).E), next);
+      } else {
+        algebra_.add_scaled(of_link, of_link, 1, next);
+      }
+    }
   }
 
   const System<Scalar>& system_;

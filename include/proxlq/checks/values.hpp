@@ -50,14 +50,18 @@ PROXLQ_NOINLINE bool is_asymmetric(const Matrix<Scalar>& M, Index i, Index j) {
   return std::abs(lower - upper) > tolerance * scale;
 }
 
+/// Mirrored entries that agree to this share need no closer look.
+template <class Scalar>
+constexpr Scalar kMirrorRounding = epsilon_power<Scalar>(5);
+
 /// The place in the matrix of the first entry below the diagonal that is not its mirror image, or -1.
 template <class Scalar>
 PROXLQ_NOINLINE Index find_asymmetry(const Matrix<Scalar>& matrix) {
-  constexpr Scalar kRounding = epsilon_power<Scalar>(5);
   const View<const Scalar> M = view(matrix);
   for (Index j = 0; j < M.cols; ++j) {
     for (Index i = j + 1; i < M.rows; ++i) {
-      const bool uneven = M(i, j) != M(j, i) && std::abs(M(i, j) - M(j, i)) > kRounding * std::abs(M(i, j));
+      const bool uneven =
+          M(i, j) != M(j, i) && std::abs(M(i, j) - M(j, i)) > kMirrorRounding<Scalar> * std::abs(M(i, j));
       if (uneven && is_asymmetric(matrix, i, j)) return i + j * M.rows;
     }
   }
@@ -83,11 +87,13 @@ void check_symmetry(const Problem<Scalar>& problem) {
 
 /// No thread may throw, so the shares only look, and the caller's thread names what they found.
 template <class Scalar>
-void check_symmetry(const Problem<Scalar>& problem, const Shares& shares) {
+void check_symmetry(const Problem<Scalar>& problem, const KernelTable<Scalar>& kernels, const Shares& shares) {
+  const auto is_even = [&](const Matrix<Scalar>& M) {
+    return kernels.is_surely_symmetric(view(M), kMirrorRounding<Scalar>) || find_asymmetry(M) < 0;
+  };
   const auto is_sound = [&](Share share) {
-    return std::all_of(
-        problem.stages.begin() + share.begin, problem.stages.begin() + share.end,
-        [](const Stage<Scalar>& stage) { return find_asymmetry(stage.Q) < 0 && find_asymmetry(stage.R) < 0; });
+    return std::all_of(problem.stages.begin() + share.begin, problem.stages.begin() + share.end,
+                       [&](const Stage<Scalar>& stage) { return is_even(stage.Q) && is_even(stage.R); });
   };
   if (!shares.fold(problem.horizon() + 1, is_sound, [](bool a, bool b) { return a && b; })) check_symmetry(problem);
 }

@@ -26,7 +26,8 @@ class PairPivot {
   PairPivot(const Algebra<Scalar>& algebra, Scalar* memory, Index half)
       : algebra_(algebra), memory_(algebra.padding().matrix(memory, half, 3 * half + 1)), half_(half) {}
 
-  /// D's own P is `start` less the diagonal of W. `scratch` has half of D's rows and all of its columns. All are padded.
+  /// D's own P is `start` less the diagonal of W. `scratch` has half of D's rows and all of its columns. All are
+  /// padded.
   PROXLQ_NOINLINE bool factor(View<const Scalar> Sigma, View<const Scalar> start, View<const Scalar> W,
                               View<Scalar> scratch) const {
     const Span<Scalar> inverse_diagonal = memory_.column(3 * half_);

@@ -151,7 +151,7 @@ class Engine {
   /// Lays everything out for `shape_`.
   PROXLQ_COLD void arrange() {
     core_.arrange(shape_);
-    refinement_.arrange(shape_.unknowns());
+    refinement_.arrange(shape_);
     mu_.arrange(shape_);
   }
 
@@ -172,7 +172,7 @@ class Engine {
                                         const Solution<Scalar>* solution, bool symmetric) {
     const bool same = check_sizes_match(problem, solution);
     check_regularization(problem, mu);
-    if (symmetric) check_symmetry(problem, dispatcher().shares());
+    if (symmetric) check_symmetry(problem, core_.kernels(), dispatcher().shares());
     has_factors_ = false;
     relaxation_ = 0;
     refinement_.forget_units();

@@ -93,6 +93,10 @@ class Algebra {
   PROXLQ_INLINE void mirror(Out out, In lower) const { kernels_->mirror(out, lower.data); }
   PROXLQ_INLINE void mirror(Out M) const { mirror(M, M); }
 
+  PROXLQ_INLINE void map(EntryMap function, VectorOut out, VectorIn in) const {
+    kernels_->map_entries(function, out, in.data);
+  }
+
   PROXLQ_INLINE Scalar magnitude(VectorIn x) const { return kernels_->magnitude(x); }
   PROXLQ_INLINE Scalar magnitude_of_products(VectorIn x, VectorIn y) const {
     return kernels_->magnitude_of_products(x, y.data);

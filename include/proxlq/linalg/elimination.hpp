@@ -9,6 +9,7 @@
 #include <array>
 
 #include "proxlq/linalg/lookahead.hpp"
+#include "proxlq/linalg/residual_part.hpp"
 
 namespace proxlq::detail {
 
@@ -107,6 +108,9 @@ template <class Scalar>
 struct ShortStages {
   std::array<EliminationKernels<Scalar>, kShortState / kBlock * 3> by_blocks;  ///< By x, and by w: one, two or more.
   EliminationKernels<Scalar> one_block;                                        ///< With no multiplier.
+
+  /// For a stage none of whose sizes is above kSmallState.
+  void (*add_residual)(const StageBlocks<Scalar>& stage, const ResidualPart<Scalar>& whole);
 
   /// Null if none serves.
   const EliminationKernels<Scalar>* for_layout(const EliminationLayout& at, Index width) const {

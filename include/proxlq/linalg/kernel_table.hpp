@@ -4,6 +4,7 @@
 #include "proxlq/instruction_set.hpp"
 #include "proxlq/linalg/elimination.hpp"
 #include "proxlq/linalg/lookahead.hpp"
+#include "proxlq/linalg/residual_part.hpp"
 
 namespace proxlq::detail {
 
@@ -46,13 +47,10 @@ struct Product {
   Lookahead* lookahead = nullptr;
 };
 
-/// A block M of a symmetric matrix, with the parts of a vector z that it meets and of the sums that it adds to:
-/// `sums` gets M z, and `terms` gets |M| |z|.
-template <class Scalar>
-struct ResidualPart {
-  const Scalar* z;
-  Scalar* sums;
-  Scalar* terms;
+enum class EntryMap {
+  magnitude,
+  inverse_or_zero,  ///< Zero for an entry that is not positive.
+  root_or_one,      ///< One for an entry that is not finite. None may be negative.
 };
 
 template <class Scalar>
@@ -91,14 +89,20 @@ struct VectorKernels {
   /// Adds M to the sums of its rows and M' to those of its columns. With `lower`, M lies on the diagonal.
   void (*add_residual)(const In& M, const ResidualPart<Scalar>& rows, const ResidualPart<Scalar>& columns, bool lower);
 
-  /// The same for M = -I.
-  void (*add_negated_identity)(Index size, const ResidualPart<Scalar>& rows, const ResidualPart<Scalar>& columns);
+  /// The same for M = -I, in its rows alone.
+  void (*subtract)(const ResidualPart<Scalar>& rows, VectorIn z);
 
   /// The sum of the magnitudes: finite only if every entry is.
   Scalar (*magnitude)(VectorIn x);
 
   /// sum |x_i y_i|
   Scalar (*magnitude_of_products)(VectorIn x, const Scalar* y);
+
+  /// out_i = map(in_i). `in` may be `out`.
+  void (*map_entries)(EntryMap map, VectorOut out, const Scalar* in);
+
+  /// True only if each entry below the diagonal is within this share of its mirror image. Small matrices give false.
+  bool (*is_surely_symmetric)(const In& M, Scalar share);
 };
 
 template <class Scalar>

@@ -43,9 +43,10 @@ inline StageCost stage_cost(const StageShape& stage, bool damped) {
   const double plain =
       (is_short ? kShortStage : kStage)(entries, dynamics * (1.5 * n + 0.5 * nu) + m * n * (0.5 * n + m)) +
       link(kInverse, kDamping);
-  return {plain,
-          plain + kParameter(entries, dynamics * n + m * n * (1.5 * n + m)) + link(kParameterInverse, kParameterDamping),
-          stage.implicit || damped ? 0 : dynamics * n};
+  return {
+      plain,
+      plain + kParameter(entries, dynamics * n + m * n * (1.5 * n + m)) + link(kParameterInverse, kParameterDamping),
+      stage.implicit || damped ? 0 : dynamics * n};
 }
 
 /// What the legs' agreement adds to the critical path, for states of size n.

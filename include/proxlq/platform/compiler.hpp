@@ -1,4 +1,4 @@
-// What is asked of the compiler about inlining.
+// What is asked of the compiler about inlining and branches.
 #pragma once
 
 // Forced inlining and unrolling only slow the compiler down in a debug or sanitized build.
@@ -20,9 +20,11 @@
 #define PROXLQ_INLINE_LAMBDA __attribute__((always_inline))
 #define PROXLQ_NOINLINE __attribute__((noinline))
 #define PROXLQ_COLD __attribute__((noinline, cold))  // compiled for size, which is quicker
+#define PROXLQ_RARELY(condition) __builtin_expect(condition, false)
 #else
 #define PROXLQ_INLINE inline
 #define PROXLQ_INLINE_LAMBDA
 #define PROXLQ_NOINLINE
 #define PROXLQ_COLD
+#define PROXLQ_RARELY(condition) (condition)
 #endif

@@ -122,7 +122,7 @@ Result Solver<Scalar>::solve_quietly(const Problem<Scalar>& problem, const Solut
   check_limit_sizes(problem);
   check_sizes(problem, solution);
   check_multiplier_sizes(problem, solution);
-  check_symmetry(problem, memory_.core.dispatcher().shares());
+  check_symmetry(problem, memory_.core.kernels(), memory_.core.dispatcher().shares());
   last_ = Status::inaccurate;
   follow_sizes(problem);
   if (const Result read = memory_.layout.read(problem); !read) return read;

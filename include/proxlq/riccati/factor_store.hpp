@@ -37,7 +37,11 @@ class FactorStore {
 
   PROXLQ_INLINE StageFactors<Scalar> operator[](Index t) {
     Slot& slot = slot_of(t);
-    return {slot.plan, factors_.data() + slot.factors, {stashes_.data() + slot.stash, slot.stash_size}, slot.is_dense, slot.series_terms};
+    return {slot.plan,
+            factors_.data() + slot.factors,
+            {stashes_.data() + slot.stash, slot.stash_size},
+            slot.is_dense,
+            slot.series_terms};
   }
 
  private:

@@ -53,7 +53,7 @@ class Recursion {
     const VectorPass<Scalar>* pass = nullptr;  ///< Its backward pass is fused with the factorization.
     Const<Vec> end_p;
     Parameter<Scalar>* parameter = nullptr;
-    Vec sigma;  ///< Needed with both of the above.
+    Vec sigma;                       ///< Needed with both of the above.
     View<const Scalar> needed_next;  ///< The last stage fetches it.
   };
 

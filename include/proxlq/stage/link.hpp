@@ -17,8 +17,7 @@ template <class Scalar>
 class Link {
  public:
   static Index stash_size(Padding padding, Index size, bool implicit, bool damped) {
-    return (implicit ? padding.room(size, whole_blocks(size)) : 0) +
-           (damped ? Damping<Scalar>::stash_size(size) : 0);
+    return (implicit ? padding.room(size, whole_blocks(size)) : 0) + (damped ? Damping<Scalar>::stash_size(size) : 0);
   }
 
   /// Ft = F'. False if E is too near a singular matrix, by a measure that ignores the units of its rows and columns.

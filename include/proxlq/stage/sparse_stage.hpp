@@ -140,12 +140,9 @@ class SparseStage {
 
   PROXLQ_INLINE Elimination<Scalar> elimination(const Scalar* V) const {
     const StageFactors<Scalar>& factors = task_.factors;
-    return {factors.plan.layout,
-            task_.data.A.data(),
-            task_.data.B.data(),
-            V,
-            factors.columns().data,
-            factors.inverse_diagonal().data,
+    return {factors.plan.layout,    task_.data.A.data(),
+            task_.data.B.data(),    V,
+            factors.columns().data, factors.inverse_diagonal().data,
             task_.work.scratch()};
   }
 

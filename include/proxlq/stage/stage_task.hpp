@@ -33,7 +33,7 @@ struct StageFactors {
   const StagePlan<Scalar>& plan;
   Scalar* memory;
   Span<Scalar> stash;
-  bool& is_dense;  ///< Then Lx is K' itself, and k is the constant part of w.
+  bool& is_dense;     ///< Then Lx is K' itself, and k is the constant part of w.
   int& series_terms;  ///< See damping.hpp.
 
   PROXLQ_INLINE Index gains() const { return plan.layout.nu + plan.layout.nc; }

@@ -52,6 +52,7 @@ struct Native<double> {
     return (_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_GT_OQ)) & (1 << lane)) != 0;
   }
   PROXLQ_KERNEL_INLINE static double sqrt(double value) { return _mm_cvtsd_f64(_mm_sqrt_pd(_mm_set1_pd(value))); }
+  PROXLQ_KERNEL_INLINE static Vec roots(Vec values) { return _mm256_sqrt_pd(values); }
   PROXLQ_KERNEL_INLINE static Vec load_first(const double* data, const Mask& mask) {
     return _mm256_maskload_pd(data, mask.lanes);
   }
@@ -98,6 +99,7 @@ struct Native<float> {
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_ps(a, b, c); }
   PROXLQ_KERNEL_INLINE static Vec fnma(Vec a, Vec b, Vec c) { return _mm256_fnmadd_ps(a, b, c); }
   PROXLQ_KERNEL_INLINE static float sqrt(float value) { return _mm_cvtss_f32(_mm_sqrt_ss(_mm_set1_ps(value))); }
+  PROXLQ_KERNEL_INLINE static Vec roots(Vec values) { return _mm256_sqrt_ps(values); }
   PROXLQ_KERNEL_INLINE static Vec load_first(const float* data, const Mask& mask) {
     return _mm256_maskload_ps(data, mask.lanes);
   }

@@ -28,6 +28,10 @@ struct Native {
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return c + a * b; }
   PROXLQ_KERNEL_INLINE static Vec fnma(Vec a, Vec b, Vec c) { return c - a * b; }
   PROXLQ_KERNEL_INLINE static Scalar sqrt(Scalar value) { return std::sqrt(value); }
+  PROXLQ_KERNEL_INLINE static Vec roots(Vec values) {
+    for (int i = 0; i < kLanes; ++i) values[i] = sqrt(values[i]);
+    return values;
+  }
 
   PROXLQ_KERNEL_INLINE static Vec load_first(const Scalar* data, Mask count) {
     Vec value{data[0]};

@@ -325,6 +325,11 @@ PROXLQ_KERNEL Scalar magnitude_of_products(Span<const Scalar> x, const Scalar* y
   const Index last = P::last_vector(x.size);
   const auto tail = P::first(x.size - last);
   auto sum = P::abs(P::load(x.data + last, tail) * P::load(y + last, tail));
-  for (Index i = 0; i != last; i += P::kWidth) sum += P::abs(P::load(x.data + i) * P::load(y + i));
+  Index i = last & P::kWidth;
+  if (i != 0) sum += P::abs(P::load(x.data) * P::load(y));
+  for (; i != last; i += 2 * P::kWidth) {
+    const Index next = i + P::kWidth;
+    sum += P::abs(P::load(x.data + i) * P::load(y + i)) + P::abs(P::load(x.data + next) * P::load(y + next));
+  }
   return P::entry(P::template total<1>(sum), 0);
 }

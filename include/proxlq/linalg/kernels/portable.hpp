@@ -32,6 +32,7 @@ struct Pack {
   static Vec fnma(Vec a, Vec b, Vec c) { return c - a * b; }
   static Vec abs(Vec value) { return std::abs(value); }
   static Scalar sqrt(Scalar value) { return std::sqrt(value); }
+  static Vec roots(Vec values) { return sqrt(values); }
   static Vec join(Vec head, Vec tail, Index split) { return split > 0 ? head : tail; }
   static Vec insert(Vec value, Index i, Scalar entry) { return i == 0 ? entry : value; }
   static void transpose(Vec (&/*block*/)[1]) {}

@@ -31,12 +31,6 @@
 #define PROXLQ_LEAVE_UNROLLED break
 #endif
 
-#ifdef PROXLQ_TUNED
-#define PROXLQ_RARELY(condition) __builtin_expect(condition, false)
-#else
-#define PROXLQ_RARELY(condition) (condition)
-#endif
-
 namespace proxlq::detail {
 
 /// Makes the compiler forget how a pointer moves. It would else keep, and move, a pointer for each address made from

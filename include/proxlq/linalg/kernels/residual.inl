@@ -92,14 +92,14 @@ PROXLQ_KERNEL void add_residual(const View<const Scalar>& matrix, const Residual
 }
 
 template <class Scalar>
-PROXLQ_KERNEL void add_negated_identity(Index size, const ResidualPart<Scalar>& of_rows,
-                                        const ResidualPart<Scalar>& of_columns) {
+PROXLQ_KERNEL void subtract(const ResidualPart<Scalar>& of_rows, Span<const Scalar> z) {
   using P = Pack<Scalar>;
-  for (Index i = 0; i < size; i += P::kWidth) {
-    const auto mask = P::first(size - i);
-    ResidualRows<Scalar> rows(of_rows, i, mask), columns(of_columns, i, mask);
-    rows.sum -= columns.z, rows.terms += P::abs(columns.z);
-    columns.sum -= rows.z, columns.terms += P::abs(rows.z);
-    rows.store(of_rows, i, mask), columns.store(of_columns, i, mask);
+  const ResidualPart<Scalar> part = of_rows;
+  for (Index i = 0; i < z.size; i += P::kWidth) {
+    const auto mask = P::first(z.size - i);
+    const typename P::Vec entries = P::load(z.data + i, mask);
+    ResidualRows<Scalar> rows(part, i, mask);
+    rows.sum -= entries, rows.terms += P::abs(entries);
+    rows.store(part, i, mask);
   }
 }

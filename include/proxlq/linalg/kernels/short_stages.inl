@@ -11,6 +11,7 @@ using ShortColumn = HeldColumn<Scalar, PackOf<Scalar, Quad<Scalar>>, Blocks>;
 #include "proxlq/linalg/kernels/short_factor.inl"
 #include "proxlq/linalg/kernels/short_vectors.inl"
 #include "proxlq/linalg/kernels/one_block.inl"
+#include "proxlq/linalg/kernels/short_residual.inl"
 // clang-format on
 
 /// For x in X blocks, and w in one, in two, or in more.
@@ -25,7 +26,8 @@ template <class Scalar, int... Each>
 constexpr ShortStages<Scalar> short_stages(std::integer_sequence<int, Each...> /*each*/) {
   using Smallest = ShortVectors<Scalar, 1, true>;
   return {{short_kernels<Scalar, Each / 3 + 1, Each % 3 + 1>()...},
-          {&OneBlock<Scalar>::factor, &Smallest::reduce, &Smallest::expand}};
+          {&OneBlock<Scalar>::factor, &Smallest::reduce, &Smallest::expand},
+          &add_small_stage<Scalar>};
 }
 
 template <class Scalar>

@@ -4,6 +4,7 @@
 #include "proxlq/linalg/kernels/heights.inl"
 #include "proxlq/linalg/kernels/held_column.inl"
 #include "proxlq/linalg/kernels/copy.inl"
+#include "proxlq/linalg/kernels/entries.inl"
 #include "proxlq/linalg/kernels/matrix_vector.inl"
 #include "proxlq/linalg/kernels/residual.inl"
 #include "proxlq/linalg/kernels/substitution.inl"
@@ -16,5 +17,6 @@ inline constexpr VectorKernels<Scalar> kVectorKernels{&substitute<Scalar>,      
                                                       &transpose<Scalar>,          &mirror<Scalar>,
                                                       &multiply<Scalar>,           &multiply_transposed<Scalar>,
                                                       &multiply_symmetric<Scalar>, &add_squares<Scalar>,
-                                                      &add_residual<Scalar>,       &add_negated_identity<Scalar>,
-                                                      &magnitude<Scalar>,          &magnitude_of_products<Scalar>};
+                                                      &add_residual<Scalar>,       &subtract<Scalar>,
+                                                      &magnitude<Scalar>,          &magnitude_of_products<Scalar>,
+                                                      &map_entries<Scalar>,        &is_surely_symmetric<Scalar>};
