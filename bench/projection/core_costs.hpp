@@ -12,9 +12,10 @@ namespace bench {
 
 /// Seconds.
 struct CoreCosts {
-  double region = 0;      ///< To start and join the threads.
-  double barrier = 0;     ///< Between two rounds.
-  double per_number = 0;  ///< To read what the other core has just written, beyond reading one's own.
+  double region = 0;        ///< To start and join the threads.
+  double barrier = 0;       ///< Between two rounds, if no thread waits for long.
+  double late_barrier = 0;  ///< The same, once a thread has given up spinning.
+  double per_number = 0;    ///< To read what the other core has just written, beyond reading one's own.
 };
 
 inline CoreCosts measure_core_costs(double seconds) {
@@ -40,11 +41,17 @@ inline CoreCosts measure_core_costs(double seconds) {
       if (round % 2 == 1) kernels.magnitude({block(across ? 1 - task : task), kNumbers});
     });
   };
-  const auto samples = interleave(
-      {[&] { rounds(0, idle); }, [&] { rounds(kRounds, idle); }, [&] { exchange(false); }, [&] { exchange(true); }},
-      seconds);
+  const auto wait_in_runtime = [&] {
+    team.run(2, [](const auto& /*crew*/) {
+      for (int round = 0; round < kRounds; ++round) proxlq::detail::Team::barrier();
+    });
+  };
+  const auto samples = interleave({[&] { rounds(0, idle); }, [&] { rounds(kRounds, idle); }, [&] { exchange(false); },
+                                   [&] { exchange(true); }, wait_in_runtime},
+                                  seconds);
   const double region = median(samples[0]);
-  return {region, (median(samples[1]) - region) / kRounds,
+  const double barrier = (median(samples[1]) - region) / kRounds;
+  return {region, barrier, barrier + (median(samples[4]) - region) / kRounds,
           std::max(median(samples[3]) - median(samples[2]), 0.0) / (kRounds * kNumbers)};
 }
 

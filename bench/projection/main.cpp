@@ -78,8 +78,9 @@ void projection(const CommandLine& command) {
   std::puts("A PROJECTION from steps timed alone on one core, in microseconds, with the legs that the solver chooses.");
   std::puts("The last two columns are the paper's: its bound, and the efficiency that it measured on long horizons.");
   std::printf(
-      "On two cores, starting threads takes %.2f us, a barrier %.2f us, and reading the other's number %.2f ns.\n",
-      costs.region * 1e6, costs.barrier * 1e6, costs.per_number * 1e9);
+      "On two cores, starting threads takes %.2f us, a barrier %.2f us or after a long wait %.2f us,\n"
+      "and reading the other's number %.2f ns.\n",
+      costs.region * 1e6, costs.barrier * 1e6, costs.late_barrier * 1e6, costs.per_number * 1e9);
   for (const std::string& sizes : command.words({"80,36,12", "300,56,22", "1024,36,12"})) {
     project_shape(parse_shape(sizes), costs, command, csv);
   }

@@ -61,6 +61,19 @@ class TimedTeam {
     return rounds;
   }
 
+  /// The rounds, of all but the last, in which a task ends so much sooner than another that its thread stops spinning.
+  [[nodiscard]] int late_rounds() const {
+    const Samples ends = slowest();
+    int late = 0;
+    for (std::size_t i = 0; i + 1 < ends.size(); ++i) {
+      const auto is_early = [&](const Samples& task) {
+        return ends[i] - median(task) > proxlq::detail::Meeting::kPatience;
+      };
+      late += std::any_of(times_[i].begin(), times_[i].end(), is_early) ? 1 : 0;
+    }
+    return late;
+  }
+
  private:
   mutable std::vector<std::vector<Samples>> times_;
   mutable std::size_t round_ = 0;
@@ -101,8 +114,8 @@ class SteppedSweep {
     for (std::size_t i = 1; i + 1 < rounds.size(); ++i) path.consensus += rounds[i];
     const auto nx = static_cast<double>(problem_.stages[0].q.size());
     const double matrices = (order_.is_tree() ? 5 : 3) * (order_.levels() - 1) + (legs() > 1 ? 2 : 0);
-    path.waiting =
-        std::ceil(std::log2(legs())) * (costs.region + static_cast<double>(rounds.size() - 1) * costs.barrier);
+    const double late = team_.late_rounds(), prompt = static_cast<double>(rounds.size() - 1) - late;
+    path.waiting = std::ceil(std::log2(legs())) * (costs.region + prompt * costs.barrier + late * costs.late_barrier);
     path.reading = matrices * nx * nx * costs.per_number;
     return path;
   }

@@ -4,7 +4,9 @@
 #include "support/allocations.hpp"
 #include "support/checks.hpp"
 
+#include <algorithm>
 #include <array>
+#include <atomic>
 #include <cfenv>
 #include <filesystem>
 #include <limits>
@@ -141,6 +143,30 @@ TEMPLATE_TEST_CASE("solvers work inside a caller's parallel region", "[parallel]
   for (const auto& answer : answers) CHECK((answer == expected));
 }
 #endif
+
+TEST_CASE("no round begins before the last has ended, however late a thread is", "[parallel]") {
+  constexpr int kRounds = 400;
+  detail::Team team;
+  team.resize(GENERATE(2, 3, 5));
+  const Index tasks = team.size();
+  std::vector<int> done(static_cast<std::size_t>(2 * tasks), 0);
+  std::atomic<int> early{0};
+  team.run(tasks, [&](const auto& crew) {
+    for (int round = 1; round <= kRounds; ++round) {
+      crew.each(tasks, [&](Index task, int /*thread*/) {
+        for (Index other = 0; other < tasks; ++other) early += done[2 * other + (round - 1) % 2] != round - 1 ? 1 : 0;
+
+        // From no delay to twice the time for which the others spin.
+        const double delay = round % tasks == task ? detail::Meeting::kPatience * (round % 21) / 10 : 0;
+        const detail::Stopwatch watch;
+        while (watch.elapsed() < delay) std::this_thread::yield();
+        done[2 * task + round % 2] = round;
+      });
+    }
+  });
+  CHECK(early == 0);
+  CHECK(std::count(done.begin(), done.end(), kRounds) == tasks);
+}
 
 TEST_CASE("no global setting changes", "[parallel]") {
   const std::vector<long> before = global_settings();

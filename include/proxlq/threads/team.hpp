@@ -3,8 +3,10 @@
 
 #include <atomic>
 #include <cfenv>
+#include <cstdint>
 
 #include "proxlq/platform/compiler.hpp"
+#include "proxlq/threads/meeting.hpp"
 #include "proxlq/types.hpp"
 
 #ifdef _OPENMP
@@ -36,13 +38,14 @@ class Team {
   /// tasks, so its data stays in that core's cache. No thread's number is above its task's.
   class Crew {
    public:
-    Crew(int thread, int threads) : thread_(thread), threads_(threads) {}
+    Crew() = default;
+    Crew(int thread, int threads, Meeting& meeting) : thread_(thread), threads_(threads), meeting_(&meeting) {}
 
     /// Calls work(task, thread) for this thread's tasks, and waits for all others.
     template <class Work>
     void each(Index tasks, const Work& work) const {
       last(tasks, work);
-      if (threads_ > 1) barrier();
+      if (threads_ > 1) wait();
     }
 
     /// The same for the last round, after which the threads are joined anyway.
@@ -55,22 +58,32 @@ class Team {
     }
 
    private:
-    int thread_, threads_;
+    PROXLQ_NOINLINE void wait() const {
+      if (!meeting_->attend(++rounds_, static_cast<std::uint32_t>(threads_))) barrier();
+    }
+
+    int thread_ = 0, threads_ = 1;
+    Meeting* meeting_ = nullptr;
+    mutable std::uint32_t rounds_ = 0;
   };
 
   /// Calls rounds(crew) on each thread. All must make the same rounds, of up to `tasks` tasks.
   template <class Rounds>
   void run(Index tasks, const Rounds& rounds) const {
-    const Call call = [](const void* erased, int thread, int threads) {
-      const Crew crew(thread, threads);
-      (*static_cast<const Rounds*>(erased))(crew);
-    };
+    const Call call = [](const void* erased, const Crew& crew) { (*static_cast<const Rounds*>(erased))(crew); };
     if (size_ > 1 && tasks > 1 && may_open_region()) return open_region(size_, call, &rounds);
-    call(&rounds, 0, 1);
+    call(&rounds, Crew());
+  }
+
+  /// The runtime's own, among the threads of `run`. See `open_region` for why it is never inlined.
+  [[gnu::noinline]] static void barrier() {
+#ifdef _OPENMP
+#pragma omp barrier
+#endif
   }
 
  private:
-  using Call = void (*)(const void* body, int thread, int threads);
+  using Call = void (*)(const void* body, const Crew& crew);
 
 #ifdef _OPENMP
   /// A child of `fork` has none of the runtime's threads, yet the runtime would wait for them.
@@ -88,10 +101,11 @@ class Team {
   static bool may_open_region() { return !lost_threads() && omp_get_level() == 0 && omp_get_thread_limit() > 1; }
 
   /// Clang enters the runtime at the top of any function that holds a region or a barrier, and on a new thread that
-  /// allocates. So serial calls must not pass through these two.
+  /// allocates. So serial calls must not pass through either.
   [[gnu::noinline]] static void open_region(int size, Call call, const void* body) {
     std::fenv_t callers_mode;
     std::fegetenv(&callers_mode);
+    Meeting meeting;
 #pragma omp parallel num_threads(size)
     {
       const int thread = omp_get_thread_num();
@@ -100,18 +114,13 @@ class Team {
         std::fegetenv(&own_mode);
         std::fesetenv(&callers_mode);
       }
-      call(body, thread, omp_get_num_threads());
+      call(body, Crew(thread, omp_get_num_threads(), meeting));
       if (thread != 0) std::fesetenv(&own_mode);
     }
-  }
-
-  [[gnu::noinline]] static void barrier() {
-#pragma omp barrier
   }
 #else
   static bool may_open_region() { return false; }
   static void open_region(int /*size*/, Call /*call*/, const void* /*body*/) {}
-  static void barrier() {}
 #endif
 
   int size_ = 1;
