@@ -55,6 +55,31 @@ TEST_CASE("a warm loop follows the cold one in fewer iterations, and never alloc
   CHECK(2 * warm_iterations < cold_iterations);
 }
 
+TEST_CASE("legs take the serial steps, wherever in the horizon the limits act", "[qp][allocations]") {
+  constexpr Index kHorizon = 160;
+  const Index jump = GENERATE(0, 30, 75, 100, 135, 158);
+  qp::Problem<double> problem = cart(kHorizon, GENERATE(0.0, 1.0));
+  for (Index t = jump; t <= kHorizon; ++t) problem.stages[t].q << -2, 0;
+  QpFixture<double> serial(problem);
+  const qp::Result expected = serial.solve();
+  REQUIRE(expected);
+  for (const int legs : {2, 3, 8}) {
+    qp::Options options;
+    options.lq.legs = legs;
+    QpFixture<double> run(problem, options);
+    for (int call = 0; call < 2; ++call) {
+      CAPTURE(jump, problem.g0[0], legs, call);
+      qp::Result result;
+      CHECK(count_allocations([&] { result = run.solve(); }) == 0);
+      REQUIRE(result);
+      CHECK(result.iterations == expected.iterations);
+      CHECK(distance(run.solution, serial.solution) < 1e-7);
+      for (Index t = 0; t < kHorizon; t += 13)
+        CHECK((run.solver.feedback(run.problem, t) - serial.solver.feedback(serial.problem, t)).norm() < 1e-6);
+    }
+  }
+}
+
 TEST_CASE("limits move with their stages", "[qp]") {
   QpFixture<double> run(cart(6));
   run.problem.limits[3].u.lower << 0.75;

@@ -49,9 +49,13 @@ class Dispatcher {
     return schedule.outcome();
   }
 
-  /// The same for the stages first <= t <= last of one leg. The later ones must have been factored with this pass. From
-  /// stage 0, it also finds x_0 and its costate. It leaves the rest to `roll`.
+  /// The stages from here on have the factors of the whole horizon: those of the last leg.
+  Index first_whole() { return legs().begin(legs().count() - 1); }
+
+  /// Factors the stages first <= t <= last again, and goes on as one leg. The later ones must have whole factors, made
+  /// with this pass. From stage 0, it also finds x_0 and its costate. It leaves the rest to `roll`.
   PROXLQ_NOINLINE Outcome refactor(const System<Scalar>& system, const Pass& pass, Index first, Index last) {
+    if (legs().count() > 1) consensus_.arrange(system, {1, MergeOrder::quickest_for(1)});
     typename Recursion<Scalar>::Riders riders;
     riders.pass = &pass;
     riders.end_p = legs().store[last + 1].affine().p;

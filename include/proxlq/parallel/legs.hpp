@@ -18,20 +18,20 @@ class Legs {
     if (static_cast<std::size_t>(count) > legs_.size()) legs_.resize(static_cast<std::size_t>(count));
     for (Index j = 0; j + 1 < count; ++j) (*this)[j].reserve(padding, largest);
     starts_.resize(legs_.size() + 1);
-    count_ = 0;
+    count_ = cut_for_ = 0;
   }
 
-  /// Cuts the horizon, unless it is already cut for the same number and costs.
+  /// Cuts the horizon. The last cuts are remembered, also while there is one leg.
   void cut(const Shape& shape, Index number, bool damped) {
-    if (number == count() && damped == damped_) return;
-    damped_ = damped;
-    count_ = number;
+    count_ = number, stages_ = shape.horizon() + 1;
+    if (number == 1 || (number == cut_for_ && damped == damped_)) return;
+    cut_for_ = number, damped_ = damped;
     partition(shape, damped, {starts_.data(), number + 1});
   }
 
   Index count() const { return count_; }
   Index begin(Index j) const { return starts_[static_cast<std::size_t>(j)]; }
-  Index end(Index j) const { return begin(j + 1); }
+  Index end(Index j) const { return is_last(j) ? stages_ : begin(j + 1); }
   bool is_last(Index j) const { return j + 1 == count(); }
   Leg<Scalar>& operator[](Index j) { return legs_[static_cast<std::size_t>(j)]; }
 
@@ -51,7 +51,8 @@ class Legs {
  private:
   std::vector<Leg<Scalar>> legs_;
   std::vector<Index> starts_;
-  Index count_ = 0;
+  Index count_ = 0, stages_ = 0;
+  Index cut_for_ = 0;  ///< The number of legs that `starts_` has.
   bool damped_ = false;
 };
 

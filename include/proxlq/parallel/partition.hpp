@@ -83,12 +83,11 @@ inline Index choose_legs(const Shape& shape, int threads) {
   return best;
 }
 
-/// Leg j gets the stages starts[j] <= t < starts[j + 1]. Each gets at least one running stage, if there is any.
+/// Leg j gets the stages starts[j] <= t < starts[j + 1]. Each of the two or more gets a running stage.
 inline void partition(const Shape& shape, bool damped, Span<Index> starts) {
   const Index cuts = starts.size - 2;
   starts[0] = 0;
   starts[cuts + 1] = shape.horizon() + 1;
-  if (cuts == 0) return;
   double tail = 0;
   for (Index t = 0; t <= shape.horizon(); ++t) tail += stage_cost(shape[t], damped).plain;
 

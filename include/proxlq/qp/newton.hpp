@@ -115,8 +115,18 @@ class QpNewton {
     return factor();
   }
 
-  /// Whether `refactor` can follow a change up to stage `last`.
-  bool can_refactor(Index last) const { return memory_.core.legs() == 1 && last < shape_.horizon(); }
+  /// Whether `refactor` should follow a change in the stages from `first` to `last`, rather than a whole step. Legs
+  /// take the time of their last one, but `refactor` must later make up for all others: so they begin only for a change
+  /// that is nearly whole.
+  bool should_refactor(Index first, Index last) const {
+    const Index stages = shape_.horizon() + 1, changed = last + 1 - first;
+    if (last + 1 == stages) return false;
+    if (first_whole() > 0) return changed <= stages - first_whole();
+    return memory_.core.legs() == 1 || 10 * changed <= 9 * stages;
+  }
+
+  /// `refactor` must reach the stage before this one.
+  Index first_whole() const { return memory_.core.dispatcher().first_whole(); }
 
   /// Mends the last plain factors. `roll` must then make the step, from stage `first` on.
   Outcome refactor(Index first, Index last) const {

@@ -76,9 +76,10 @@ class PieceSearch {
 
   Outcome follow(const Changes& changes) {
     const Index last = changes.last;
-    if (!newton_.can_refactor(last)) return start();
     const bool holds = may_hold_ && changes.first - kMargin > larger(last / 2, kMargin);
-    return step(holds ? changes.first - kMargin : 0, last, smaller(last + kLookAhead + last / 4, stages_));
+    const Index begin = holds ? changes.first - kMargin : 0;
+    if (!newton_.should_refactor(begin, last)) return start();
+    return step(begin, larger(last, newton_.first_whole() - 1), smaller(last + kLookAhead + last / 4, stages_));
   }
 
   /// Factors the stages from `begin` to `last`, and makes the step up to `reach`.
