@@ -62,6 +62,49 @@ TEST_CASE("a huge weight on a pinned state does not hide the other unknowns", "[
   }
 }
 
+TEST_CASE("rounding under a huge weight does not end the search for a relaxation", "[accuracy]") {
+  Options options;
+  options.instruction_set = GENERATE(InstructionSet::automatic, InstructionSet::baseline, InstructionSet::eigen);
+  if (!is_supported(options.instruction_set)) return;
+  const Index order = GENERATE(2, 3);
+  const Index horizon = GENERATE(20, 32, 44, 56);
+  const double step = GENERATE(0.07, 0.1, 0.13);
+  Problem<double> problem = chain_transfer(order, horizon, step, 0, 1);
+  const Solution<double> truth = banded_solve(problem);
+  for (int decades = 10; decades <= 14; ++decades) {
+    problem.stages.back().Q.diagonal().setConstant(std::pow(10.0, decades));
+    CAPTURE(to_string(options.instruction_set), order, horizon, step, decades);
+    Fixture<double> run(problem, options);
+    REQUIRE(run.solve());
+    CHECK(trajectory_error(run.solution, truth) < 1e-9);
+  }
+}
+
+TEST_CASE("a huge weight does not lift the floor of the last control's row", "[accuracy]") {
+  const Index order = GENERATE(1, 2, 4);
+  const Index horizon = order * GENERATE(2, 3, 11);
+  Problem<double> problem = chain_transfer(order, horizon, GENERATE(0.24, 0.002), 0, GENERATE(1.0, 0.51));
+  const Solution<double> truth = banded_solve(problem);
+  for (int decades = 0; decades < 40; ++decades) {
+    problem.stages.back().Q.diagonal().setConstant(5.5 * std::pow(10.0, decades));
+    Fixture<double> run(problem, {});
+    const Result result = run.solve();
+    CAPTURE(order, horizon, decades, problem.stages[0].B.norm(), problem.stages[1].R(0, 0));
+    CHECK((result ? trajectory_error(run.solution, truth) < 1e-7 : result.status == Status::inaccurate));
+  }
+}
+
+TEST_CASE("a weight that is indefinite by rounding alone is not named as the cause", "[status]") {
+  Random random(GENERATE(93017951, 93032678, 93043751, 93028898, 93085930));
+  Problem<double> problem = draw_transfer(random, 8);
+  for (int decades = 8; decades < 24; ++decades) {
+    problem.stages.back().Q.diagonal().setConstant(std::pow(10.0, decades));
+    const Status status = Fixture<double>(problem, {}).solve().status;
+    CAPTURE(decades, status);
+    CHECK((status == Status::success || status == Status::inaccurate));
+  }
+}
+
 TEST_CASE("a problem that has a solution is never called infeasible", "[status]") {
   Problem<double> problem = chain_transfer(GENERATE(6, 12, 20), 60, 1e-3, 1, 1);
   const Status status = Fixture<double>(problem, {}).solve().status;

@@ -12,6 +12,7 @@
 
 #include "proxlq/accuracy/kkt_product.hpp"
 #include "proxlq/accuracy/long_vector.hpp"
+#include "proxlq/accuracy/row_reach.hpp"
 #include "proxlq/accuracy/unit_table.hpp"
 #include "proxlq/threads/shares.hpp"
 
@@ -34,8 +35,7 @@ struct BackwardError {
   RowErrors<Scalar> dual;    ///< The gradient.
   Scalar absolute = 0;
   Scalar size = 0;
-  Scalar largest_x = 0;  ///< In the problem's own units.
-  Scalar largest_u = 0;
+  Largest<Scalar> largest;
   Scalar step_scale = 0;  ///< What a step is measured against.
   Scalar energy = 0;      ///< sum |z_i| (|K| |z| + |b|)_i
   Scalar supply = 0;      ///< sum |z_i b_i|: far below the energy only if K is nearly singular.
@@ -49,7 +49,7 @@ struct BackwardError {
 /// would have if its states and controls were as large as any.
 template <class Scalar>
 PROXLQ_INLINE Scalar share_of_stage(const BackwardError<Scalar>& error, Index t, const UnitTable<Scalar>& table) {
-  const Scalar size = table.size_of_stage(t, error.largest_x, error.largest_u);
+  const Scalar size = table.size_of_stage(t, error.largest.x, error.largest.u);
   return size > 0 && size < error.size ? larger(size / guarded(error.size), kSmallest<Scalar>) : 1;
 }
 
@@ -97,8 +97,8 @@ class ResidualMeter {
  public:
   /// `offset` is added to b. Without `units`, the floor is zero.
   ResidualMeter(const System<Scalar>& system, const Shares& shares, const Scalar* offset,
-                const UnitTable<Scalar>* units)
-      : system_(system), shape_(system.shape), shares_(shares), offset_(offset), units_(units) {}
+                const UnitTable<Scalar>* units, Scalar tolerance)
+      : system_(system), shape_(system.shape), shares_(shares), offset_(offset), units_(units), tolerance_(tolerance) {}
 
   /// `terms` is scratch; all three are long vectors.
   PROXLQ_NOINLINE BackwardError<Scalar> measure(const Scalar* z, Scalar* residual, Scalar* terms) const {
@@ -107,7 +107,7 @@ class ResidualMeter {
     const Sizes sizes = shares_.fold(
         stages, [&](Share share) { return load(share, z, residual, terms); }, merged_sizes);
     BackwardError<Scalar> start;
-    start.supply = sizes.supply, start.largest_x = sizes.x, start.largest_u = sizes.u;
+    start.supply = sizes.supply, start.largest = sizes.largest;
     start.size = larger(sizes.in_units, kNoise * sizes.pull);
     start.step_scale = larger(start.size, epsilon_power<Scalar>(1) * sizes.pull);
     return shares_.fold(
@@ -127,14 +127,14 @@ class ResidualMeter {
   };
 
   struct Sizes {
-    Scalar x = 0, u = 0, in_units = 0;  ///< The largest state, control, and either in its unit.
-    Scalar pull = 0;                    ///< The largest entry of the cost's gradient at zero, in its unit.
+    Largest<Scalar> largest;
+    Scalar in_units = 0;  ///< The largest state or control, in its unit.
+    Scalar pull = 0;      ///< The largest entry of the cost's gradient at zero, in its unit.
     Scalar supply = 0;
   };
 
   static Sizes merged_sizes(const Sizes& a, const Sizes& b) {
-    return {larger(a.x, b.x), larger(a.u, b.u), larger(a.in_units, b.in_units), larger(a.pull, b.pull),
-            a.supply + b.supply};
+    return {a.largest.merged(b.largest), larger(a.in_units, b.in_units), larger(a.pull, b.pull), a.supply + b.supply};
   }
 
   static BackwardError<Scalar> merged_errors(BackwardError<Scalar> a, const BackwardError<Scalar>& b) {
@@ -170,19 +170,31 @@ class ResidualMeter {
     sizes.supply = weigh(rows, z, terms);
     if (units_ == nullptr) return sizes;
     const Scalar *const unit = units_->unit(), *const inverse = units_->inverse();
+    Scalar gradient = 0;
     const auto measure_kind = [&](Scalar own, Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
         const Scalar size = std::abs(z[i]), pull = terms[i] * inverse[i];
         sizes.in_units = larger(sizes.in_units, unit[i] * size);
         sizes.pull = larger(sizes.pull, pull);
+        gradient = larger(gradient, terms[i]);
         own = larger(own, larger(size, kNoise * pull * inverse[i]));
       }
       return own;
     };
+    const auto largest_of = [z](Scalar found, Index begin, Index end) {
+      for (Index i = begin; i < end; ++i) found = larger(found, std::abs(z[i]));
+      return found;
+    };
+    Largest<Scalar> largest;
     for (Index t = share.begin; t < share.end; ++t) {
-      sizes.x = measure_kind(sizes.x, shape_[t].x(), shape_[t].u());
-      sizes.u = measure_kind(sizes.u, shape_[t].u(), shape_[t].multiplier());
+      const StageShape& at = shape_[t];
+      largest.x = measure_kind(largest.x, at.x(), at.u());
+      largest.u = measure_kind(largest.u, at.u(), at.multiplier());
+      largest.costate = largest_of(largest.costate, at.costate, at.x());
+      largest.multiplier = largest_of(largest.multiplier, at.multiplier(), at.multiplier() + at.nc);
     }
+    const Scalar noise = kNoise * gradient;
+    sizes.largest = largest.merged({0, 0, noise, noise});
     return sizes;
   }
 
@@ -213,25 +225,6 @@ class ResidualMeter {
     return error;
   }
 
-  /// The terms that constraint row i would have if every state and control were as large as the largest. No rounding
-  /// is larger than epsilon times this, so it caps the floor, whatever the units say.
-  PROXLQ_NOINLINE Scalar reach(const BackwardError<Scalar>& error, Index t, Index i) const {
-    const Stage<Scalar>& data = system_.problem.stages[static_cast<std::size_t>(t)];
-    const StageShape& at = shape_[t];
-    const auto sum = [](const Matrix<Scalar>& M, Index row) {
-      Scalar total = 0;
-      for (Index j = 0; j < M.cols(); ++j) total += std::abs(M(row, j));
-      return total;
-    };
-    if (i < at.x()) return sum(system_.problem.G0, i) * error.largest_x;
-    if (i < at.end()) {
-      return sum(data.C, i - at.multiplier()) * error.largest_x + sum(data.D, i - at.multiplier()) * error.largest_u;
-    }
-    const Index row = i - at.end();
-    return (sum(data.A, row) + (at.implicit ? sum(data.E, row) : 1)) * error.largest_x +
-           sum(data.B, row) * error.largest_u;
-  }
-
   template <bool Dual>
   PROXLQ_INLINE void judge_rows(BackwardError<Scalar>& error, Index t, Interval rows, Scalar share,
                                 const ResidualPart<Scalar>& whole) const {
@@ -253,6 +246,7 @@ class ResidualMeter {
     } else {
       const Scalar *const unit = units_->unit(), *const inverse = units_->inverse();
       const Scalar floor = kFloor * error.size * share;
+      const RowReach<Scalar> reach(system_, error.largest);
       Wide squares = 0, floored = 0;
       for (Index i = rows.begin; i < rows.end; ++i) {
         const Scalar r = std::abs(residual[i]), scale = terms[i] + kUnderflow;
@@ -260,13 +254,15 @@ class ResidualMeter {
         absolute = larger(absolute, r);
         squares += scaled * scaled;
         if constexpr (Dual) {
-          note(r, scale + floor * unit[i]);
+          const Scalar lift = floor * unit[i];
+          const bool needs_it = r > tolerance_ * scale && r <= tolerance_ * (scale + lift);
+          note(r, scale + (PROXLQ_RARELY(needs_it) ? smaller(lift, kFloor * reach.of_gradient(t, i)) : lift));
         } else {
           if (r > kOwnRounding * terms[i]) floored += scaled * scaled;
           if (!PROXLQ_RARELY(r > relative * scale)) continue;
           const Scalar lift = floor * unit[i];
           const bool needs_it = lift > terms[i] && r > kEpsilon<Scalar> * terms[i];
-          note(r, scale + (needs_it ? smaller(lift, kFloor * reach(error, t, i)) : lift));
+          note(r, scale + (needs_it ? smaller(lift, kFloor * reach.of_constraint(t, i)) : lift));
         }
       }
       kind.squares += squares, kind.floored += floored;
@@ -279,6 +275,7 @@ class ResidualMeter {
   Shares shares_;
   const Scalar* offset_;
   const UnitTable<Scalar>* units_;
+  Scalar tolerance_;
 };
 
 }  // namespace proxlq::detail

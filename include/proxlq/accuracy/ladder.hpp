@@ -66,6 +66,10 @@ class Ladder {
     bool factored = false;
   };
 
+  static bool is_decided(const Verdict<Scalar>& verdict) {
+    return verdict.outcome || verdict.outcome.status == Status::infeasible;
+  }
+
   bool has_rows() const {
     return system_.shape.rows() > 0 || system_.shape.any_implicit() ||
            (system_.shape[0].costates > 0 && !system_.fixed_start);
@@ -115,16 +119,25 @@ class Ladder {
       // Rows that are nearly dependent can fake a `not_convex` too, so it is not final.
       if (status == Status::success || status == Status::not_finite || !has_rows()) return exact.verdict;
     }
-    Attempt first;
+    Verdict<Scalar> refusal = exact.verdict;
+    bool hastened = false;
     for (const Scalar relaxation : kRungs) {
-      const Attempt last = attempt(relaxation, legs);
-      if (last.verdict.slow) return hasten(relaxation, legs);
-      const Status status = last.verdict.outcome.status;
-      if (status == Status::success || status == Status::infeasible) return last.verdict;
-      if (relaxation == kRungs[0]) first = last;
-      if (status == Status::not_finite || budget_ == 0) break;
+      Verdict<Scalar> last = attempt(relaxation, legs).verdict;
+      if (last.slow) {
+        // Rounding can make rows look slow. It then spoils the gradient as well, and another rung may mend both.
+        const bool may_be_rounding = last.error.dual.relative > refinement_.tolerance();
+        last = hasten(relaxation, legs);
+        if (is_decided(last)) return last;
+        if (!hastened) refusal = last;
+        if (!may_be_rounding) break;
+        hastened = true;
+        refinement_.forget_units();
+      }
+      if (is_decided(last)) return last;
+      if (relaxation == kRungs[0] && !exact.factored) refusal = last;
+      if (last.outcome.status == Status::not_finite || budget_ == 0) break;
     }
-    return exact.factored ? exact.verdict : first.verdict;
+    return refusal;
   }
 
   /// Rows are slow if their mu is large beside how far the controls can move them. Units that know that reach are the
@@ -136,7 +149,7 @@ class Ladder {
       refinement_.find_units(system_, dispatcher_, reachable);
       verdict = attempt(relaxation, legs).verdict;
       if (verdict.slow) verdict = tighten(verdict, relaxation, legs, reachable);
-      if (verdict.outcome || verdict.outcome.status == Status::infeasible || budget_ == 0) break;
+      if (is_decided(verdict) || budget_ == 0) break;
     }
     return verdict;
   }

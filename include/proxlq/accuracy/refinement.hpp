@@ -61,7 +61,7 @@ class Refinement {
   BackwardError<Scalar> measure(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const Scalar* offset,
                                 bool with_floor = true) {
     if (with_floor) find_units(system, dispatcher);
-    const ResidualMeter<Scalar> meter(system, dispatcher.shares(), offset, with_floor ? &table_ : nullptr);
+    const ResidualMeter<Scalar> meter(system, dispatcher.shares(), offset, with_floor ? &table_ : nullptr, tolerance_);
     return meter.measure(iterate().data, residual().data, step().data);
   }
 
