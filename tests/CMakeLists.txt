@@ -17,8 +17,8 @@ endif()
 
 # Random problems and their dense solutions.
 find_package(Threads REQUIRED)
-add_library(proxlq_reference STATIC support/banded.cpp support/classify.cpp support/problems.cpp support/reference.cpp
-                                    support/transfers.cpp)
+add_library(proxlq_reference STATIC support/banded.cpp support/classify.cpp support/degenerate.cpp support/problems.cpp
+                                    support/reference.cpp support/script.cpp support/transfers.cpp)
 target_include_directories(proxlq_reference PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(proxlq_reference PUBLIC proxlq_compiled_double proxlq_compiled_float Threads::Threads)
 

@@ -36,6 +36,10 @@ struct Options {
 
   /// The most refinement steps of one call, on one division into legs.
   int max_iterations = 100;
+
+  /// Room for every stage to keep the factors of an E and of the dense step. Without it, a solver has the room that its
+  /// first problem needs, and a stage that finds none is factored again in each backsolve.
+  bool reserve_dense = false;
 };
 
 /// The regularised problem of `sweep` and `factor`, whose constraints read

@@ -21,13 +21,20 @@ class Solver {
   /// Makes room for the problem's sizes, and keeps no reference to it.
   explicit Solver(const Problem<Scalar>& problem, const Options& options = {}, detail::SameIndex /*unused*/ = {});
 
+  /// A copy that runs out of memory leaves its target as it was.
+  Solver& operator=(const Solver& other) { return *this = Solver(other); }
+  Solver(const Solver& other) = default;
+  Solver(Solver&& other) noexcept = default;
+  Solver& operator=(Solver&& other) noexcept = default;
+  ~Solver() = default;
+
   /// Solves the plain problem, with `hessian` added to the diagonals of Q and R, and succeeds only if the residual is
   /// within the tolerance. A failure leaves the solution as it was. Throws if a Q or R is not symmetric.
   Result solve(const Problem<Scalar>& problem, Solution<Scalar>& solution, Scalar hessian = 0);
 
   /// One backward and forward pass of the regularised problem. It reads the lower triangles of Q and R, and does not
-  /// measure the residual. Where a mu is too small for a row that its own stage cannot meet, it iterates as `solve`
-  /// does.
+  /// measure the residual. Where a mu is too small for a row that its own stage cannot meet, or a pivot may be
+  /// rounding, it iterates as `solve` does.
   Result sweep(const Problem<Scalar>& problem, const Regularization<Scalar>& mu, Solution<Scalar>& solution);
 
   /// The matrix half of a sweep.
@@ -39,7 +46,8 @@ class Solver {
   /// Refines `solution` on the last factors, and replaces it only by a better one.
   Result refine(const Problem<Scalar>& problem, Solution<Scalar>& solution);
 
-  /// K_t of the whole horizon, in u_t = k_t + K_t x_t, for 0 <= t < N. Valid until the next factorization.
+  /// K_t of the whole horizon, in u_t = k_t + K_t x_t, for 0 <= t < N. Valid until the next factorization. Where
+  /// later rows can be met from some states only, it is the true gain for those.
   MatrixView<Scalar> feedback(const Problem<Scalar>& problem, Index t);
 
   /// P_t of the whole horizon's cost-to-go 1/2 x'P_t x + p_t'x, for 0 <= t <= N. Valid until the next factorization.

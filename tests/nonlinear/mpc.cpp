@@ -31,6 +31,26 @@ TEST_CASE("a warm start from the answer takes no step, and still has a gain") {
   CHECK_THROWS_WITH(fresh.feedback(100), contains("stage 100 has no feedback gain"));
 }
 
+TEST_CASE("the gain is exact under a terminal equality, or under terminal bounds that hold") {
+  // Two steps to go leave no freedom: u_0 = -(x + 3 dt v / 2) / dt^2.
+  constexpr double kStep = 0.001;
+  const auto cart = nl::autodiff_stage<2, 1, nl::Dynamics::next_state>([](const auto& at, auto& out) {
+    out.cost = (at.x.squaredNorm() + at.u.squaredNorm()) / 2;
+    out.dynamics << at.x[0] + kStep * at.x[1] + kStep * kStep / 2 * at.u[0], at.x[1] + kStep * at.u[0];
+  });
+  const auto by_rows =
+      nl::autodiff_stage<2, 0, nl::Dynamics::none, 2>([](const auto& at, auto& out) { out.equalities = at.x; });
+  const auto by_bounds = nl::autodiff_stage<2, 0>([](const auto& at, auto& out) { out.cost = at.x.squaredNorm(); });
+  by_bounds->bound_state(0, 0, 0), by_bounds->bound_state(1, 0, 0);
+  const Problem problem(Eigen::Vector2d(1, 0), 20, cart, GENERATE(true, false) ? by_rows : by_bounds);
+  Trajectory trajectory(problem);
+  Solver solver(problem, on_threads(GENERATE(1, 2)));
+  REQUIRE(solver.solve(problem, trajectory));
+  CHECK(solver.feedback(0)(0, 0) == Approx(-14285.787).epsilon(1e-7));
+  CHECK(solver.feedback(18)(0, 0) == Approx(-1 / (kStep * kStep)).epsilon(1e-9));
+  CHECK(solver.feedback(18)(0, 1) == Approx(-1.5 / kStep).epsilon(1e-9));
+}
+
 TEST_CASE("the first gain is the sensitivity of the first control") {
   Problem problem = cartpole::problem(Vector4d(0.1, 3, 0, 0));
   nl::Options options;

@@ -2,6 +2,8 @@
 #include "support/allocations.hpp"
 #include "support/checks.hpp"
 
+#include <array>
+
 namespace proxlq::test {
 namespace {
 
@@ -63,6 +65,32 @@ TEST_CASE("any number of legs gives the serial answer and gains, and allocates n
     REQUIRE(run.solver.backsolve(other, run.solution));
     CHECK(relative_error(run.point(), serial.point()) < accuracy<double>);
   }
+}
+
+TEST_CASE("legs that cannot move their state merge soundly", "[legs]") {
+  // Their Sigma is zero, or the rounding of a difference. Each pattern of the first three stages is tried.
+  int wrong = 0, on_legs = 0;
+  for (int draw = 0; draw < 27 * 20; ++draw) {
+    Random random(draw);
+    Dims dims = uniform_dims(4 + draw % 4, {2, 1, 0});
+    const std::array<int, 3> kinds{draw % 3, draw / 3 % 3, draw / 9 % 3};
+    for (std::size_t t = 0; t < 3; ++t) dims[t] = {2, kinds[t] == 0 ? 0 : 1, kinds[t] == 1 ? 1 : 0};
+    Problem<double> problem = random_problem(random, dims);
+    for (std::size_t t = 0; t < 3; ++t) {
+      problem.stages[t].D *= random.uniform(0.1, 1);
+      if (kinds[t] == 2) problem.stages[t].B.setZero();
+    }
+    Fixture<double> run(problem, with_legs(static_cast<int>(problem.horizon())));
+    const Result result = run.sweep();
+    REQUIRE(result);
+    on_legs += result.legs > 1;
+    const Real error =
+        std::max(relative_error(run.point(), dense_solve(assemble(problem))),
+                 relative_error(widen(run.solver.cost_to_go(problem, 0)), dense_gains(problem, {}, 0).P));
+    wrong += !(error < accuracy<double>);
+  }
+  CHECK(wrong == 0);
+  CHECK(on_legs > 500);
 }
 
 TEST_CASE("a tree and a chain agree, on the answer and on what is not convex", "[legs]") {

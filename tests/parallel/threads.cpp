@@ -238,4 +238,16 @@ TEST_CASE("no more threads start than were asked for", "[parallel]") {
 }
 #endif
 
+TEST_CASE("thousands of threads are not started, and change no bit", "[legs]") {
+  Random random(12);
+  const Problem<double> problem = random_problem(random, uniform_dims(5000, {2, 1, 0}));
+  Fixture<double> many(problem, with_legs(5000, 5000)), one(problem, with_legs(5000, 1));
+  REQUIRE(many.sweep());
+  REQUIRE(one.sweep());
+  CHECK(identical(many.point(), one.point()));
+  CHECK(many.solver.feedback(problem, 7) == one.solver.feedback(problem, 7));
+  const int started = detail::EngineAccess::of(many.solver).dispatcher().team().size();
+  CHECK(started <= std::max(32, static_cast<int>(std::thread::hardware_concurrency())));
+}
+
 }  // namespace proxlq::test

@@ -1,6 +1,7 @@
 // The feedback gain and the adjoint, against finite differences.
 
 #include "fixtures.hpp"
+#include "support/transfers.hpp"
 
 using namespace proxlq;
 using namespace proxlq::test;
@@ -93,4 +94,28 @@ TEST_CASE("the adjoint is the gradient in every block and limit", "[qp]") {
           check("quadratic", (l.*kind).soft_quadratic, (dl.*kind).soft_quadratic);
     }
   }
+}
+
+TEST_CASE("the gain is exact where a terminal state is held, by rows or by limits", "[qp]") {
+  const auto [horizon, step] = GENERATE(std::pair{3, 0.01}, std::pair{20, 0.001}, std::pair{60, 0.1});
+  const int form = GENERATE(range(0, 4));
+  Problem<double> transfer = chain_transfer(2, horizon, step, 1, 1);
+  Solver<double> core(transfer);
+  REQUIRE(core.factor(transfer, {}));
+  const Matrix<double> truth = core.feedback(transfer, 1);
+  if (form > 0)
+    transfer.stages.back().C.resize(0, 2), transfer.stages.back().D.resize(0, 0), transfer.stages.back().h.resize(0);
+  qp::Problem<double> problem(transfer);
+  qp::Limits<double>& last = problem.limits.back();
+  const qp::Range<double> goal{Eigen::Vector2d(1, 0), Eigen::Vector2d(1, 0), {}, {}};
+  if (form == 1) last.x = goal;
+  if (form == 2) last.Gx = Matrix<double>::Identity(2, 2), last.rows = goal;
+  if (form == 3) last.x = {Eigen::Vector2d(1, -1), Eigen::Vector2d(2, 0), {}, {}};
+  if (form == 3) problem.stages.back().q << 0, -1;  // It pushes the speed against its limit.
+  qp::Options options;
+  options.lq.legs = GENERATE(1, 3);
+  CAPTURE(horizon, form, options.lq.legs);
+  QpFixture<double> run(problem, options);
+  REQUIRE(run.solve());
+  CHECK((run.solver.feedback(run.problem, 1) - truth).cwiseQuotient(truth).norm() < 1e-9);
 }

@@ -2,6 +2,7 @@ proxlq_add_test(
   test_solver
   accuracy.cpp
   degenerate.cpp
+  gains.cpp
   hard_scales.cpp
   inputs.cpp
   misuse.cpp
@@ -9,6 +10,7 @@ proxlq_add_test(
   real_time.cpp
   reference.cpp
   statuses.cpp
+  unmeasured.cpp
   ../support/long_double.cpp)
 target_link_libraries(test_solver PRIVATE proxlq_reference)
 set_source_files_properties(../support/long_double.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

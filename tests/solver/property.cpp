@@ -2,6 +2,7 @@
 // PROXLQ_PROPERTY_COUNT sets how many are drawn for each scalar, and PROXLQ_PROPERTY_FIRST the first i.
 
 #include "support/checks.hpp"
+#include "support/degenerate.hpp"
 #include "support/environment.hpp"
 #include "support/transfers.hpp"
 
@@ -13,47 +14,6 @@
 
 namespace proxlq::test {
 namespace {
-
-/// Makes one row of [left right] zero, or a combination of the others.
-void lower_the_rank(Random& random, Matrix<double>& left, Matrix<double>& right) {
-  if (left.rows() == 0) return;
-  const Index row = random.integer(0, left.rows() - 1);
-  Matrix<double> weights = random.matrix(1, left.rows(), random.chance(0.3) ? 0 : 2, 1);
-  weights(row) = 0;
-  left.row(row) = weights.lazyProduct(left).eval();
-  right.row(row) = weights.lazyProduct(right).eval();
-}
-
-/// One of the ways in which a stage can be degenerate.
-void degrade(Random& random, Stage<double>& s) {
-  const auto [nx, nu, nc] = s.dims();
-  Matrix<double> none(s.E.rows(), 0);
-  switch (random.integer(0, 8)) {
-    case 0:
-      return lower_the_rank(random, s.C, s.D);
-    case 1:
-      return lower_the_rank(random, s.E, none);
-    case 2:
-      return lower_the_rank(random, s.A, s.B);
-    case 3:
-      return set_hessian(s, random.gram(nx + nu, random.integer(0, nx + nu)));
-    case 4:
-      return set_hessian(s, random.gram(nx + nu, nx + nu) - 2 * random.gram(nx + nu, 1));
-    case 5:
-      s.R.setZero();
-      s.S.setZero();
-      return;
-    case 6:
-      s.D.setZero();
-      return;
-    case 7:
-      s.B.setZero();
-      return;
-    default:
-      s.Q.setZero();
-      s.S.setZero();
-  }
-}
 
 Problem<double> draw_problem(Random& random) {
   const Index horizon = random.integer(0, 9), largest_nx = random.integer(1, horizon < 4 ? 10 : 6);
@@ -101,15 +61,8 @@ Trial draw_trial(long index) {
   }
 }
 
-/// How far a claimed minimiser, in the original units, is from being one.
 Real error_of_success(const Trial& trial, const Vector<Real>& primal) {
-  const DenseProblem& dense = trial.dense;
-  const Vector<Real>& best = trial.verdict.primal;
-  if (trial.verdict.truth != Truth::solvable && trial.verdict.truth != Truth::flat) return HUGE_VALL;
-  const Vector<Real> step = (primal - best) / std::max(largest(best), Real(1));
-  if (trial.verdict.truth == Truth::solvable) return largest(step);
-  // Minimisers differ by feasible steps of no curvature.
-  return std::max(largest(dense.J.lazyProduct(step)), std::abs(step.dot(dense.H.lazyProduct(step))));
+  return error_of_minimiser(trial.dense, trial.verdict, primal);
 }
 
 /// The result, and the floating-point exceptions on the way to it that a program might trap.

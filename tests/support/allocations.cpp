@@ -25,14 +25,28 @@ namespace {
 std::atomic<std::size_t> allocations{0};
 std::atomic<std::size_t> bytes{0};
 
-[[maybe_unused]] void record(std::size_t size) {
+std::atomic<long> until_failure{-1};
+
+/// Returns whether the allocation may succeed.
+[[maybe_unused]] bool record(std::size_t size) {
   allocations.fetch_add(1, std::memory_order_relaxed);
   bytes.fetch_add(size, std::memory_order_relaxed);
+  return until_failure.load(std::memory_order_relaxed) < 0 ||
+         until_failure.fetch_sub(1, std::memory_order_relaxed) != 0;
 }
 
 }  // namespace
 
 proxlq::test::HeapUse proxlq::test::heap_use() { return {allocations.load(), bytes.load()}; }
+
+bool proxlq::test::fail_allocation_after(long count) {
+  until_failure = count;
+#if defined(__GLIBC__) && !defined(PROXLQ_SANITIZER_OWNS_MALLOC)
+  return true;
+#else
+  return false;
+#endif
+}
 
 // NOLINTBEGIN: the names below belong to the runtimes.
 #if defined(PROXLQ_SANITIZER_OWNS_MALLOC)
@@ -50,24 +64,16 @@ void* __libc_calloc(std::size_t count, std::size_t size);
 void* __libc_realloc(void* block, std::size_t size);
 void* __libc_memalign(std::size_t alignment, std::size_t size);
 
-void* malloc(std::size_t size) noexcept {
-  record(size);
-  return __libc_malloc(size);
-}
+void* malloc(std::size_t size) noexcept { return record(size) ? __libc_malloc(size) : nullptr; }
 
 void* calloc(std::size_t count, std::size_t size) noexcept {
-  record(count * size);
-  return __libc_calloc(count, size);
+  return record(count * size) ? __libc_calloc(count, size) : nullptr;
 }
 
-void* realloc(void* block, std::size_t size) noexcept {
-  record(size);
-  return __libc_realloc(block, size);
-}
+void* realloc(void* block, std::size_t size) noexcept { return record(size) ? __libc_realloc(block, size) : nullptr; }
 
 void* memalign(std::size_t alignment, std::size_t size) noexcept {
-  record(size);
-  return __libc_memalign(alignment, size);
+  return record(size) ? __libc_memalign(alignment, size) : nullptr;
 }
 
 void* aligned_alloc(std::size_t alignment, std::size_t size) noexcept { return memalign(alignment, size); }

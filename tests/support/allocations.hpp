@@ -13,6 +13,10 @@ struct HeapUse {
 /// What the process has allocated so far. It stays zero where the C library offers no way to count.
 HeapUse heap_use();
 
+/// Lets this many allocations through, and fails the next one; or with a negative number, fails none. False where the
+/// allocator cannot be made to fail.
+bool fail_allocation_after(long count);
+
 /// What the process allocates while `work()` runs. Catch2's assertions allocate, so keep them outside.
 template <class Work>
 HeapUse heap_use_of(Work&& work) {

@@ -3,6 +3,7 @@
 
 #include "support/reference.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace proxlq::test {
@@ -98,6 +99,26 @@ Verdict classify(const DenseProblem& dense) {
   const Real slope = largest(set.directions.transpose().lazyProduct(gradient)) / (1 + largest(set.origin));
   if (slope > rounding_level) return {slope > clear_level ? Truth::unbounded : Truth::unclear, {}};
   return {Truth::flat, set.origin};
+}
+
+Real error_of_minimiser(const DenseProblem& dense, const Verdict& verdict, const Vector<Real>& primal) {
+  if (verdict.truth != Truth::solvable && verdict.truth != Truth::flat) return HUGE_VALL;
+  const Vector<Real> step = (primal - verdict.primal) / std::max(largest(verdict.primal), Real(1));
+  if (verdict.truth == Truth::solvable) return largest(step);
+  // Minimisers differ by feasible steps of no curvature.
+  return std::max(largest(dense.J.lazyProduct(step)), std::abs(step.dot(dense.H.lazyProduct(step))));
+}
+
+DenseProblem penalize(const DenseProblem& dense) {
+  DenseProblem plain = dense;
+  for (Index i = 0; i < dense.c.size(); ++i) {
+    if (dense.mu[i] == 0) continue;
+    const Vector<Real> row = dense.J.row(i);
+    deflate(plain.H, row, -row / dense.mu[i]);
+    plain.g += dense.c[i] / dense.mu[i] * row;
+    plain.J.row(i).setZero(), plain.c[i] = plain.mu[i] = 0;
+  }
+  return plain;
 }
 
 const char* to_string(Truth truth) {

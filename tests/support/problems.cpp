@@ -147,10 +147,11 @@ Solution<double> plant_solution(Random& random, Problem<double>& problem) {
 }
 
 Rescaled rescale(Random& random, const Problem<double>& problem, double cost_factor, double decades) {
-  Rescaled result{problem, {}};
+  Rescaled result{problem, {}, {}};
   std::vector<double> all_units;
   Vector<double> x = random_units(random, problem.stages[0].q.size(), decades);
   const Vector<double> initial = random_units(random, problem.g0.size(), decades);
+  std::vector<double> of_rows(initial.begin(), initial.end());
   scale(result.problem.G0, initial, x);
   result.problem.g0.array() *= initial.array();
   for (Stage<double>& s : result.problem.stages) {
@@ -174,9 +175,13 @@ Rescaled rescale(Random& random, const Problem<double>& problem, double cost_fac
     s.h.array() *= rows.array();
     all_units.insert(all_units.end(), x.begin(), x.end());
     all_units.insert(all_units.end(), u.begin(), u.end());
+    of_rows.insert(of_rows.end(), rows.begin(), rows.end());
+    of_rows.insert(of_rows.end(), dynamics.begin(), dynamics.end());
     x = next_x;
   }
   result.unit = Vector<double>::Map(all_units.data(), static_cast<Index>(all_units.size())).cast<long double>();
+  result.dual_unit = Vector<double>::Map(of_rows.data(), static_cast<Index>(of_rows.size())).cast<long double>();
+  result.dual_unit /= cost_factor;
   return result;
 }
 

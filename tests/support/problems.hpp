@@ -62,6 +62,7 @@ Solution<double> plant_solution(Random& random, Problem<double>& problem);
 struct Rescaled {
   Problem<double> problem;
   Vector<long double> unit;
+  Vector<long double> dual_unit;  ///< The same for costate_0, multiplier_0, costate_1...
 };
 
 /// Multiplies the cost by `cost_factor`, and gives each state, control and row a unit from 10^-decades to 10^decades.

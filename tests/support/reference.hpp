@@ -91,6 +91,12 @@ struct Verdict {
 /// Classifies a plain problem, whose entries are of order 1, by the null-space method. Ranks may be anything.
 Verdict classify(const DenseProblem& dense);
 
+/// How far a claimed minimiser is from being one: infinitely, if the problem has none.
+Real error_of_minimiser(const DenseProblem& dense, const Verdict& verdict, const Vector<Real>& primal);
+
+/// The plain problem in which each row with a mu has become a penalty.
+DenseProblem penalize(const DenseProblem& dense);
+
 /// The largest magnitude of an entry: 0 if there is none, and infinity if one is NaN.
 Real largest(const Matrix<Real>& m);
 

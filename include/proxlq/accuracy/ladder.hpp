@@ -33,16 +33,36 @@ class Ladder {
     return false;
   }
 
-  /// Factors under the first relaxation that allows it.
-  PROXLQ_COLD Outcome factor_relaxed(Index legs) {
+  /// Factors for linear terms that are still to come, under the relaxation that solves a probe. If none does, those
+  /// terms may yet be easier, and it takes the first that factors.
+  PROXLQ_COLD Verdict<Scalar> factor_for_any_terms(Index legs, int budget) {
+    offset_ = refinement_.make_probe(system_, dispatcher_);
+    system_.homogeneous = true;
+    const Verdict<Scalar> verdict = solve(legs, budget);
+    if (verdict.outcome || !has_rows()) return verdict;
+    refinement_.forget_units();
     Outcome first;
     for (const Scalar relaxation : kRungs) {
       relax(relaxation);
       const Outcome outcome = dispatcher_.factor(system_, legs, nullptr);
-      if (outcome) return outcome;
+      if (outcome) return {};
       if (first) first = outcome;
     }
-    return first;
+    return {first, {}};
+  }
+
+  /// Solves as if there were no factors, for linear terms that the relaxed ones do not serve. It then makes those
+  /// again, so that no later answer depends on this call.
+  PROXLQ_COLD Verdict<Scalar> solve_aside(Index legs, int budget) {
+    const System<Scalar> before = system_;
+    const Index legs_before = dispatcher_.legs().count();
+    refinement_.save_units(), refinement_.forget_units();
+    const Verdict<Scalar> verdict = solve(legs, budget);
+    refinement_.restore_units(before);
+    dispatcher_.factor(before, legs_before, nullptr);
+    const Algebra<Scalar> algebra(before.kernels, dispatcher_.workspace(0).lookahead());
+    for (Index t = 0; t <= before.shape.horizon(); ++t) algebra.mirror(dispatcher_.legs().store[t].P());  // for views
+    return verdict;
   }
 
   /// Leaves the solution in the refinement's iterate. If the legs do not get there, the serial recursion decides.

@@ -47,7 +47,7 @@ template <class Scalar>
 PROXLQ_NOINLINE void read_linear_terms(const System<Scalar>& system, Index t, const Scalar* offset, Scalar* b) {
   const Index begin = first_row_of(system.shape, t);
   const Index end = end_row_of(system.shape, t);
-  if (system.homogeneous) {
+  if (system.homogeneous && offset != nullptr) {
     std::copy(offset + begin, offset + end, b + begin);
     return;
   }

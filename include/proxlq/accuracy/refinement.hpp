@@ -4,13 +4,13 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
 #include <utility>
 
 #include "proxlq/accuracy/backward_error.hpp"
 #include "proxlq/accuracy/contradiction.hpp"
 #include "proxlq/accuracy/units.hpp"
 #include "proxlq/parallel/dispatcher.hpp"
+#include "proxlq/platform/noise.hpp"
 
 namespace proxlq::detail {
 
@@ -49,6 +49,28 @@ class Refinement {
   Vec units() { return table_.units(); }
 
   void forget_units() { has_units_ = false; }
+
+  /// Relaxed factors depend on the units, so whoever tries other factors must bring these back.
+  void save_units() { std::copy_n(units().data, unknowns_, vector(4).data); }
+  void restore_units(const System<Scalar>& system) {
+    std::copy_n(vector(4).data, unknowns_, units().data);
+    table_.update(system.kernels, system.shape);
+    has_units_ = true;
+  }
+
+  /// Linear terms of no special kind, whose rows can all hold: those that a trajectory of noise would meet.
+  PROXLQ_COLD const Scalar* make_probe(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher) {
+    find_units(system, dispatcher);
+    const Vec probe = vector(4);
+    for (const Vec zeroed : {iterate(), probe, step()}) std::fill_n(zeroed.data, unknowns_, Scalar(0));
+    Noise noise;
+    for_each_primal(system.shape, [&](Index /*t*/, Index i) { iterate()[i] = noise.next<Scalar>() / units()[i]; });
+    const KktProduct<Scalar> product(system, {iterate().data, probe.data, step().data});
+    product.add_links(0, system.shape.horizon() + 1);
+    for (Index t = 0; t <= system.shape.horizon(); ++t) product.add_rest(t);
+    for_each_primal(system.shape, [&](Index /*t*/, Index i) { probe[i] = 0; });
+    return probe.data;
+  }
 
   /// Overwrites the residual and the step.
   void find_units(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, bool reachable = false) {
@@ -95,7 +117,7 @@ class Refinement {
       rate = rate_of(before, error);
       const Scalar previous = std::exchange(moved, length);
       const Scalar shrink = verdict.iterations > 1 && moved < previous ? ratio_or_zero(moved, previous) : 1;
-      if (error.worst() <= goal_ && moved * shrink <= step_goal) break;
+      if (error.worst() <= goal_ && moved * shrink <= step_goal && moved <= step_tolerance()) break;
       if (!progress(least, error, moved > step_goal ? moved : least.moved, patience)) break;
     }
     if (error.absolute == 0 && verdict.iterations > 0) moved = smaller(moved, tolerance_);
@@ -137,7 +159,7 @@ class Refinement {
  private:
   using Wide = typename RowErrors<Scalar>::Wide;
 
-  static constexpr Index kVectors = 4;
+  static constexpr Index kVectors = 5;
 
   /// An answer from exact factors cannot hide a slow mode, so it may be this much above the goal.
   static constexpr Scalar kSlack = 4;
@@ -179,13 +201,8 @@ class Refinement {
   /// Whether the states and controls survive a rounding error in every row. Near a singular matrix they do not, and
   /// neither the residual nor the steps need show it. The last measurement left the rows' terms in the step.
   bool is_determined(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const BackwardError<Scalar>& error) {
-    std::uint32_t noise = 1;
-    for (Index i = 0; i < unknowns_; ++i) {
-      noise = noise * 1664525U + 1013904223U;
-      const auto size = static_cast<int>(512 + ((noise >> 20U) & 1023U));  // equal ones could cancel
-      const int sign = 2 * static_cast<int>(noise >> 31U) - 1;
-      residual()[i] = static_cast<Scalar>(sign * size) * (kEpsilon<Scalar> / 1024) * step()[i];
-    }
+    Noise noise;
+    for (Index i = 0; i < unknowns_; ++i) residual()[i] = noise.next<Scalar>() * kEpsilon<Scalar> * step()[i];
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
     return dispatcher.solve(system, pass, dispatcher.consensus().vectors()) &&
            relative_length(error, dispatcher.shares(), system.shape, table_, step().data) <= step_tolerance();

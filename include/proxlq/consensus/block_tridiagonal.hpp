@@ -25,6 +25,13 @@ class BlockTridiagonal {
     vectors_.reserve(2 * thomas_.unknowns() + 1);
   }
 
+  /// A copy that runs out of memory leaves its target as it was.
+  BlockTridiagonal& operator=(const BlockTridiagonal& other) { return *this = BlockTridiagonal(other); }
+  BlockTridiagonal(const BlockTridiagonal& other) = default;
+  BlockTridiagonal(BlockTridiagonal&& other) noexcept = default;
+  BlockTridiagonal& operator=(BlockTridiagonal&& other) noexcept = default;
+  ~BlockTridiagonal() = default;
+
   /// Reads the lower triangles of the A_i. The stage of a failure, `singular` or `not_finite`, is its block.
   Result factor(const std::vector<Matrix<Scalar>>& diagonal, const std::vector<Matrix<Scalar>>& upper) {
     const Index count = thomas_.count();

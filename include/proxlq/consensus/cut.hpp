@@ -134,8 +134,9 @@ class alignas(kCacheLine) Cut {
       const Scalar unit = balanced_unit(std::abs(P(i, i)) + W(i, i), std::abs(Sigma(i, i)));
       ldlt.units()[i] = 1 / unit, ldlt.units()[n + i] = unit;
     }
+    if (!is_balanced(Sigma, ldlt.units().segment(0, n)) || !is_balanced(P, ldlt.units().segment(n, n))) return false;
     const Inertia inertia = ldlt.factor();
-    return inertia.finite && inertia.zero == 0 && inertia.negative == n;
+    return inertia.finite && inertia.zero == 0 && inertia.negative == n && inertia.weakest > kLossLimit<Scalar>;
   }
 
   /// out = start - Z D^-1 Z', where Z is the first half of `all`. With D = L d L', that becomes Z L^-T, and the second
@@ -149,12 +150,28 @@ class alignas(kCacheLine) Cut {
   }
 
   /// The unit of a state in which its P and its Sigma are equally large. While their product is small, the pivots are
-  /// then the -I, so that the state comes from the dynamics and not from dividing by a small P.
+  /// then the -I, so that the state comes from the dynamics and not from dividing by a small P. A leg that cannot move
+  /// the state has a Sigma of mere rounding, which must not set the unit: any below 1 / (kMargin^4 P) counts as that.
   static Scalar balanced_unit(Scalar P, Scalar Sigma) {
     constexpr Scalar kMargin = 32;
-    if (!(Sigma > 0)) return P > 0 ? kMargin * std::sqrt(P) : 1;
-    const Scalar root = std::sqrt(guarded(Sigma));
-    return P > 0 ? std::sqrt(std::sqrt(P) / root) : 1 / (kMargin * root);
+    if (!(P * Sigma * (kMargin * kMargin * kMargin * kMargin) > 1)) {
+      if (P > 0) return kMargin * std::sqrt(P);
+      return Sigma > 0 ? 1 / (kMargin * std::sqrt(guarded(Sigma))) : 1;
+    }
+    return std::sqrt(std::sqrt(P) / std::sqrt(guarded(Sigma)));
+  }
+
+  /// The factorization's errors are those of D's largest entries, in its units. If a block's diagonal does not bound
+  /// the rest of it, the units are wrong, and those errors may drown the -I.
+  static bool is_balanced(In block, Span<const Scalar> units) {
+    const auto scaled = [&](Index i, Index j) { return std::abs(block(i, j)) / units[i] / units[j]; };
+    bool balanced = true;
+    for (Index j = 0; j < block.cols; ++j) {
+      for (Index i = j + 1; i < block.rows; ++i) {
+        balanced &= scaled(i, j) <= Scalar(0.25) + 16 * (scaled(i, i) + scaled(j, j));
+      }
+    }
+    return balanced;
   }
 
   Buffer<Scalar> memory_;

@@ -35,30 +35,38 @@ class Engine {
                                 Solution<Scalar>* solution) {
     NonFiniteSearch search = start(problem, mu, solution, false);
     if (solution == nullptr) search.look_at_vectors(problem);
+    if (has_stateless_stage_) search.look_at_all(problem);
     if (search.found()) return search.result();
     System<Scalar> system = system_of(problem);
+    system.wary = true;
     Outcome outcome;
     if (solution != nullptr) {
       const VectorPass<Scalar> pass = pass_of(system, *solution);
       outcome = dispatcher().factor(system, core_.legs(), &pass);
     } else {
       outcome = dispatcher().factor(system, core_.legs(), nullptr);
-      if (outcome) outcome = check_first_stage();
     }
-    if (!outcome && ladder(system).may_help(outcome.status)) {
+    system.wary = false;
+    int iterations = 0;
+    if (!outcome && (outcome.status == Status::inaccurate || ladder(system).may_help(outcome.status))) {
       if (solution != nullptr) return settle(problem, *solution);
-      outcome = ladder(system).factor_relaxed(core_.legs());
+      const Verdict<Scalar> verdict = ladder(system).factor_for_any_terms(core_.legs(), core_.options().max_iterations);
+      outcome = verdict.outcome, iterations = verdict.iterations;
     }
+    if (outcome && solution == nullptr) outcome = check_first_stage();
     outcome = checked_against_weights(system, dispatcher().workspace(0), outcome);
-    finish(system, outcome);
+    finish(system, outcome, iterations);
     return report(problem, outcome, legs());
   }
 
   PROXLQ_NOINLINE Result backsolve(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
     check_factors("backsolve", problem, &solution);
+    NonFiniteSearch search;
+    if (has_stateless_stage_) search.look_at_vectors(problem);
+    if (search.found()) return search.result();
     const System<Scalar> system = system_of(problem);
     const VectorPass<Scalar> pass = pass_of(system, solution);
-    if (!is_relaxed()) {
+    if (!has_rough_factors_) {
       return report(problem, dispatcher().solve(system, pass, dispatcher().consensus().vectors()), legs());
     }
     const Result result = find_answer(system, pass.input, mu_.offset());
@@ -92,17 +100,20 @@ class Engine {
     } else {
       verdict.error = before;
     }
+    if (!was_good && try_other_factors(system, mu_.offset(), verdict) && verdict.outcome) {
+      write_solution(shape_, answer().data, solution);
+    }
     return report(problem, verdict, legs());
   }
 
   /// The whole horizon's P_t, of which the upper triangle may be missing, and its K_t'.
   View<Scalar> cost_to_go(const char* call, const Problem<Scalar>& problem, Index t) {
-    check_gains(call, problem, t, problem.horizon());
+    prepare_gains(call, problem, t, problem.horizon());
     return core_.gains().cost_to_go(system_of(problem), dispatcher(), t);
   }
 
   View<Scalar> gain(const char* call, const Problem<Scalar>& problem, Index t) {
-    check_gains(call, problem, t, problem.horizon() - 1);
+    prepare_gains(call, problem, t, problem.horizon() - 1);
     return core_.gains().gain(system_of(problem), dispatcher(), t).segment(0, shape_[t].nu);
   }
 
@@ -127,7 +138,7 @@ class Engine {
   Algebra<Scalar> algebra() { return core_.algebra(); }
   Dispatcher<Scalar>& dispatcher() { return core_.dispatcher(); }
   const Shape& shape() const { return shape_; }
-  bool is_relaxed() const { return relaxation_ > 0; }
+  bool has_rough_factors() const { return has_rough_factors_; }
   Index largest_unknowns() const { return refinement_.largest_unknowns(); }
   InstructionSet instruction_set() const { return core_.kernels().instruction_set; }
 
@@ -139,13 +150,17 @@ class Engine {
     misuse("%s needs valid factors, but the problem's sizes have changed since it was factored", call);
   }
 
-  PROXLQ_NOINLINE void check_gains(const char* call, const Problem<Scalar>& problem, Index t, Index last) {
+  PROXLQ_NOINLINE void prepare_gains(const char* call, const Problem<Scalar>& problem, Index t, Index last) {
     check_stage(call, t, last);
-    if (!has_factors_ || t > shape_.horizon() || core_.gains().needs_problem(dispatcher(), t)) {
+    const bool lacks_gains = has_rough_factors_ && !core_.gains().is_exact() && shape_.has_stage_rows();
+    if (!has_factors_ || t > shape_.horizon() || lacks_gains || core_.gains().needs_problem(dispatcher(), t)) {
       check_factors(call, problem, nullptr);
     } else if (problem.horizon() != shape_.horizon() || !matches(problem, t)) {
       changed_sizes(call);
     }
+    if (!lacks_gains) return;
+    core_.gains().find_exactly(system_of(problem), algebra(), refinement_.units().data, true,
+                               [](Index /*t*/, ConstrainedRecursion<Scalar>& /*recursion*/) {});
   }
 
   /// Lays everything out for `shape_`.
@@ -153,6 +168,9 @@ class Engine {
     core_.arrange(shape_);
     refinement_.arrange(shape_);
     mu_.arrange(shape_);
+    if (shape_.rows() > 0 || core_.has_room_for_links()) core_.gains().reserve_exact(shape_, true);
+    has_stateless_stage_ = false;
+    for (Index t = 0; t <= shape_.horizon(); ++t) has_stateless_stage_ = has_stateless_stage_ || shape_[t].nx == 0;
   }
 
   PROXLQ_INLINE bool matches(const Problem<Scalar>& problem, Index t) const {
@@ -198,9 +216,10 @@ class Engine {
     return matches(problem);
   }
 
-  void finish(const System<Scalar>& system, const Outcome& outcome) {
+  void finish(const System<Scalar>& system, const Outcome& outcome, int iterations) {
     has_factors_ = static_cast<bool>(outcome);
     relaxation_ = system.mu.relaxation;
+    has_rough_factors_ = relaxation_ > 0 || (iterations > 1 && shape_.has_stage_rows());
   }
 
   Index legs() { return dispatcher().legs().count(); }
@@ -226,24 +245,38 @@ class Engine {
     System<Scalar> system = system_of(problem);
     Verdict<Scalar> verdict = ladder(system).solve(core_.legs(), core_.options().max_iterations);
     verdict.outcome = checked_against_weights(system, dispatcher().workspace(0), verdict.outcome);
-    finish(system, verdict.outcome);
+    finish(system, verdict.outcome, verdict.iterations);
     if (verdict.outcome) write_solution(shape_, answer().data, solution);
     return report(problem, verdict, legs());
   }
 
-  /// Solves for `input`, or else the problem's own linear terms, and refines if the factors are relaxed.
+  /// Solves for `input`, or else the problem's own linear terms, and refines if the factors are rough.
   PROXLQ_NOINLINE Result find_answer(const System<Scalar>& system, const Scalar* input, const Scalar* offset) {
     const VectorPass<Scalar> pass{&system.problem, input, nullptr, answer().data};
     const Outcome outcome = dispatcher().solve(system, pass, dispatcher().consensus().vectors());
-    if (!outcome || !is_relaxed()) return report(system.problem, outcome, legs());
-    return report(system.problem, refine_answer(system, offset, refinement_.measure(system, dispatcher(), offset)),
-                  legs());
+    if (!outcome || !has_rough_factors_) return report(system.problem, outcome, legs());
+    Verdict<Scalar> verdict = refine_answer(system, offset, refinement_.measure(system, dispatcher(), offset));
+    try_other_factors(system, offset, verdict);
+    return report(system.problem, verdict, legs());
   }
 
-  /// No other factors will be tried, so slow progress is still worth having.
+  /// A relaxation that served other linear terms may be too large for these. Returns whether it has solved anew.
+  PROXLQ_NOINLINE bool try_other_factors(System<Scalar> system, const Scalar* offset, Verdict<Scalar>& verdict) {
+    const int spent = verdict.iterations, left = core_.options().max_iterations - spent;
+    if (!has_rough_factors_ || left == 0 || !(verdict.slow || verdict.outcome.status == Status::inaccurate))
+      return false;
+    verdict = Ladder<Scalar>(system, dispatcher(), refinement_, offset).solve_aside(core_.legs(), left);
+    const Status status = verdict.outcome.status;  // The matrices are known to factor.
+    if (status == Status::singular || status == Status::not_convex) verdict.outcome.status = Status::inaccurate;
+    verdict.iterations += spent;
+    return true;
+  }
+
+  /// No other factors will be tried after sound ones, so on those even slow progress is worth having.
   Verdict<Scalar> refine_answer(const System<Scalar>& system, const Scalar* offset,
                                 const BackwardError<Scalar>& start) {
-    return refinement_.run(system, dispatcher(), offset, start, core_.options().max_iterations, Scalar(0.9));
+    const auto patience = static_cast<Scalar>(has_rough_factors_ ? 0.5 : 0.9);
+    return refinement_.run(system, dispatcher(), offset, start, core_.options().max_iterations, patience);
   }
 
   PROXLQ_COLD Result report_non_finite(const Problem<Scalar>& problem, const Solution<Scalar>& solution, Index stage) {
@@ -259,6 +292,8 @@ class Engine {
   Scalar relaxation_ = 0;
   bool fixed_start_ = false;
   bool has_factors_ = false;
+  bool has_rough_factors_ = false;    ///< They only precondition the problem, so their answers need refining.
+  bool has_stateless_stage_ = false;  ///< A NaN does not get past one, so the passes would not see it in time.
 };
 
 }  // namespace proxlq::detail

@@ -1,6 +1,8 @@
 // The factors of a horizon and all that makes them: the kernels, the legs and the gains. It checks no data.
 #pragma once
 
+#include "proxlq/accuracy/units.hpp"
+#include "proxlq/checks/values.hpp"
 #include "proxlq/linalg/kernels/dispatch.hpp"
 #include "proxlq/options.hpp"
 #include "proxlq/parallel/whole_gains.hpp"
@@ -26,17 +28,16 @@ class Factorizer {
   Factorizer(const Options& options, Index lanes)
       : options_(checked(options)), lanes_(lanes), kernels_(&kernel_table<Scalar>(options.instruction_set)) {}
 
-  /// Makes room for this shape, and for the links of the problem.
+  /// Makes room for this shape, and for the factors that the problem needs.
   PROXLQ_COLD void reserve(const Problem<Scalar>& problem, const Shape& largest) {
-    room_ = {largest.any_implicit(), options_.factorization == Factorization::dense};
+    room_ = {largest.any_implicit() || options_.reserve_dense,
+             options_.factorization == Factorization::dense || options_.reserve_dense};
     arrange(largest);
-    for (const Stage<Scalar>& stage : problem.stages) {
-      if (room_.dense || stage.E.size() == 0 || Link<Scalar>::is_invertible(algebra(), workspace(), view(stage.E)))
-        continue;
-      room_.dense = true;
-      arrange(largest);
-    }
+    room_.dense = room_.dense || needs_dense_step(problem);
+    arrange(largest);
   }
+
+  bool has_room_for_links() const { return room_.implicit; }
 
   /// Lays everything out. Allocates only for more room than ever before.
   PROXLQ_COLD void arrange(const Shape& shape) {
@@ -61,6 +62,34 @@ class Factorizer {
   Index legs() const { return legs_; }
 
  private:
+  /// Only rows and an E make that likely. The problem is factored as `solve` would begin to, if its data allow.
+  PROXLQ_COLD bool needs_dense_step(const Problem<Scalar>& problem) {
+    for (const Stage<Scalar>& stage : problem.stages) {
+      if (stage.E.size() != 0 && !Link<Scalar>::is_invertible(algebra(), workspace(), view(stage.E))) return true;
+    }
+    Shape shape;
+    shape.assign(problem);
+    NonFiniteSearch search;
+    if (shape.has_stage_rows()) search.look_at_all(problem);
+    if (!shape.has_stage_rows() || search.found()) return false;
+    arrange(shape);
+    System<Scalar> trial = system(problem, shape, has_fixed_start(algebra(), problem));
+    Buffer<Scalar> memory;
+    if (!dispatcher_.factor(trial, legs_, nullptr)) {
+      const Index size = shape.unknowns();
+      memory.reserve(3 * size + 1);
+      const Span<Scalar> all{memory.data(), 3 * size};
+      UnitEstimate<Scalar>(trial, workspace(), all.segment(0, size), all.segment(size, size),
+                           all.segment(2 * size, size))
+          .run(false);
+      trial.mu.relaxation = epsilon_power<Scalar>(4), trial.mu.units = all.data;
+      if (!dispatcher_.factor(trial, legs_, nullptr)) return false;
+    }
+    bool any = false;
+    for (Index t = 0; t < shape.horizon(); ++t) any = any || dispatcher_.legs().store[t].is_dense;
+    return any;
+  }
+
   Options options_;
   Index lanes_;
   const KernelTable<Scalar>* kernels_;

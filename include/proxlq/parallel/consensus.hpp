@@ -79,8 +79,13 @@ class Consensus {
   View<const Scalar> factor_memory(Index j) { return node(j).cut.factor_memory(node(j).nx); }
 
   bool factor_cut(const Ops& algebra, Index j, Workspace<Scalar>& work) {
-    return node(j).cut.factor(algebra, Sigma_of(order_[j].left, j - 1), P_of(order_[j].right, j),
-                              legs[j - 1].W(node(j).nx), work.scratch());
+    const View<const Scalar> Sigma = Sigma_of(order_[j].left, j - 1), P = P_of(order_[j].right, j), own = P_of(0, j);
+    for (Index i = 0; i < P.rows; ++i) {
+      // Merging has taken a W off the leg's own P, and has left its rounding.
+      const Scalar give = std::abs(Sigma(i, i));
+      if (give * std::abs(own(i, i)) * kLossLimit < Scalar >> 1 + give * std::abs(P(i, i))) return false;
+    }
+    return node(j).cut.factor(algebra, Sigma, P, legs[j - 1].W(node(j).nx), work.scratch());
   }
 
   void reduce_left(const Ops& algebra, Index j, Workspace<Scalar>& work) {
@@ -107,7 +112,8 @@ class Consensus {
 
   Outcome factor_start(const Ops& algebra, const System<Scalar>& system) {
     if (known_start_) return {};
-    const Status status = start_.factor(algebra, system, P_of(legs.count() > 1 ? order_.root() : 0, 0));
+    const Status status = legs.count() > 1 ? start_.factor(algebra, system, P_of(order_.root(), 0), P_of(0, 0))
+                                           : start_.factor(algebra, system, P_of(0, 0), {});
     return {status, status == Status::success ? -1 : 0};
   }
 

@@ -21,7 +21,7 @@ class Dispatcher {
     const Padding padding{kernels.width};
     StageDims largest = shape.largest();
     largest.nc = larger(largest.nc, shape[0].costates - largest.nx);  // G0 may have more rows than states
-    const auto team = static_cast<int>(smaller<Index>(threads, legs));
+    const int team = Team::affordable(smaller<Index>(threads, legs));
     if (static_cast<std::size_t>(team) > workspaces_.size()) workspaces_.resize(static_cast<std::size_t>(team));
     for (int thread = 0; thread < team; ++thread) {
       workspace(thread).reserve(padding, largest, larger(lanes, legs > 1 ? largest.nx : 0));

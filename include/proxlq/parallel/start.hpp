@@ -38,7 +38,9 @@ class Start {
  public:
   void reserve(Padding padding, Index unknowns) { memory_.reserve(Ldlt<Scalar>::room(padding, unknowns) + 1); }
 
-  PROXLQ_NOINLINE Status factor(const Algebra<Scalar>& algebra, const System<Scalar>& system, View<const Scalar> P) {
+  /// `unmerged` is the first leg's own P, or null if that is P. Merging leaves its rounding, so it sets the units too.
+  PROXLQ_NOINLINE Status factor(const Algebra<Scalar>& algebra, const System<Scalar>& system, View<const Scalar> P,
+                                View<const Scalar> unmerged) {
     const Index rows = system.shape[0].costates;
     const Ldlt<Scalar> ldlt(algebra, memory_.data(), rows + P.rows);
     const View<Scalar> M = ldlt.matrix();
@@ -47,8 +49,15 @@ class Start {
     for (Index i = 0; i < rows; ++i) M(i, i) = system.fixed_start ? -mu.dynamics : -mu.relaxed(mu.dynamics, i);
     algebra.transpose(M.block(rows, 0, P.rows, rows), view(system.problem.G0));
     algebra.copy(M.block(rows, rows, P.rows, P.rows), P);
-    for (Index i = 0; i < M.rows; ++i) ldlt.units()[i] = i < rows ? 0 : std::sqrt(std::abs(M(i, i)));
-    return judge<Scalar>(ldlt.factor(), rows, rows > 0 && mu.dynamics == 0 && mu.relaxation == 0);
+    const bool is_merged = unmerged.data != nullptr, is_wary = system.wary && rows < P.rows;
+    const View<const Scalar> terms = is_merged ? unmerged : is_wary ? system.hessian(0).Q : P;
+    for (Index i = 0; i < rows; ++i) ldlt.units()[i] = 0;
+    for (Index i = 0; i < P.rows; ++i)
+      ldlt.units()[rows + i] = std::sqrt(larger(std::abs(P(i, i)), std::abs(terms(i, i))));
+    const Inertia inertia = ldlt.factor();
+    const Status status = judge<Scalar>(inertia, rows, rows > 0 && mu.dynamics == 0 && mu.relaxation == 0);
+    const bool is_weak = (is_merged || is_wary) && inertia.weakest < static_cast<double>(kExactRowPivot<Scalar>);
+    return status == Status::success && is_weak ? Status::inaccurate : status;
   }
 
   /// Turns (g0, p) into (costate_0, x_0).

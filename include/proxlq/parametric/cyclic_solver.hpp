@@ -13,6 +13,13 @@ class CyclicSolver {
   explicit CyclicSolver(const Problem<Scalar>& problem, const Options& options = {})
       : lifted_(checked(problem)), solver_(lifted_.problem(), lifted_options(options)) {}
 
+  /// A copy that runs out of memory leaves its target as it was.
+  CyclicSolver& operator=(const CyclicSolver& other) { return *this = CyclicSolver(other); }
+  CyclicSolver(const CyclicSolver& other) = default;
+  CyclicSolver(CyclicSolver&& other) noexcept = default;
+  CyclicSolver& operator=(CyclicSolver&& other) noexcept = default;
+  ~CyclicSolver() = default;
+
   /// As Solver::solve, with x_N - x_0 = 0 in the place of the initial condition. The values of G0 and g0 are not read.
   /// They have nx rows, as in a new problem, or none; in the first case costate 0 gets the multiplier of x_N - x_0.
   Result solve(const Problem<Scalar>& problem, Solution<Scalar>& solution, Scalar hessian = 0) {

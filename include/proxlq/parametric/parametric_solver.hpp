@@ -19,6 +19,13 @@ class ParametricSolver : public Solver<Scalar> {
     size_value(engine().shape()[0].nx);
   }
 
+  /// A copy that runs out of memory leaves its target as it was.
+  ParametricSolver& operator=(const ParametricSolver& other) { return *this = ParametricSolver(other); }
+  ParametricSolver(const ParametricSolver& other) = default;
+  ParametricSolver(ParametricSolver&& other) noexcept = default;
+  ParametricSolver& operator=(ParametricSolver&& other) noexcept = default;
+  ~ParametricSolver() = default;
+
   /// Finds the sensitivities of every unknown to every entry of theta. It reads Phi, Psi, F, H and g0.
   Result differentiate(const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms) {
     engine().check_factors("differentiate", problem, nullptr);

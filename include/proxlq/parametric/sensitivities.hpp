@@ -35,7 +35,7 @@ class Sensitivities {
     valid_ = false;
     shape_ = engine.shape();
     reserve(engine, shape_.unknowns(), engine.dispatcher().consensus().room());
-    Result result = engine.is_relaxed() ? by_columns(engine, problem, terms) : at_once(engine, problem, terms);
+    Result result = engine.has_rough_factors() ? by_columns(engine, problem, terms) : at_once(engine, problem, terms);
     valid_ = static_cast<bool>(result);
     if (valid_) return result;
     const NonFiniteSearch search = search_terms(problem, terms);
@@ -60,7 +60,7 @@ class Sensitivities {
     return report(problem, outcome, dispatcher.legs().count());
   }
 
-  /// Relaxed factors only precondition the problem, so each column is refined on its own.
+  /// Rough factors only precondition the problem, so each column is refined on its own.
   Result by_columns(Engine<Scalar>& engine, const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms) {
     const Span<Scalar> b = spare(engine);
     Result all = report(problem, Outcome{}, engine.dispatcher().legs().count());

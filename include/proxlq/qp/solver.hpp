@@ -3,6 +3,7 @@
 
 #include "proxlq/platform/build_settings.hpp"
 #include "proxlq/qp/adjoint.hpp"
+#include "proxlq/qp/gains.hpp"
 #include "proxlq/qp/method.hpp"
 
 namespace proxlq::qp {
@@ -17,6 +18,13 @@ class Solver {
  public:
   /// Makes room for the problem's sizes, with bounds on every state and control, and keeps no reference to it.
   explicit Solver(const Problem<Scalar>& problem, const Options& options = {}, detail::SameIndex /*unused*/ = {});
+
+  /// A copy that runs out of memory leaves its target as it was.
+  Solver& operator=(const Solver& other) { return *this = Solver(other); }
+  Solver(const Solver& other) = default;
+  Solver(Solver&& other) noexcept = default;
+  Solver& operator=(Solver&& other) noexcept = default;
+  ~Solver() = default;
 
   /// Writes the solution if the result is usable, and else leaves it as it was.
   PROXLQ_ALWAYS_INLINE Result solve(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
@@ -81,6 +89,7 @@ Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, d
   largest.assign(problem);
   next_folded_.assign_grown(largest, options.lq.reserve);
   memory_.core.reserve(problem, next_folded_);
+  memory_.core.gains().reserve_exact(next_folded_, false);
   memory_.reserve(memory_.layout.shape);
   follow_sizes(problem);
 }
@@ -103,6 +112,7 @@ void Solver<Scalar>::follow_sizes(const Problem<Scalar>& problem) {
   memory_.layout.folded.clear();  // if memory runs out, the next call starts over
   memory_.layout.shape = next_shape_;
   memory_.core.arrange(next_folded_);
+  memory_.core.gains().reserve_exact(next_folded_, false);
   memory_.reserve(next_shape_);
   memory_.layout.folded = next_folded_;
 }
@@ -180,15 +190,7 @@ MatrixView<Scalar> Solver<Scalar>::feedback(const Problem<Scalar>& problem, Inde
   check_stage("feedback", t, problem.horizon() - 1);
   if (!factor_at_solution("feedback", problem))
     misuse("feedback: the problem has changed since it was solved, and cannot be factored");
-  const View<Scalar> Kt =
-      memory_.core.gains().gain(QpNewton<Scalar>(problem, memory_).system(), memory_.core.dispatcher(), t);
-  const Piece* piece = memory_[WhichPoint::answer].piece;
-  for (const Limit<Scalar>& limit : memory_.layout.limits) {
-    if (limit.stage > t) break;
-    if (is_pinned(*piece++) && limit.stage == t && limit.kind == LimitKind::u) {
-      std::fill_n(Kt.column(memory_.layout.entry_of(limit)).data, Kt.rows, Scalar(0));
-    }
-  }
+  const View<Scalar> Kt = gain_on_pieces(QpNewton<Scalar>(problem, memory_), t);
   return {Kt.data, memory_.layout.shape[t].nu, Kt.rows, {1, Kt.stride}};
 }
 

@@ -6,6 +6,7 @@
 
 #include "proxlq/riccati/parameter.hpp"
 #include "proxlq/riccati/vector_pass.hpp"
+#include "proxlq/stage/doubt.hpp"
 #include "proxlq/stage/look_ahead.hpp"
 
 namespace proxlq::detail {
@@ -28,6 +29,7 @@ struct System {
   bool dense = false;        ///< Factor every stage densely.
   bool fixed_start = false;  ///< G0 = -I
   bool homogeneous = false;  ///< Take the problem's q, r, f, h and g0 as zero, so that an offset can stand in for them.
+  bool wary = false;  ///< Nobody will measure the answer, so a pivot that may be rounding fails, as `inaccurate`.
 
   PROXLQ_INLINE const Stage<Scalar>& data(Index t) const { return problem.stages[static_cast<std::size_t>(t)]; }
   View<const Scalar> C(Index t) const { return overlay.C(data(t), shape[t]); }
@@ -114,11 +116,22 @@ class Recursion {
     if (task.factors.plan.layout.fetches) look_ahead_of_stage(t, riders);
     const Status status = stage.factor(!Plain && system_.dense, t > range_.begin);
     if (status != Status::success) return status;
+    if (system_.wary && is_doubtful(t, task)) return Status::inaccurate;
     Reduced<Vec> reduced;
     if (riders.pass != nullptr)
       reduced = stage.backward(terms_of(*riders.pass, t, riders.end_p), task.factors.affine());
     if (riders.parameter != nullptr) carry_parameter(t, riders, reduced);
     return status;
+  }
+
+  PROXLQ_INLINE bool is_doubtful(Index t, const StageTask<Scalar>& task) const {
+    const bool has_exact_row = task.shape.nc > 0 && system_.mu.has_exact_row(task.shape);
+    if (!PROXLQ_RARELY(has_exact_row || !has_weighty_pivots(task))) return false;
+    return apart([this, t] {
+      const StageTask<Scalar> again = task_of(t);
+      return (again.shape.nu > 0 && has_doubtful_pivot(algebra_, again, system_.hessian(t + 1).Q)) ||
+             (t > 0 && has_towering_row(again));
+    });
   }
 
   /// Calls `step` with stage t, as it was factored.

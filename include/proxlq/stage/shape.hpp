@@ -141,6 +141,9 @@ class Shape {
     return std::any_of(stages_.begin(), stages_.end(), [](const StageShape& stage) { return stage.implicit; });
   }
 
+  /// Whether a stage has rows that a relaxation would change: constraints, or implicit dynamics.
+  bool has_stage_rows() const { return rows() > 0 || any_implicit(); }
+
  private:
   std::vector<StageShape> stages_;
 };

@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "proxlq/platform/compiler.hpp"
+#include "proxlq/platform/numbers.hpp"
 #include "proxlq/threads/meeting.hpp"
 #include "proxlq/types.hpp"
 
@@ -25,11 +26,19 @@ namespace proxlq::detail {
 /// Work runs in the caller's floating-point mode on every thread, and must not throw.
 class Team {
  public:
+  /// The threads that are worth starting, of those that were asked for. The runtime ends the process if the system
+  /// refuses it one, and threads beyond the processors gain nothing.
+  static int affordable(Index asked) {
+    constexpr int kAlwaysAllowed = 32;
+    return static_cast<int>(asked <= kAlwaysAllowed ? asked
+                                                    : smaller<Index>(asked, larger(kAlwaysAllowed, processors())));
+  }
+
   /// Has the runtime start its threads and make its allocations now.
   void resize(int size) {
-    if (size == size_) return;
-    size_ = size;
-    for (int round = 0; round < 2; ++round) run(size, [](const Crew& /*crew*/) {});
+    if (affordable(size) == size_) return;
+    size_ = affordable(size);
+    for (int round = 0; round < 2; ++round) run(size_, [](const Crew& /*crew*/) {});
   }
 
   int size() const { return size_; }
@@ -86,6 +95,8 @@ class Team {
   using Call = void (*)(const void* body, const Crew& crew);
 
 #ifdef _OPENMP
+  [[gnu::noinline]] static int processors() { return omp_get_num_procs(); }
+
   /// A child of `fork` has none of the runtime's threads, yet the runtime would wait for them.
   static bool lost_threads() {
 #ifdef PROXLQ_CAN_FORK
@@ -119,6 +130,7 @@ class Team {
     }
   }
 #else
+  static int processors() { return 1; }
   static bool may_open_region() { return false; }
   static void open_region(int /*size*/, Call /*call*/, const void* /*body*/) {}
 #endif

@@ -37,6 +37,7 @@ class LqMemory {
     wanted_.assign(lq);
     shape_.assign_grown(wanted_, room);
     core_.reserve(lq, shape_);
+    core_.gains().reserve_exact(shape_, false);
     core_.dispatcher().widen_team(static_cast<int>(smaller<Index>(options.threads, lq.horizon() + 1)));
     for (Buffer<Scalar>& vector : vectors_) vector.reserve(shape_.unknowns() + 1);
     follow(lq);
@@ -80,6 +81,12 @@ class LqMemory {
   /// The same on the last factors.
   Outcome solve(const proxlq::Problem<Scalar>& lq) {
     return core_.dispatcher().solve(system(lq), pass(), core_.dispatcher().consensus().vectors());
+  }
+
+  /// Finds the gains for equalities that have no mu; see WholeGains::find_exactly.
+  template <class AddRows>
+  void find_exact_gains(const proxlq::Problem<Scalar>& lq, const Scalar* units, const AddRows& add_rows) {
+    core_.gains().find_exactly(system(lq), core_.algebra(), units, false, add_rows);
   }
 
   /// K_t'

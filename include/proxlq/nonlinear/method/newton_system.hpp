@@ -138,6 +138,22 @@ class NewtonSystem {
     }
   }
 
+  /// Makes the damping on the diagonal this much, in units.
+  void damp(Scalar damping) {
+    const Scalar more = (damping - damping_) * cost_unit;
+    damping_ = damping;
+    if (more == 0) return;
+    const Scalar* unit = horizon_[Long::unit];
+    Scalar* const diagonal = horizon_[Long::diagonal];
+    least_unit_ = kLargest<Scalar>;
+    for (Index t = 0; t < horizon_.size(); ++t) {
+      for (Index i = horizon_.at(t).x(); i < horizon_.at(t).multiplier(); ++i) {
+        diagonal[i] += more / (unit[i] * unit[i]);
+        least_unit_ = smaller(least_unit_, unit[i]);
+      }
+    }
+  }
+
   /// The most that the damping added to an entry of the diagonal.
   Scalar largest_damping() const { return damping_ > 0 ? damping_ * cost_unit / (least_unit_ * least_unit_) : 0; }
 
@@ -179,21 +195,6 @@ class NewtonSystem {
     for (Index i = 0; i < horizon_[0].nx; ++i) {
       const Scalar unit = horizon_[Long::unit][first + i] * kEpsilon<Scalar>;
       if (horizon_[0].is_given(i)) horizon_[Long::diagonal][first + i] = cost_unit / unit / unit;
-    }
-  }
-
-  void damp(Scalar damping) {
-    const Scalar more = (damping - damping_) * cost_unit;
-    damping_ = damping;
-    if (more == 0) return;
-    const Scalar* unit = horizon_[Long::unit];
-    Scalar* const diagonal = horizon_[Long::diagonal];
-    least_unit_ = kLargest<Scalar>;
-    for (Index t = 0; t < horizon_.size(); ++t) {
-      for (Index i = horizon_.at(t).x(); i < horizon_.at(t).multiplier(); ++i) {
-        diagonal[i] += more / (unit[i] * unit[i]);
-        least_unit_ = smaller(least_unit_, unit[i]);
-      }
     }
   }
 
