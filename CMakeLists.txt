@@ -1,7 +1,13 @@
 cmake_minimum_required(VERSION 3.21)
+
+file(STRINGS include/proxlq/version.hpp proxlq_version REGEX "^#define PROXLQ_VERSION_")
+list(TRANSFORM proxlq_version REPLACE ".* " "")
+list(JOIN proxlq_version . proxlq_version)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS include/proxlq/version.hpp)
+
 project(
   proxlq
-  VERSION 0.1.0
+  VERSION ${proxlq_version}
   DESCRIPTION "Parallel proximal solver for the constrained linear-quadratic problems of MPC"
   LANGUAGES CXX)
 

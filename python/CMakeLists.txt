@@ -23,7 +23,6 @@ add_subdirectory(.. proxlq)
 file(GLOB sources CONFIGURE_DEPENDS native/*.cpp)
 nanobind_add_module(_native STABLE_ABI NOMINSIZE NB_SUPPRESS_WARNINGS ${sources})
 target_link_libraries(_native PRIVATE proxlq_compiled_qp_double proxlq_compiled_nonlinear Threads::Threads)
-target_compile_definitions(_native PRIVATE PROXLQ_VERSION="${SKBUILD_PROJECT_VERSION}")
 
 option(PROXLQ_WARNINGS_AS_ERRORS "Fail on a compiler warning in the bindings" OFF)
 if(PROXLQ_WARNINGS_AS_ERRORS)

@@ -22,9 +22,11 @@ add_library(proxlq_reference STATIC support/banded.cpp support/classify.cpp supp
 target_include_directories(proxlq_reference PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(proxlq_reference PUBLIC proxlq_compiled_double proxlq_compiled_float Threads::Threads)
 
-# proxlq_add_test(NAME sources...): a Catch2 program, registered with CTest under its name.
+# proxlq_add_test(NAME folders...): a Catch2 program of their files, registered with CTest under its name.
 function(proxlq_add_test name)
-  proxlq_add_program(${name} ${ARGN})
+  list(TRANSFORM ARGN APPEND /*.cpp OUTPUT_VARIABLE patterns)
+  file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+  proxlq_add_program(${name} ${sources})
   target_link_libraries(${name} PRIVATE proxlq_compiled_float proxlq_catch proxlq_allocations)
   # The solvers are compiled apart, with the build's own flags. The cases take longer to optimise than to run.
   target_compile_options(${name} PRIVATE $<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU,Clang,AppleClang>>:-O1>)
@@ -33,4 +35,33 @@ function(proxlq_add_test name)
   set_tests_properties(${name} PROPERTIES LABELS unit ENVIRONMENT OMP_WAIT_POLICY=passive)
 endfunction()
 
-proxlq_add_subdirectories(EXCEPT package)
+# The folders mirror the library's. Those that test small parts share a program, which saves the time to compile.
+proxlq_add_test(test_linalg linalg riccati)
+proxlq_add_test(test_parallel base kkt)
+proxlq_add_test(test_solver lq)
+proxlq_add_test(test_parametric parametric)
+proxlq_add_test(test_qp qp)
+proxlq_add_test(test_nonlinear models nlp)
+
+foreach(name test_linalg test_parallel test_solver test_parametric test_qp)
+  target_link_libraries(${name} PRIVATE proxlq_reference)
+endforeach()
+target_link_libraries(test_parametric PRIVATE proxlq_compiled_qp_double)
+target_link_libraries(test_qp PRIVATE proxlq_compiled_qp_double proxlq_compiled_qp_float)
+target_link_libraries(test_nonlinear PRIVATE proxlq_compiled_nonlinear proxlq_compiled_qp_double Threads::Threads)
+target_include_directories(test_nonlinear PRIVATE ${PROJECT_SOURCE_DIR}/examples)
+target_sources(test_solver PRIVATE support/long_double.cpp)
+set_source_files_properties(support/long_double.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
+# Here the time goes into the solvers and the references, which are compiled apart. Optimising only slows the build.
+if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  foreach(name test_solver test_parametric test_qp)
+    target_compile_options(${name} PRIVATE -O0)
+  endforeach()
+  set_source_files_properties(support/long_double.cpp PROPERTIES COMPILE_OPTIONS -O1)
+endif()
+
+foreach(setting OMP_THREAD_LIMIT=1 OMP_DYNAMIC=true)
+  add_test(NAME test_parallel_${setting} COMMAND test_parallel ~[legs])
+  set_tests_properties(test_parallel_${setting} PROPERTIES LABELS unit ENVIRONMENT "${setting};OMP_WAIT_POLICY=passive")
+endforeach()

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "ipopt_problem.hpp"
-#include "nonlinear/problems.hpp"
+#include "nlp/problems.hpp"
 #include "support/command_line.hpp"
 
 namespace {

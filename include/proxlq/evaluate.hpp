@@ -1,8 +1,8 @@
 // Checks of a problem and of any solution to it. They need no solver, and allocate nothing.
 #pragma once
 
-#include "proxlq/checks/plain_residual.hpp"
-#include "proxlq/checks/values.hpp"
+#include "proxlq/detail/lq/plain_residual.hpp"
+#include "proxlq/detail/lq/check_values.hpp"
 
 namespace proxlq {
 

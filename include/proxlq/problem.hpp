@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "proxlq/errors/misuse.hpp"
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/types.hpp"
 
 namespace proxlq {

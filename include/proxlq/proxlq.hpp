@@ -1,7 +1,7 @@
 // The core of proxlq.
 #pragma once
 
-#include "proxlq/consensus/block_tridiagonal.hpp"
+#include "proxlq/block_tridiagonal.hpp"
 #include "proxlq/evaluate.hpp"
 #include "proxlq/options.hpp"
 #include "proxlq/problem.hpp"

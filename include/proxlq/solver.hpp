@@ -1,8 +1,8 @@
 // The solver.
 #pragma once
 
-#include "proxlq/engine/engine.hpp"
-#include "proxlq/platform/build_settings.hpp"
+#include "proxlq/detail/lq/engine.hpp"
+#include "proxlq/detail/base/build_settings.hpp"
 
 namespace proxlq {
 

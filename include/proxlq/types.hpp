@@ -3,7 +3,7 @@
 
 #include <Eigen/Core>
 
-#include "proxlq/platform/numbers.hpp"
+#include "proxlq/version.hpp"
 
 #if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
 #error "proxlq cannot report NaN under -ffast-math or -ffinite-math-only: add -fno-finite-math-only after that flag."

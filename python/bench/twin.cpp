@@ -1,5 +1,5 @@
 // The C++ side of chain.py: the same control cycle, timed with no Python inside.
-#include <proxlq/platform/stopwatch.hpp>
+#include <proxlq/detail/base/stopwatch.hpp>
 #include <proxlq/proxlq.hpp>
 #include <proxlq/qp.hpp>
 

@@ -6,7 +6,7 @@
 
 #include <initializer_list>
 #include <memory>
-#include <proxlq/errors/misuse.hpp>
+#include <proxlq/detail/base/misuse.hpp>
 #include <vector>
 
 namespace proxlq::detail::python {

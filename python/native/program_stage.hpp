@@ -3,7 +3,7 @@
 
 #include <algorithm>
 #include <memory>
-#include <proxlq/errors/misuse.hpp>
+#include <proxlq/detail/base/misuse.hpp>
 #include <proxlq/nonlinear/stage_model.hpp>
 #include <utility>
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include <atomic>
-#include <proxlq/platform/stopwatch.hpp>
+#include <proxlq/detail/base/stopwatch.hpp>
 #include <thread>
 
 #include "interpreter.hpp"

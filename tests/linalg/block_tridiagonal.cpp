@@ -1,6 +1,6 @@
 // The Thomas solver on its own.
 
-#include "linalg/sheets.hpp"
+#include "linalg/padded.hpp"
 #include "support/allocations.hpp"
 
 namespace proxlq::test {

@@ -1,6 +1,6 @@
 // The pivoted factorizations that are built on the kernels.
 
-#include "linalg/sheets.hpp"
+#include "linalg/padded.hpp"
 
 namespace proxlq::test {
 namespace {

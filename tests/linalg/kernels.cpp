@@ -1,6 +1,6 @@
 // Every kernel against Eigen, at every size across the vector tails, on every instruction set of the machine.
 
-#include "linalg/sheets.hpp"
+#include "linalg/padded.hpp"
 
 namespace proxlq::test {
 

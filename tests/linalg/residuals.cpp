@@ -1,6 +1,6 @@
 // The residual of the KKT system and the magnitudes of its terms, on data whose sums are exact.
 
-#include "linalg/sheets.hpp"
+#include "linalg/padded.hpp"
 #include "support/checks.hpp"
 
 namespace proxlq::test {

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <cstdio>
 
+static_assert(PROXLQ_VERSION_MAJOR > 0 || PROXLQ_VERSION_MINOR >= 2);
+
 // With A = B = Q = R = 1 and N = 3, the first control is -8/13 of the state.
 int main() try {
   proxlq::Problem<double> problem(3, 1, 1);

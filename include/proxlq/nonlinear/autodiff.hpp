@@ -8,7 +8,7 @@
 #include <memory>
 #include <utility>
 
-#include "proxlq/nonlinear/models/differentiated_models.hpp"
+#include "proxlq/detail/models/differentiated_models.hpp"
 
 namespace proxlq::nonlinear {
 

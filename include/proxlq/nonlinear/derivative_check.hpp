@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "proxlq/nonlinear/models/derivative_checker.hpp"
+#include "proxlq/detail/models/derivative_checker.hpp"
 
 namespace proxlq::nonlinear {
 

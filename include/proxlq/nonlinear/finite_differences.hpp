@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "proxlq/nonlinear/models/differenced_models.hpp"
+#include "proxlq/detail/models/differenced_models.hpp"
 
 namespace proxlq::nonlinear {
 

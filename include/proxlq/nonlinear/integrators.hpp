@@ -4,7 +4,7 @@
 #include <memory>
 #include <utility>
 
-#include "proxlq/nonlinear/models/schemes.hpp"
+#include "proxlq/detail/models/schemes.hpp"
 
 namespace proxlq::nonlinear {
 

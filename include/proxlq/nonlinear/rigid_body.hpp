@@ -1,8 +1,8 @@
 // The state spaces of rigid bodies.
 #pragma once
 
-#include "proxlq/nonlinear/models/group_manifold.hpp"
-#include "proxlq/nonlinear/models/lie_groups.hpp"
+#include "proxlq/detail/models/group_manifold.hpp"
+#include "proxlq/detail/models/lie_groups.hpp"
 
 namespace proxlq::nonlinear {
 

@@ -8,9 +8,9 @@
 #include <string>
 #include <utility>
 
-#include "proxlq/nonlinear/method/check_trajectory.hpp"
-#include "proxlq/nonlinear/method/method.hpp"
-#include "proxlq/nonlinear/method/shift.hpp"
+#include "proxlq/detail/nlp/check_trajectory.hpp"
+#include "proxlq/detail/nlp/method.hpp"
+#include "proxlq/detail/nlp/shift.hpp"
 #include "proxlq/nonlinear/options.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
 #include "proxlq/proxlq.hpp"

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "proxlq/nonlinear/models/check_problem.hpp"
+#include "proxlq/detail/models/check_problem.hpp"
 
 namespace proxlq::nonlinear {
 

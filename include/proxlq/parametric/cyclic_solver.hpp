@@ -1,7 +1,7 @@
 // Cyclic problems: x_N = x_0, with no initial state.
 #pragma once
 
-#include "proxlq/parametric/lifted_cycle.hpp"
+#include "proxlq/detail/lq/lifted_cycle.hpp"
 #include "proxlq/solver.hpp"
 
 namespace proxlq {

@@ -1,9 +1,9 @@
 // A solver that also differentiates.
 #pragma once
 
-#include "proxlq/parametric/adjoint.hpp"
-#include "proxlq/parametric/sensitivities.hpp"
-#include "proxlq/parametric/value_function.hpp"
+#include "proxlq/detail/lq/adjoint.hpp"
+#include "proxlq/detail/lq/sensitivities.hpp"
+#include "proxlq/detail/lq/value_function.hpp"
 #include "proxlq/solver.hpp"
 
 namespace proxlq {

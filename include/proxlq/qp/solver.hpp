@@ -1,10 +1,10 @@
 // The QP solver.
 #pragma once
 
-#include "proxlq/platform/build_settings.hpp"
-#include "proxlq/qp/adjoint.hpp"
-#include "proxlq/qp/gains.hpp"
-#include "proxlq/qp/method.hpp"
+#include "proxlq/detail/base/build_settings.hpp"
+#include "proxlq/detail/qp/adjoint.hpp"
+#include "proxlq/detail/qp/gains.hpp"
+#include "proxlq/detail/qp/method.hpp"
 
 namespace proxlq::qp {
 

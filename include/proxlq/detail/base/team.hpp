@@ -1,0 +1,141 @@
+// The threads of a solver. This is the only file that knows OpenMP; it changes none of its settings.
+#pragma once
+
+#include <atomic>
+#include <cfenv>
+#include <cstdint>
+
+#include "proxlq/detail/base/compiler.hpp"
+#include "proxlq/detail/base/numbers.hpp"
+#include "proxlq/detail/base/meeting.hpp"
+#include "proxlq/types.hpp"
+
+#ifdef _OPENMP
+#include <omp.h>
+#if defined(__unix__) || defined(__APPLE__)
+#include <pthread.h>
+#define PROXLQ_CAN_FORK
+#endif
+#endif
+
+namespace proxlq::detail {
+
+/// The runtime keeps the threads of its last region, and allocates when the next one has another size. So all the
+/// regions of a solver, in every layer, take the size of one team, however few their tasks are.
+///
+/// Work runs in the caller's floating-point mode on every thread, and must not throw.
+class Team {
+ public:
+  /// The threads that are worth starting, of those that were asked for. The runtime ends the process if the system
+  /// refuses it one, and threads beyond the processors gain nothing.
+  static int affordable(Index asked) {
+    constexpr int kAlwaysAllowed = 32;
+    return static_cast<int>(asked <= kAlwaysAllowed ? asked
+                                                    : smaller<Index>(asked, larger(kAlwaysAllowed, processors())));
+  }
+
+  /// Has the runtime start its threads and make its allocations now.
+  void resize(int size) {
+    if (affordable(size) == size_) return;
+    size_ = affordable(size);
+    for (int round = 0; round < 2; ++round) run(size_, [](const Crew& /*crew*/) {});
+  }
+
+  int size() const { return size_; }
+
+  /// One thread's view of those that work through the same rounds. A task has the same thread in every round of as many
+  /// tasks, so its data stays in that core's cache. No thread's number is above its task's.
+  class Crew {
+   public:
+    Crew() = default;
+    Crew(int thread, int threads, Meeting& meeting) : thread_(thread), threads_(threads), meeting_(&meeting) {}
+
+    /// Calls work(task, thread) for this thread's tasks, and waits for all others.
+    template <class Work>
+    void each(Index tasks, const Work& work) const {
+      last(tasks, work);
+      if (threads_ > 1) wait();
+    }
+
+    /// The same for the last round, after which the threads are joined anyway.
+    template <class Work>
+    void last(Index tasks, const Work& work) const {
+      const Index busy = tasks < threads_ ? tasks : threads_;
+      if (thread_ >= busy) return;
+      const auto first = [&](Index thread) { return busy == 1 ? thread * tasks : (thread * tasks + busy - 1) / busy; };
+      for (Index task = first(thread_), end = first(thread_ + 1); task < end; ++task) work(task, thread_);
+    }
+
+   private:
+    PROXLQ_NOINLINE void wait() const {
+      if (!meeting_->attend(++rounds_, static_cast<std::uint32_t>(threads_))) barrier();
+    }
+
+    int thread_ = 0, threads_ = 1;
+    Meeting* meeting_ = nullptr;
+    mutable std::uint32_t rounds_ = 0;
+  };
+
+  /// Calls rounds(crew) on each thread. All must make the same rounds, of up to `tasks` tasks.
+  template <class Rounds>
+  void run(Index tasks, const Rounds& rounds) const {
+    const Call call = [](const void* erased, const Crew& crew) { (*static_cast<const Rounds*>(erased))(crew); };
+    if (size_ > 1 && tasks > 1 && may_open_region()) return open_region(size_, call, &rounds);
+    call(&rounds, Crew());
+  }
+
+  /// The runtime's own, among the threads of `run`. See `open_region` for why it is never inlined.
+  [[gnu::noinline]] static void barrier() {
+#ifdef _OPENMP
+#pragma omp barrier
+#endif
+  }
+
+ private:
+  using Call = void (*)(const void* body, const Crew& crew);
+
+#ifdef _OPENMP
+  [[gnu::noinline]] static int processors() { return omp_get_num_procs(); }
+
+  /// A child of `fork` has none of the runtime's threads, yet the runtime would wait for them.
+  static bool lost_threads() {
+#ifdef PROXLQ_CAN_FORK
+    static std::atomic<bool> forked{false};
+    [[maybe_unused]] static const int watching = pthread_atfork(nullptr, nullptr, [] { forked = true; });
+    return forked;
+#else
+    return false;
+#endif
+  }
+
+  /// A region inside the caller's own, or one of a single thread, would gain nothing and allocate.
+  static bool may_open_region() { return !lost_threads() && omp_get_level() == 0 && omp_get_thread_limit() > 1; }
+
+  /// Clang enters the runtime at the top of any function that holds a region or a barrier, and on a new thread that
+  /// allocates. So serial calls must not pass through either.
+  [[gnu::noinline]] static void open_region(int size, Call call, const void* body) {
+    std::fenv_t callers_mode;
+    std::fegetenv(&callers_mode);
+    Meeting meeting;
+#pragma omp parallel num_threads(size)
+    {
+      const int thread = omp_get_thread_num();
+      std::fenv_t own_mode;
+      if (thread != 0) {
+        std::fegetenv(&own_mode);
+        std::fesetenv(&callers_mode);
+      }
+      call(body, Crew(thread, omp_get_num_threads(), meeting));
+      if (thread != 0) std::fesetenv(&own_mode);
+    }
+  }
+#else
+  static int processors() { return 1; }
+  static bool may_open_region() { return false; }
+  static void open_region(int /*size*/, Call /*call*/, const void* /*body*/) {}
+#endif
+
+  int size_ = 1;
+};
+
+}  // namespace proxlq::detail

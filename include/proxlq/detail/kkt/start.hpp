@@ -1,0 +1,73 @@
+// The start of the horizon, once all legs are merged into one cost-to-go:
+//
+//   [ -mu  G0 ] [ costate_0 ]       [ g0 ]
+//   [ G0'  P  ] [ x_0       ]  =  - [ p  ].
+//
+// Its inertia completes the proof that the problem is convex.
+#pragma once
+
+#include <cmath>
+
+#include "proxlq/detail/riccati/recursion.hpp"
+
+namespace proxlq::detail {
+
+/// Whether G0 = -I.
+template <class Scalar>
+bool has_fixed_start(const Algebra<Scalar>& algebra, const Problem<Scalar>& problem) {
+  const Matrix<Scalar>& G0 = problem.G0;
+  if (G0.rows() != G0.cols() || G0.cols() != problem.stages[0].q.size()) return false;
+  const Span<const Scalar> entries{G0.data(), G0.size()};
+  for (Index i = 0; i < entries.size; i += G0.rows() + 1) {
+    // Between two diagonal entries lie as many zeros as G0 has rows.
+    if (entries[i] != -1 || algebra.magnitude(entries.segment(i + 1, smaller(G0.rows(), entries.size - i - 1))) != 0) {
+      return false;
+    }
+  }
+  return true;
+}
+
+/// Whether x_0 = g0, so that there is nothing to factor.
+template <class Scalar>
+bool knows_start(const System<Scalar>& system) {
+  return system.mu.dynamics == 0 && system.fixed_start;
+}
+
+template <class Scalar>
+class Start {
+ public:
+  void reserve(Padding padding, Index unknowns) { memory_.reserve(Ldlt<Scalar>::room(padding, unknowns) + 1); }
+
+  /// `unmerged` is the first leg's own P, or null if that is P. Merging leaves its rounding, so it sets the units too.
+  PROXLQ_NOINLINE Status factor(const Algebra<Scalar>& algebra, const System<Scalar>& system, View<const Scalar> P,
+                                View<const Scalar> unmerged) {
+    const Index rows = system.shape[0].costates;
+    const Ldlt<Scalar> ldlt(algebra, memory_.data(), rows + P.rows);
+    const View<Scalar> M = ldlt.matrix();
+    const Penalties<Scalar>& mu = system.mu;
+    algebra.clear(M.block(0, 0, rows, rows));
+    for (Index i = 0; i < rows; ++i) M(i, i) = system.fixed_start ? -mu.dynamics : -mu.relaxed(mu.dynamics, i);
+    algebra.transpose(M.block(rows, 0, P.rows, rows), view(system.problem.G0));
+    algebra.copy(M.block(rows, rows, P.rows, P.rows), P);
+    const bool is_merged = unmerged.data != nullptr, is_wary = system.wary && rows < P.rows;
+    const View<const Scalar> terms = is_merged ? unmerged : is_wary ? system.hessian(0).Q : P;
+    for (Index i = 0; i < rows; ++i) ldlt.units()[i] = 0;
+    for (Index i = 0; i < P.rows; ++i)
+      ldlt.units()[rows + i] = std::sqrt(larger(std::abs(P(i, i)), std::abs(terms(i, i))));
+    const Inertia inertia = ldlt.factor();
+    const Status status = judge<Scalar>(inertia, rows, rows > 0 && mu.dynamics == 0 && mu.relaxation == 0);
+    const bool is_weak = (is_merged || is_wary) && inertia.weakest < static_cast<double>(kExactRowPivot<Scalar>);
+    return status == Status::success && is_weak ? Status::inaccurate : status;
+  }
+
+  /// Turns (g0, p) into (costate_0, x_0).
+  template <class Block>
+  void solve(const Algebra<Scalar>& algebra, Block z) {
+    Ldlt<Scalar>(algebra, memory_.data(), as_panel(z).cols).solve_negated(z);
+  }
+
+ private:
+  Buffer<Scalar> memory_;
+};
+
+}  // namespace proxlq::detail

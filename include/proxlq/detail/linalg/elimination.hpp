@@ -1,0 +1,126 @@
+// The contract of the kernels that eliminate w = (u, multiplier) from the quadratic
+//
+//   1/2 x'Q x + x'S u + 1/2 u'R u + q'x + r'u + multiplier'(C x + D u + h - mu/2 multiplier) + 1/2 y'V y + v'y,
+//
+// where y = A x + B u + f. Its columns in w are factored as [Lx; Lw] Dw Lw', with a unit diagonal in Lw and no
+// pivoting. That leaves 1/2 x'P x + p'x.
+#pragma once
+
+#include <array>
+
+#include "proxlq/detail/linalg/lookahead.hpp"
+#include "proxlq/detail/linalg/residual_part.hpp"
+
+namespace proxlq::detail {
+
+/// Products and factors work on this many columns at a time.
+constexpr Index kBlock = 4;
+
+constexpr Index whole_blocks(Index size) { return (size + kBlock - 1) & -kBlock; }
+
+/// What depends on the sizes alone. Padded matrices here also have room for whole blocks of columns.
+struct EliminationLayout {
+  int nx = 0, nu = 0, nc = 0, ny = 0;
+  int top = 0;     ///< The row at which Lw begins: nx in whole blocks.
+  int stride = 0;  ///< Of [Lx; Lw].
+  int P_stride = 0;
+  int V_stride = 0;
+  bool lower_P = false;  ///< Only the lower triangle is stored.
+  bool lower_V = false;
+  bool fetches = false;  ///< Its tiles should fetch the next stage's data.
+};
+
+/// The most states, and controls and multipliers together, of a short stage.
+constexpr Index kShortState = 28;
+constexpr Index kShortGains = 24;
+constexpr Index kShortRows = kShortState + kShortGains;
+
+/// Up to so many states, loops would be a good part of a stage's work.
+constexpr Index kSmallState = 16;
+
+/// Short stages use one block of a vector. Where it holds more, only the small ones are quicker for it.
+constexpr Index most_short_states(Index width) { return width == kBlock ? kShortState : kSmallState; }
+
+/// The scratch memory that `factor` needs, in the kernels for any stage.
+inline Index factoring_room(Padding padding, Index nx, Index gains) {
+  const Index columns = 2 * padding(nx) + whole_blocks(nx) + whole_blocks(gains);
+  const Index rows = padding(whole_blocks(nx) + gains) + 2 * kBlock;
+  return rows * columns;
+}
+
+/// The same for short stages of up to these sizes. A small one with one block of w has a kernel for its own rows.
+inline Index short_factoring_room(Index nx, Index gains) {
+  const Index rows = nx <= kSmallState && gains <= kBlock ? whole_blocks(nx) + kBlock : kShortRows;
+  return 2 * rows * rows;
+}
+
+template <class Scalar>
+struct Elimination {
+  const EliminationLayout& layout;
+  const Scalar* A;
+  const Scalar* B;
+  const Scalar* V;  ///< Padded. If it is null, the kernels for vectors leave the terms in V to their caller.
+  Scalar* columns;  ///< [Lx; Lw], padded with zeros. On and above Lw's diagonal it holds any finite numbers.
+  Scalar* inverse_diagonal;
+  Scalar* scratch;
+};
+
+/// What `factor` is given for V.
+enum class CurvatureForm {
+  whole,
+  lower_root,   ///< A triangular Z with V = Z Z', as `square_root` leaves it.
+  square_root,  ///< Any such Z.
+};
+
+template <class Scalar>
+struct Factoring {
+  const Scalar *Q, *S, *R, *C, *D;  ///< Not padded. Only the lower triangles of Q and R count.
+  const Scalar* shifts;             ///< For the diagonals of Q and R; or null.
+  const Scalar* mu;
+  CurvatureForm form;
+
+  /// Each pivot must have its sign, and be above this share of the terms that made it: for u, and for a multiplier.
+  Scalar tolerance[2];
+
+  Scalar* P;
+
+  /// Unless it is null, it gets the lower root of P, and may be V. It is set to null if P is not positive definite.
+  Scalar* root;
+  Lookahead* lookahead;
+};
+
+template <class Scalar>
+struct EliminationKernels {
+  /// False if a pivot fails, or if Q or R is not finite.
+  bool (*factor)(const Elimination<Scalar>& stage, Factoring<Scalar>& task);
+
+  /// With g = [r + B'(V f + v); h]:  k = -Lw^-1 g  and  p = q + A'(V f + v) + Lx k. Both are padded to whole blocks.
+  void (*reduce)(const Elimination<Scalar>& stage, const Scalar* q, const Scalar* r, const Scalar* h, const Scalar* f,
+                 const Scalar* v, Scalar* p, Scalar* k);
+
+  /// w = Lw^-T (Dw^-1 k - Lx'x), then y and gradient = V y + v. False if w or the gradient is not finite.
+  bool (*expand)(const Elimination<Scalar>& stage, const Scalar* f, const Scalar* v, const Scalar* k, const Scalar* x,
+                 Scalar* u, Scalar* multiplier, Scalar* y, Scalar* gradient);
+};
+
+/// For stages whose x and y take the same few blocks, whose w is short and not empty, and whose V and P are whole.
+template <class Scalar>
+struct ShortStages {
+  std::array<EliminationKernels<Scalar>, kShortState / kBlock * 3> by_blocks;  ///< By x, and by w: one, two or more.
+  EliminationKernels<Scalar> one_block;                                        ///< With no multiplier.
+
+  /// For a stage none of whose sizes is above kSmallState.
+  void (*add_residual)(const StageBlocks<Scalar>& stage, const ResidualPart<Scalar>& whole);
+
+  /// Null if none serves.
+  const EliminationKernels<Scalar>* for_layout(const EliminationLayout& at, Index width) const {
+    const Index gains = at.nu + at.nc;
+    if (at.nx == 0 || at.nx > most_short_states(width) || whole_blocks(at.ny) != at.top || gains == 0 ||
+        gains > kShortGains)
+      return nullptr;
+    if (at.top == kBlock && at.nu <= kBlock && at.nc == 0) return &one_block;
+    return &by_blocks[static_cast<std::size_t>((at.top / kBlock - 1) * 3 + smaller<Index>((gains - 1) / kBlock, 2))];
+  }
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,244 @@
+// Iterative refinement: z -= K~^-1 (K z + b), with K~ the matrix that was factored. Where K~ has a larger mu than K,
+// this is the paper's proximal point iteration on the multipliers.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "proxlq/detail/lq/backward_error.hpp"
+#include "proxlq/detail/lq/contradiction.hpp"
+#include "proxlq/detail/kkt/units.hpp"
+#include "proxlq/detail/kkt/dispatcher.hpp"
+#include "proxlq/detail/base/noise.hpp"
+
+namespace proxlq::detail {
+
+/// How a run of refinement ended.
+template <class Scalar>
+struct Verdict {
+  Outcome outcome;
+  BackwardError<Scalar> error;
+  int iterations = 0;
+  bool settled = false;  ///< The last step was small.
+  bool slow = false;     ///< The constraints converged slowly, or not at all: their mu may be too large.
+};
+
+template <class Scalar>
+class Refinement {
+ public:
+  using Vec = Span<Scalar>;
+
+  /// `tolerance` is that of Options.
+  explicit Refinement(double tolerance)
+      : tolerance_(tolerance > 0 ? static_cast<Scalar>(tolerance) : default_tolerance()),
+        goal_(smaller(tolerance_, epsilon_power<Scalar>(7) * larger<Scalar>(1, tolerance_ / default_tolerance())) /
+              kSlack) {}
+
+  void arrange(const Shape& shape) {
+    unknowns_ = shape.unknowns();
+    memory_.reserve(kVectors * unknowns_ + 1);
+    table_.arrange(shape);
+  }
+
+  Index largest_unknowns() const { return memory_.size() / kVectors; }
+
+  Vec iterate() { return vector(0); }
+  Vec residual() { return vector(1); }
+  Vec step() { return vector(2); }
+  Vec units() { return table_.units(); }
+
+  void forget_units() { has_units_ = false; }
+
+  /// Relaxed factors depend on the units, so whoever tries other factors must bring these back.
+  void save_units() { std::copy_n(units().data, unknowns_, vector(4).data); }
+  void restore_units(const System<Scalar>& system) {
+    std::copy_n(vector(4).data, unknowns_, units().data);
+    table_.update(system.kernels, system.shape);
+    has_units_ = true;
+  }
+
+  /// Linear terms of no special kind, whose rows can all hold: those that a trajectory of noise would meet.
+  PROXLQ_COLD const Scalar* make_probe(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher) {
+    find_units(system, dispatcher);
+    const Vec probe = vector(4);
+    for (const Vec zeroed : {iterate(), probe, step()}) std::fill_n(zeroed.data, unknowns_, Scalar(0));
+    Noise noise;
+    for_each_primal(system.shape, [&](Index /*t*/, Index i) { iterate()[i] = noise.next<Scalar>() / units()[i]; });
+    const KktProduct<Scalar> product(system, {iterate().data, probe.data, step().data});
+    product.add_links(0, system.shape.horizon() + 1);
+    for (Index t = 0; t <= system.shape.horizon(); ++t) product.add_rest(t);
+    for_each_primal(system.shape, [&](Index /*t*/, Index i) { probe[i] = 0; });
+    return probe.data;
+  }
+
+  /// Overwrites the residual and the step.
+  void find_units(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, bool reachable = false) {
+    if (has_units_) return;
+    UnitEstimate<Scalar>(system, dispatcher.workspace(0), units(), residual(), step()).run(reachable);
+    table_.update(system.kernels, system.shape);
+    has_units_ = true;
+  }
+
+  BackwardError<Scalar> measure(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const Scalar* offset,
+                                bool with_floor = true) {
+    if (with_floor) find_units(system, dispatcher);
+    const ResidualMeter<Scalar> meter(system, dispatcher.shares(), offset, with_floor ? &table_ : nullptr, tolerance_);
+    return meter.measure(iterate().data, residual().data, step().data);
+  }
+
+  /// Whether an answer from exact factors needs no refinement: it is as good as rounding allows, and not the product
+  /// of a nearly singular system.
+  bool is_final(const BackwardError<Scalar>& error) const {
+    return error.non_finite < 0 && error.worst() <= kSlack * goal_ &&
+           error.energy * epsilon_power<Scalar>(3) <= error.supply;
+  }
+
+  /// Refines the iterate, which `start` has just measured, for as long as some error falls to `patience` times its
+  /// least value so far.
+  PROXLQ_NOINLINE Verdict<Scalar> run(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher,
+                                      const Scalar* offset, const BackwardError<Scalar>& start, int budget,
+                                      Scalar patience) {
+    const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
+    Verdict<Scalar> verdict{{}, start};
+    BackwardError<Scalar>& error = verdict.error;
+    Least least{start.primal.squares, start.dual.squares};
+    Scalar moved = error.absolute == 0 ? 0 : 1;  // the last step, relative to the iterate
+    Wide rate = 0;                               // of the constraints' residual, where that is still too large
+    const Scalar step_goal = system.mu.relaxation > 0 ? goal_ : tolerance_;
+    while (verdict.iterations < budget && error.absolute != 0 && error.non_finite < 0) {
+      ++verdict.iterations;
+      const Outcome outcome = dispatcher.solve(system, pass, dispatcher.consensus().vectors());
+      if (!outcome) return {{Status::inaccurate, outcome.stage}, error, verdict.iterations};
+      const Scalar length = relative_length(error, dispatcher.shares(), system.shape, table_, step().data);
+      Algebra<Scalar>(system.kernels, dispatcher.workspace(0).lookahead()).add_scaled(iterate(), iterate(), 1, step());
+      const RowErrors<Scalar> before = error.primal;
+      error = measure(system, dispatcher, offset);
+      rate = rate_of(before, error);
+      const Scalar previous = std::exchange(moved, length);
+      const Scalar shrink = verdict.iterations > 1 && moved < previous ? ratio_or_zero(moved, previous) : 1;
+      if (error.worst() <= goal_ && moved * shrink <= step_goal && moved <= step_tolerance()) break;
+      if (!progress(least, error, moved > step_goal ? moved : least.moved, patience)) break;
+    }
+    if (error.absolute == 0 && verdict.iterations > 0) moved = smaller(moved, tolerance_);
+    conclude(system, verdict, moved, rate, patience);
+    if (verdict.outcome && !is_determined(system, dispatcher, error)) {
+      verdict.outcome = {Status::inaccurate, error.worst_stage()};
+      verdict.slow = false;
+    }
+    if (system.mu.relaxation > 0 && error.non_finite < 0 && error.primal.relative > tolerance_ &&
+        is_contradictory(system, dispatcher, offset)) {
+      verdict.outcome = {Status::infeasible, error.primal.stage};
+      verdict.slow = false;
+    }
+    if (verdict.slow) measure(system, dispatcher, offset);  // `tighten` needs the residual
+    return verdict;
+  }
+
+  /// Shrinks the units, and with them the relaxation, of the constraint rows that hold most of the residual.
+  PROXLQ_COLD void tighten(const System<Scalar>& system) {
+    const Shape& shape = system.shape;
+    const Vec unit = units();
+    const Vec r = residual();
+    Scalar largest = 0;
+    const auto for_each_row = [&](const auto& visit) {
+      for (Index t = 0; t <= shape.horizon(); ++t) {
+        for (Index i = shape[t].costate; i < shape[t].x(); ++i) visit(i);
+        for (Index i = shape[t].multiplier(); i < shape[t].end(); ++i) visit(i);
+      }
+    };
+    for_each_row([&](Index i) { largest = larger(largest, ratio_or_zero(std::abs(r[i]), unit[i])); });
+    for_each_row([&](Index i) {
+      unit[i] *= std::abs(r[i]) > epsilon_power<Scalar>(2) * largest * unit[i] ? epsilon_power<Scalar>(1) : 1;
+    });
+    table_.update(system.kernels, shape);
+  }
+
+  Scalar tolerance() const { return tolerance_; }
+
+ private:
+  using Wide = typename RowErrors<Scalar>::Wide;
+
+  static constexpr Index kVectors = 5;
+
+  /// An answer from exact factors cannot hide a slow mode, so it may be this much above the goal.
+  static constexpr Scalar kSlack = 4;
+
+  /// A residual that grows by this rate is not merely standing.
+  static constexpr Wide kRising = Wide(1.02);
+
+  struct Least {
+    Wide primal;
+    Wide dual;
+    Scalar moved = std::numeric_limits<Scalar>::infinity();
+  };
+
+  static Scalar default_tolerance() { return std::pow(kEpsilon<Scalar>, Scalar(2) / 3); }
+
+  Scalar step_tolerance() const { return larger(tolerance_, epsilon_power<Scalar>(4)); }
+  Vec vector(Index i) { return {memory_.data() + i * unknowns_, unknowns_}; }
+
+  /// How much of the constraints' residual a step has left; zero if it is small enough. A floor is only as good as its
+  /// units, so the rows that need theirs must fall far below it. They also speak when the others' rounding has risen.
+  Wide rate_of(const RowErrors<Scalar>& before, const BackwardError<Scalar>& error) const {
+    const RowErrors<Scalar>& after = error.primal;
+    const Wide of_all = std::sqrt(ratio_or_zero(after.squares, before.squares));
+    if (after.relative > goal_ && of_all < kRising) return of_all;
+    const bool is_noise = std::sqrt(after.floored) <= epsilon_power<Scalar>(12) * Wide{error.size};
+    return is_noise ? 0 : std::sqrt(ratio_or_zero(after.floored, before.floored));
+  }
+
+  bool progress(Least& least, const BackwardError<Scalar>& error, Scalar moved, Scalar patience) const {
+    const Wide squared = Wide{patience} * patience;
+    const bool any = (error.primal.relative > goal_ && error.primal.squares < squared * least.primal) ||
+                     (error.dual.relative > goal_ && error.dual.squares < squared * least.dual) ||
+                     moved < patience * least.moved;
+    least = {smaller(least.primal, error.primal.squares), smaller(least.dual, error.dual.squares),
+             smaller(least.moved, moved)};
+    return any;
+  }
+
+  /// Whether the states and controls survive a rounding error in every row. Near a singular matrix they do not, and
+  /// neither the residual nor the steps need show it. The last measurement left the rows' terms in the step.
+  bool is_determined(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const BackwardError<Scalar>& error) {
+    Noise noise;
+    for (Index i = 0; i < unknowns_; ++i) residual()[i] = noise.next<Scalar>() * kEpsilon<Scalar> * step()[i];
+    const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
+    return dispatcher.solve(system, pass, dispatcher.consensus().vectors()) &&
+           relative_length(error, dispatcher.shares(), system.shape, table_, step().data) <= step_tolerance();
+  }
+
+  /// A small residual is not enough: the last step, which estimates the error, must be small as well.
+  void conclude(const System<Scalar>& system, Verdict<Scalar>& verdict, Scalar moved, Wide rate,
+                Scalar patience) const {
+    const BackwardError<Scalar>& error = verdict.error;
+    verdict.settled = moved <= step_tolerance();
+    if (error.non_finite >= 0) {
+      verdict.outcome = {verdict.iterations == 0 ? Status::not_finite : Status::inaccurate, error.non_finite};
+      return;
+    }
+    verdict.slow =
+        system.mu.relaxation > 0 && rate >= patience && rate < kRising && error.dual.relative <= std::sqrt(tolerance_);
+
+    if (!(error.worst() <= tolerance_ && verdict.settled)) verdict.outcome = {Status::inaccurate, error.worst_stage()};
+  }
+
+  /// Where rows cannot all hold, the multipliers grow by equal steps while the residual stands. Overwrites both.
+  PROXLQ_COLD bool is_contradictory(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher,
+                                    const Scalar* offset) {
+    const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
+    if (!dispatcher.solve(system, pass, dispatcher.consensus().vectors())) return false;
+    for (Index t = 0; t <= system.shape.horizon(); ++t) read_linear_terms(system, t, offset, residual().data);
+    return Contradiction<Scalar>(system, residual().data, iterate().data, units().data, epsilon_power<Scalar>(6))
+        .is_shown_by(step().data, vector(3).data);
+  }
+
+  Buffer<Scalar> memory_;
+  UnitTable<Scalar> table_;
+  Index unknowns_ = 0;
+  Scalar tolerance_;
+  Scalar goal_;  ///< Refinement aims at this, and settles for the tolerance.
+  bool has_units_ = false;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,99 @@
+// The derivative Z of a solution in a parameter: K Z + (the parameter's terms) = 0, on a solver's last factors.
+#pragma once
+
+#include "proxlq/detail/lq/engine.hpp"
+#include "proxlq/detail/lq/check_terms.hpp"
+#include "proxlq/detail/lq/panel_pass.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class Sensitivities {
+ public:
+  Sensitivities(Engine<Scalar>& engine, Index parameters) : parameters_(parameters), shape_(engine.shape()) {
+    reserve(engine, engine.largest_unknowns(), engine.dispatcher().consensus().largest_room());
+  }
+
+  Index parameters() const { return parameters_; }
+
+  /// Throws unless `compute` has succeeded.
+  const Shape& shape(const char* call) const {
+    if (!valid_) misuse("%s needs sensitivities: call differentiate first, and see that it succeeds", call);
+    return shape_;
+  }
+
+  /// Z': a column for each entry of a long vector.
+  View<Scalar> transposed() { return padding_.matrix(memory_.data(), parameters_, shape_.unknowns()); }
+
+  /// Room for a long vector.
+  Span<Scalar> spare(Engine<Scalar>& engine) {
+    spare_.reserve(engine.shape().unknowns() + 1);
+    return {spare_.data(), engine.shape().unknowns()};
+  }
+
+  Result compute(Engine<Scalar>& engine, const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms) {
+    valid_ = false;
+    shape_ = engine.shape();
+    reserve(engine, shape_.unknowns(), engine.dispatcher().consensus().room());
+    Result result = engine.has_rough_factors() ? by_columns(engine, problem, terms) : at_once(engine, problem, terms);
+    valid_ = static_cast<bool>(result);
+    if (valid_) return result;
+    const NonFiniteSearch search = search_terms(problem, terms);
+    return search.found() ? search.result() : result;
+  }
+
+ private:
+  void reserve(Engine<Scalar>& engine, Index unknowns, Index cuts) {
+    padding_ = engine.algebra().padding();
+    memory_.reserve(padding_.room(parameters_, 2 * unknowns + cuts) + 1);
+    spare_.reserve(unknowns + 1);
+  }
+
+  Result at_once(Engine<Scalar>& engine, const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms) {
+    const System<Scalar> system = engine.system_of(problem);
+    Dispatcher<Scalar>& dispatcher = engine.dispatcher();
+    const View<Scalar> Z = transposed();
+    const PanelPass<Scalar> pass{&terms, &system.kernels, Z, Z.segment(Z.cols, Z.cols)};
+    const Outcome outcome = parameters_ > 0
+                                ? dispatcher.solve(system, pass, Z.segment(2 * Z.cols, dispatcher.consensus().room()))
+                                : Outcome{};
+    return report(problem, outcome, dispatcher.legs().count());
+  }
+
+  /// Rough factors only precondition the problem, so each column is refined on its own.
+  Result by_columns(Engine<Scalar>& engine, const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms) {
+    const Span<Scalar> b = spare(engine);
+    Result all = report(problem, Outcome{}, engine.dispatcher().legs().count());
+    for (Index j = 0; j < parameters_; ++j) {
+      const auto place = [&](const Matrix<Scalar>& term, Index at) {
+        if (term.size() != 0) std::copy_n(&term(0, j), term.rows(), b.data + at);
+      };
+      std::fill_n(b.data, b.size, Scalar(0));
+      place(terms.g0, 0);
+      for (Index t = 0; t <= shape_.horizon(); ++t) {
+        const StageParameterTerms<Scalar>& s = terms.stages[static_cast<std::size_t>(t)];
+        place(s.Phi, shape_[t].x());
+        place(s.Psi, shape_[t].u());
+        place(s.H, shape_[t].multiplier());
+        place(s.F, shape_[t].end());
+      }
+      const Result result = engine.solve_for(problem, b.data);
+      if (!result) return result;
+      all.iterations += result.iterations;
+      all.primal_residual = larger(all.primal_residual, result.primal_residual);
+      all.dual_residual = larger(all.dual_residual, result.dual_residual);
+      const View<Scalar> Z = transposed();
+      for (Index i = 0; i < Z.cols; ++i) Z(j, i) = engine.answer()[i];
+    }
+    return all;
+  }
+
+  Index parameters_;
+  Shape shape_;
+  Padding padding_;
+  Buffer<Scalar> memory_;
+  Buffer<Scalar> spare_;
+  bool valid_ = false;
+};
+
+}  // namespace proxlq::detail

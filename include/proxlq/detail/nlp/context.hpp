@@ -1,0 +1,73 @@
+// What the parts of the method share during one solve.
+#pragma once
+
+#include <type_traits>
+
+#include "proxlq/detail/nlp/curvature.hpp"
+#include "proxlq/detail/nlp/halt.hpp"
+#include "proxlq/detail/nlp/inertia.hpp"
+#include "proxlq/detail/nlp/iterate.hpp"
+#include "proxlq/detail/nlp/optimality.hpp"
+#include "proxlq/detail/nlp/units.hpp"
+#include "proxlq/nonlinear/options.hpp"
+#include "proxlq/detail/base/stopwatch.hpp"
+
+namespace proxlq::detail::ocp {
+
+template <class Scalar>
+struct Context {
+  Context(Horizon<Scalar>& stages, Index parameters, const nonlinear::Options& settings)
+      : options(settings),
+        horizon(stages),
+        iterate(stages, parameters),
+        system(stages),
+        tolerance{static_cast<Scalar>(settings.tolerance > 0          ? settings.tolerance
+                                      : std::is_same_v<Scalar, float> ? 1e-3
+                                                                      : 1e-6)} {}
+  Context(const Context&) = delete;
+  Context& operator=(const Context&) = delete;
+
+  bool wants_curvature() const { return options.curvature != nonlinear::Curvature::gauss_newton; }
+  Scalar most_proximal() const { return options.mu > 0 ? static_cast<Scalar>(options.mu) : kLargest<Scalar>; }
+
+  /// Finds the values and first derivatives at the iterate, which has moved without a trial.
+  Verdict revisit(bool reuse = false) {
+    if (const Verdict verdict = not_finite(NotFinite::value, iterate.evaluate(reuse))) return verdict;
+    return differentiate();
+  }
+
+  Verdict differentiate() {
+    const Index stage = iterate.differentiate();
+    clock.lap(result.time.derivatives);
+    linearized = stage < 0;
+    return not_finite(NotFinite::derivative, stage);
+  }
+
+  /// Unless it `may_measure`, a stage that gives no curvature keeps what it has.
+  Verdict update_curvature(Scalar cost_weight, bool may_measure = true) {
+    if (!wants_curvature()) return {};
+    clock.lap(result.time.lq);
+    const Index stage = horizon.for_each_model(ModelCall::curvature, [&](Index t) {
+      return CurvatureFinder<Scalar>(horizon, t, iterate.parameters())
+          .update(cost_weight, may_measure ? result.iterations : -1);
+    });
+    clock.lap(result.time.derivatives);
+    return not_finite(NotFinite::derivative, stage);
+  }
+
+  void measure(bool gradients) { optimality = OptimalityMeter<Scalar>(horizon).measure(gradients); }
+  void find_units(bool grow) { system.cost_unit = Units<Scalar>(horizon).find(grow); }
+
+  const nonlinear::Options& options;
+  Horizon<Scalar>& horizon;
+  Iterate<Scalar> iterate;
+  NewtonSystem<Scalar> system;
+  Tolerance<Scalar> tolerance;
+  Optimality<Scalar> optimality;  // Of the iterate.
+  nonlinear::Result result;
+  Stopwatch clock;
+  bool linearized = false;  // The nodes hold derivatives.
+  bool progressed = true;   // The last step gained more than rounding.
+};
+
+}  // namespace proxlq::detail::ocp

@@ -1,0 +1,84 @@
+// The first iterate of the barrier method: a point inside the bounds, and multipliers that fit it.
+#pragma once
+
+#include <cmath>
+
+#include "proxlq/detail/nlp/context.hpp"
+#include "proxlq/detail/nlp/elastic.hpp"
+#include "proxlq/detail/nlp/slacks.hpp"
+
+namespace proxlq::detail::ocp {
+
+/// Moves each variable a margin inside its bounds. One whose unit is still 0 moves by a hair. Returns whether any did.
+template <class Scalar>
+bool push_inside(Horizon<Scalar>& horizon) {
+  bool moved = false;
+  for (Index t = 0; t < horizon.size(); ++t) {
+    Node<Scalar>& node = horizon[t];
+    for (std::size_t k = 0; k < node.rows.size(); ++k) {
+      const Row<Scalar>& row = node.rows[k];
+      if (row.kind != RowKind::bound) continue;
+      const Index i = row.index - node.first_bound();
+      Scalar room = horizon[Long::unit][horizon.at(t).x() + i];
+      if (room == 0) room = epsilon_power<Scalar>(4);
+      if (!row.one_sided) room = smaller(room, std::abs(node.rows[row.sign > 0 ? k + 1 : k - 1].limit - row.limit));
+      const Scalar margin = Slacks<Scalar>::kMargin * room;
+      Scalar& variable = node.entry(node.now, i);
+      if (row.sign * (row.limit - variable) >= margin / 2) continue;
+      variable = row.limit - row.sign * margin;
+      moved = true;
+    }
+  }
+  return moved;
+}
+
+/// A multiplier times its constraint's unit, in units of the cost.
+template <class Scalar>
+constexpr Scalar kAbsurdMultiplier = 1000;
+
+/// Gives the equalities the multipliers that leave the least gradient, unless those are absurdly large. The others
+/// stay. It spends the LQ problem.
+template <class Scalar>
+void fit_multipliers(Context<Scalar>& context) {
+  Horizon<Scalar>& horizon = context.horizon;
+  NewtonSystem<Scalar>& system = context.system;
+  horizon.for_each([&](Index t) {
+    for (Row<Scalar>& row : horizon[t].rows) {
+      row.offset = 0, row.weight = row.is_equality() ? system.cost_unit / (kStiff<Scalar> * row.unit * row.unit) : 0;
+    }
+    system.write_hessian(t, 0, false);
+    system.write_rhs(t, 1, nullptr);
+  });
+  if (!system.factor(1)) return;
+  const Scalar *step = horizon[Long::step], *unit = horizon[Long::unit];
+  for (Index t = 0; t < horizon.size(); ++t) {
+    for (Index i = horizon.at(t).multiplier(); i < horizon.at(t).end() + horizon.at(t).next; ++i) {
+      if (!(std::abs(step[i]) * unit[i] <= kAbsurdMultiplier<Scalar> * system.cost_unit)) return;
+    }
+  }
+  horizon.for_each([&](Index t) {
+    context.iterate.follow_step(t, 1);
+    system.read_step(t);
+    for (Row<Scalar>& row : horizon[t].rows) row.multiplier += row.dual_change();
+  });
+  context.iterate.reweigh();
+}
+
+/// A stationary violation may be a saddle, as for a car at rest beside its goal, where symmetry alone holds Newton
+/// steps. So each variable gets a slow wave of its own, which almost surely leads off it.
+template <class Scalar>
+void break_symmetry(Horizon<Scalar>& horizon) {
+  for (Index t = 0; t < horizon.size(); ++t) {
+    Node<Scalar>& node = horizon[t];
+    const Scalar phase = 1 + 7 * static_cast<Scalar>(t) / static_cast<Scalar>(horizon.size());
+    const Scalar* unit = horizon[Long::unit] + horizon.at(t).x();
+    for (Index i = 0; i < node.nx + node.shape.nu; ++i) {
+      if (!node.is_plain(i) || (i < node.nx && (t == 0 || only_carries(horizon.lq(t - 1), i)))) continue;
+      node.entry(node.now, i) += std::sin(static_cast<Scalar>(i + 1) * phase) * unit[i] / 2;
+    }
+    confine(node, node.now);
+  }
+  push_inside(horizon);
+}
+
+}  // namespace proxlq::detail::ocp

@@ -1,0 +1,242 @@
+// A primal-dual Newton step, as an LQ problem in the increments.
+//
+// The dynamics and the equalities are its rows, and an equality c reads  c + J d = mu dy:  the paper's proximal term,
+// centred on the current multiplier. A limit follows a law  dy = weight J d + offset,  which adds weight J'J to the
+// Hessian. So the LQ problem keeps its sizes, whichever limits hold.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "proxlq/detail/nlp/horizon.hpp"
+
+namespace proxlq::detail::ocp {
+
+/// The proximal parameter of a constraint whose unit is r: share r^2 / (the cost's unit), kept between two limits.
+template <class Scalar>
+struct Proximity {
+  Scalar per_square = 0;
+  Scalar least = 0;
+  Scalar most = kLargest<Scalar>;
+
+  Scalar operator()(Scalar unit) const { return smaller(larger(per_square * unit * unit, least), most); }
+};
+
+/// The share that leaves a Newton step all but exact, and the factors half of their digits.
+template <class Scalar>
+constexpr Scalar kStiff = epsilon_power<Scalar>(4);
+
+template <class Scalar>
+class NewtonSystem {
+ public:
+  explicit NewtonSystem(Horizon<Scalar>& horizon) : horizon_(horizon) {}
+
+  Scalar cost_unit = 1;
+
+  /// Gives the equalities, and any dynamics that cannot be met, their proximal parameters.
+  void relax(const Proximity<Scalar>& of_equalities) {
+    const Scalar of_dynamics = std::sqrt(kStiff<Scalar> / cost_unit);
+    const Scalar* unit = horizon_[Long::unit];
+    Scalar* const root = horizon_[Long::root_mu];
+    horizon_.for_each([&](Index t) {
+      const StageShape& at = horizon_.at(t);
+      for (Index i = at.multiplier(); i < at.end(); ++i) root[i] = std::sqrt(of_equalities(unit[i]));
+      for (Index i = at.costate; i < at.x(); ++i) root[i] = of_dynamics * unit[i];
+    });
+  }
+
+  /// Writes the Hessian of stage t from the weights of its rows, with no damping.
+  void write_hessian(Index t, Scalar cost_weight, bool with_curvature) {
+    Node<Scalar>& node = horizon_[t];
+    const StageShape& at = horizon_.at(t);
+    Stage<Scalar>& lq = horizon_.lq(t);
+    const nonlinear::Derivatives<Scalar>& d = node.derivatives;
+    node.curvature.in_use = with_curvature && node.curvature.is_held();
+    if (node.curvature.in_use) {
+      add_curvature(lq, cost_weight, d, node.curvature.reduced());
+    } else {
+      assign(lq.Q, d.Q, cost_weight), assign(lq.S, d.S, cost_weight), assign(lq.R, d.R, cost_weight);
+    }
+    Scalar* const diagonal = horizon_[Long::diagonal] + at.x();
+    std::fill_n(diagonal, at.nx + at.nu, Scalar(0));
+    for (const Row<Scalar>& row : node.rows) {
+      const Index i = row.index - node.first_bound();
+      if (i >= 0) diagonal[i] += row.weight;
+      if (i < 0 && row.weight != 0) add_square(d, row.index - at.nc, row.weight, lq);
+    }
+    if (t > 0) return;
+    damping_ = 0;
+    if (at.costates == 0) hold_given_states();
+  }
+
+  /// Adds the curvature of implicit dynamics for steps that need not obey them. What ties two stages is left out.
+  void add_untied_curvature(Index t) {
+    Stage<Scalar>& lq = horizon_.lq(t);
+    const auto is_untied = [&](Index stage) {
+      return horizon_[stage].implicit() && horizon_[stage].curvature.is_held();
+    };
+    if (is_untied(t)) add_curvature(lq, 1, lq, horizon_[t].curvature.whole());
+    if (t > 0 && is_untied(t - 1))
+      lq.Q += horizon_[t - 1].curvature.whole().bottomRightCorner(lq.Q.rows(), lq.Q.cols());
+  }
+
+  /// Writes the right-hand side of stage t from the offsets of its rows. `target` is what the step is to cancel of the
+  /// equalities and the defect; null is zero. The stage's Hessian comes first.
+  void write_rhs(Index t, Scalar cost_weight, const Scalar* target) {
+    Node<Scalar>& node = horizon_[t];
+    const StageShape& at = horizon_.at(t);
+    Scalar* const rhs = horizon_[Long::rhs];
+    const Scalar *slope = horizon_[Long::slope], *pull = horizon_[Long::pull];
+    for (Index i = 0; i < at.costates && t == 0; ++i) rhs[i] = 0;
+    for (Index i = at.x(); i < at.multiplier(); ++i) rhs[i] = cost_weight * slope[i] + pull[i];
+    for (Index i = at.multiplier(); i < at.end() + at.next; ++i) rhs[i] = target != nullptr ? target[i] : 0;
+    if (!node.next_flat && !at.implicit &&
+        target != nullptr) {  // The defect lies in another tangent space than the step.
+      const Scalar* defect = horizon_[Long::violation] + at.end();
+      for (Index i = 0; i < at.next; ++i) rhs[at.end() + i] += horizon_.lq(t).f[i] - defect[i];
+    }
+    if (at.implicit && node.curvature.in_use) node.curvature.add_drift(rhs + at.end(), rhs + at.x());
+    for (const Row<Scalar>& row : node.rows) {
+      const Scalar force = row.sign * row.offset;
+      const Index i = row.index - node.first_bound(), k = row.index - at.nc;
+      if (i >= 0) rhs[at.x() + i] += force;
+      if (i >= 0 || force == 0) continue;
+      for (Index j = 0; j < at.nx; ++j) rhs[at.x() + j] += force * node.derivatives.Gx(k, j);
+      for (Index j = 0; j < at.nu; ++j) rhs[at.u() + j] += force * node.derivatives.Gu(k, j);
+    }
+  }
+
+  /// Factors with `damping` times the identity added, in the units of the variables and the cost, and finds the step.
+  /// With `leeway`, a defect d also yields, at (d / its leeway)^2 / 2 times the cost's unit.
+  Outcome factor(Scalar damping, bool leeway = false) {
+    damp(damping);
+    if (!leeway) return horizon_.memory().factor(horizon_.lq(), 0);
+    if (horizon_.at(0).costates > 0) hold_given_states();
+    horizon_.for_each([&](Index t) { choose_scales(t); });
+    horizon_.for_each([&](Index t) { rescale(t, true); });
+    const Outcome outcome = horizon_.memory().factor(horizon_.lq(), 1 / cost_unit);
+    horizon_.for_each([&](Index t) { rescale(t, false); });
+    return outcome;
+  }
+
+  /// Finds the step for a new right-hand side. The last factors had no leeway.
+  Outcome solve() { return horizon_.memory().solve(horizon_.lq()); }
+
+  /// Finds the changes that the step makes in the rows of stage t.
+  void read_step(Index t) {
+    Node<Scalar>& node = horizon_[t];
+    const StageShape& at = horizon_.at(t);
+    Scalar* const step = horizon_[Long::step] + at.x();
+    for (Index i = 0; i < at.nx && t == 0; ++i) step[i] = node.is_given(i) ? 0 : step[i];
+    if (at.implicit && node.curvature.in_use) node.curvature.correct_costate(step, horizon_[Long::step] + at.end());
+    for (Row<Scalar>& row : node.rows) {
+      const Index i = row.index - node.first_bound(), k = row.index - at.nc;
+      Scalar change = i >= 0 ? step[i] : 0;
+      for (Index j = 0; j < at.nx && i < 0; ++j) change += node.derivatives.Gx(k, j) * step[j];
+      for (Index j = 0; j < at.nu && i < 0; ++j) change += node.derivatives.Gu(k, j) * step[at.nx + j];
+      row.change = row.sign * change;
+    }
+  }
+
+  /// Makes the damping on the diagonal this much, in units.
+  void damp(Scalar damping) {
+    const Scalar more = (damping - damping_) * cost_unit;
+    damping_ = damping;
+    if (more == 0) return;
+    const Scalar* unit = horizon_[Long::unit];
+    Scalar* const diagonal = horizon_[Long::diagonal];
+    least_unit_ = kLargest<Scalar>;
+    for (Index t = 0; t < horizon_.size(); ++t) {
+      for (Index i = horizon_.at(t).x(); i < horizon_.at(t).multiplier(); ++i) {
+        diagonal[i] += more / (unit[i] * unit[i]);
+        least_unit_ = smaller(least_unit_, unit[i]);
+      }
+    }
+  }
+
+  /// The most that the damping added to an entry of the diagonal.
+  Scalar largest_damping() const { return damping_ > 0 ? damping_ * cost_unit / (least_unit_ * least_unit_) : 0; }
+
+ private:
+  /// The Hessian of `lq` = weight times that of `start`, and the blocks of W.
+  template <class Blocks>
+  static void add_curvature(Stage<Scalar>& lq, Scalar weight, const Blocks& start, const Matrix<Scalar>& W) {
+    const auto add = [&](Matrix<Scalar>& out, const Matrix<Scalar>& in, Index row, Index col) PROXLQ_INLINE_LAMBDA {
+      const Index rows = out.rows(), stride = W.rows();
+      Scalar* to = out.data();
+      const Scalar* from = in.data();
+      for (Index j = col, end = col + out.cols(); j < end; ++j, to += rows, from += rows) {
+        const Scalar* const more = W.data() + row + j * stride;
+        for (Index i = 0; i < rows; ++i) to[i] = weight * from[i] + more[i];
+      }
+    };
+    const Index nx = lq.Q.rows();
+    add(lq.Q, start.Q, 0, 0), add(lq.S, start.S, 0, nx), add(lq.R, start.R, nx, nx);
+  }
+
+  /// Adds weight J'J, for the inequality k.
+  static void add_square(const nonlinear::Derivatives<Scalar>& d, Index k, Scalar weight, Stage<Scalar>& lq) {
+    const Index nx = lq.S.rows(), nu = lq.S.cols();
+    for (Index j = 0; j < nx; ++j) {
+      const Scalar factor = weight * d.Gx(k, j);
+      for (Index i = 0; i < nx && factor != 0; ++i) lq.Q(i, j) += factor * d.Gx(k, i);
+    }
+    for (Index j = 0; j < nu; ++j) {
+      const Scalar factor = weight * d.Gu(k, j);
+      if (factor == 0) continue;
+      for (Index i = 0; i < nx; ++i) lq.S(i, j) += factor * d.Gx(k, i);
+      for (Index i = 0; i < nu; ++i) lq.R(i, j) += factor * d.Gu(k, i);
+    }
+  }
+
+  /// Where no exact rows hold the given states, a weight does, beside which all others vanish.
+  void hold_given_states() {
+    const Index first = horizon_.at(0).x();
+    for (Index i = 0; i < horizon_[0].nx; ++i) {
+      const Scalar unit = horizon_[Long::unit][first + i] * kEpsilon<Scalar>;
+      if (horizon_[0].is_given(i)) horizon_[Long::diagonal][first + i] = cost_unit / unit / unit;
+    }
+  }
+
+  /// The LQ solver has one mu for all dynamics, so each row is divided by its leeway. An explicit row keeps its form if
+  /// the next state is divided by the same.
+  void choose_scales(Index t) {
+    const StageShape& at = horizon_.at(t);
+    Scalar* const scale = horizon_[Long::leeway];
+    std::copy(horizon_[Long::unit] + at.x(), horizon_[Long::unit] + at.end(), scale + at.x());
+    if (t == 0) std::copy_n(scale + at.x(), at.costates, scale);
+    if (t > 0 && !horizon_.at(t - 1).implicit) std::copy_n(scale + at.costate, at.nx, scale + at.x());
+  }
+
+  /// Puts stage t `into` those scales, or back.
+  void rescale(Index t, bool into) {
+    const StageShape& at = horizon_.at(t);
+    Stage<Scalar>& lq = horizon_.lq(t);
+    const Scalar* unit = horizon_[Long::leeway];
+    const auto of = [&](Index i, bool primal) { return primal == into ? unit[i] : 1 / unit[i]; };
+    const auto scale = [&](Matrix<Scalar>& M, Index first_row, bool primal_rows, Index first_column) {
+      for (Index i = 0; i < M.rows(); ++i) {
+        const Scalar factor = of(first_row + i, primal_rows);
+        for (Index j = 0; j < M.cols(); ++j) M(i, j) *= factor * of(first_column + j, true);
+      }
+    };
+    scale(lq.Q, at.x(), true, at.x()), scale(lq.S, at.x(), true, at.u()), scale(lq.R, at.u(), true, at.u());
+    scale(lq.A, at.end(), false, at.x()), scale(lq.B, at.end(), false, at.u());
+    scale(lq.E, at.end(), false, at.end() + at.next);
+    scale(lq.C, at.multiplier(), false, at.x()), scale(lq.D, at.multiplier(), false, at.u());
+    for (Index i = at.costate; i < at.end(); ++i) {
+      const bool primal = i >= at.x() && i < at.multiplier();
+      const Scalar factor = of(i, primal);
+      horizon_[Long::rhs][i] *= factor;
+      if (primal) horizon_[Long::diagonal][i] *= factor * factor;
+      if (!primal) horizon_[Long::root_mu][i] *= factor;
+      if (!into) horizon_[Long::step][i] /= factor;
+    }
+  }
+
+  Horizon<Scalar>& horizon_;
+  Scalar damping_ = 0;
+  Scalar least_unit_ = 1;
+};
+
+}  // namespace proxlq::detail::ocp

@@ -1,0 +1,116 @@
+// Feasibility restoration: damped Newton steps on the problem of elastic.hpp, with Armijo's rule, while its mu falls.
+// They reach any violation that the filter asks for, or a point where no small move lowers it.
+//
+// The steps are Gauss-Newton ones for as long as that lowers the squares quickly (Fletcher and Xu, 1987).
+#pragma once
+
+#include <cmath>
+#include <utility>
+
+#include "proxlq/detail/nlp/barrier.hpp"
+#include "proxlq/detail/nlp/context.hpp"
+
+namespace proxlq::detail::ocp {
+
+template <class Scalar>
+class Restoration {
+ public:
+  Restoration(Context<Scalar>& context, Barrier<Scalar>& barrier) : context_(context), barrier_(barrier) {}
+
+  /// The iterate must be the last point differentiated.
+  void start() {
+    barrier_.set_form(true);
+    measure();
+    set_mu(kFirstGap * here_.squares * context_.system.cost_unit / slacks());
+    barrier_.centre_multipliers();
+    inertia_ = {};
+    caution_ = 1, accuracy_ = kAccuracy;
+    gauss_newton_ = true;
+  }
+
+  /// Takes one step. The verdict `infeasible` says that there is none to take.
+  Verdict step() {
+    measure();
+    for (bool exact = false;;) {
+      if (!gauss_newton_ && !std::exchange(exact, true)) {
+        if (const Verdict verdict = context_.update_curvature(0)) return verdict;
+      }
+      barrier_.assemble(exact && context_.wants_curvature());
+      const Scalar least = kDamping * smaller<Scalar>(here_.squares, 1);
+      if (!inertia_.factor(context_.system, caution_ * least, true, context_.result.sweeps)) return kStalled;
+      const Direction<Scalar> direction = barrier_.read_step();
+      context_.clock.lap(context_.result.time.lq);
+      const Scalar slope = direction.squares + relative_mu() * direction.barrier;
+
+      // What the step would promise, at most, without the extra damping; and what the barrier holds back.
+      const Scalar tether = relative_mu() * barrier_.elastic.least_stiffness();
+      const Scalar promise = -slope * (tether + inertia_.damping()) / (tether + least);
+      const Scalar gap = slacks() * relative_mu();
+      if (promise + gap <= kStationary * here_.squares) {
+        if (exact) return infeasible();
+        gauss_newton_ = false;
+      } else if (promise > std::exchange(accuracy_, kAccuracy) * gap && gap < kLargestGap * here_.squares) {
+        return search(direction, slope);
+      } else if (gap > 0 && here_.squares > 0) {
+        set_mu(kDecay * barrier_.mu());
+      } else {
+        return kStalled;
+      }
+    }
+  }
+
+ private:
+  /// The barrier's gap starts at this share of the squares. It falls once a step promises less than a share of it, or
+  /// once it is far above them.
+  static constexpr Scalar kFirstGap = Scalar(0.1), kAccuracy = Scalar(0.01), kLargestGap = 100, kDecay = Scalar(0.2);
+  /// A step that changes the squares by less than this share has only served the barrier, which then needs less care.
+  static constexpr Scalar kIdle = Scalar(0.01), kIdleAccuracy = 10;
+  /// Levenberg and Marquardt's damping, as a multiple of the squares (Yamashita and Fukushima, 2001).
+  static constexpr Scalar kDamping = Scalar(1e-3), kCautionDecay = 4, kCautionGrowth = 16;
+  /// Shares of the squares: what further steps must promise, and what a Gauss-Newton step must gain.
+  static constexpr Scalar kStationary = epsilon_power<Scalar>(2), kQuick = Scalar(0.02);
+  static constexpr Scalar kArmijo = Scalar(1e-4);
+
+  Scalar slacks() const { return larger<Scalar>(barrier_.count(), 1); }
+  Scalar relative_mu() const { return barrier_.mu() / context_.system.cost_unit; }
+  Scalar merit(const Measure<Scalar>& at) const { return at.squares + relative_mu() * at.barrier; }
+
+  void set_mu(Scalar mu) {
+    barrier_.set_mu(mu);
+    here_ = barrier_.measure_iterate();
+  }
+
+  void measure() {
+    context_.horizon.for_each([&](Index t) { barrier_.elastic.follow_violations(t, context_.system.cost_unit); });
+    context_.iterate.reweigh();
+    here_ = barrier_.measure_iterate();
+  }
+
+  Verdict search(const Direction<Scalar>& direction, Scalar slope) {
+    barrier_.non_finite_stage = -1;
+    const Scalar longest = barrier_.longest(direction.crossings);
+    for (Scalar length = longest; length * -slope > 16 * kEpsilon<Scalar> * here_.squares; length /= 2) {
+      const std::optional<Measure<Scalar>> trial = barrier_.try_length(length);
+      if (!trial || !(merit(*trial) <= merit(here_) + kArmijo * length * slope)) continue;
+      barrier_.accept(length, direction);
+      gauss_newton_ = merit(here_) - merit(*trial) > kQuick * here_.squares * longest;
+      accuracy_ = std::abs(here_.squares - trial->squares) < kIdle * here_.squares ? kIdleAccuracy : kAccuracy;
+      caution_ = length == longest ? larger<Scalar>(caution_ / kCautionDecay, 1)
+                                   : caution_ * smaller(longest / length, kCautionGrowth);
+      context_.result.step = length;
+      return {};
+    }
+    if (barrier_.non_finite_stage >= 0) return not_finite(NotFinite::ahead, barrier_.non_finite_stage);
+    return -slope <= kStationary * kStationary * here_.squares ? infeasible() : kStalled;
+  }
+
+  Context<Scalar>& context_;
+  Barrier<Scalar>& barrier_;
+  InertiaCorrection<Scalar> inertia_;
+  Measure<Scalar> here_;
+  bool gauss_newton_ = true;
+  Scalar accuracy_ = kAccuracy;
+  Scalar caution_ = 1;  // The factor on the damping. It grows while steps have to be cut.
+};
+
+}  // namespace proxlq::detail::ocp

@@ -1,0 +1,292 @@
+// The typical size of every variable, every constraint and the cost. The method measures all things in these units,
+// and they follow the user's own, so rescaling a problem changes none of its iterates.
+//
+// Entry i of all states of one size shares a unit, and so for the controls. A variable that the guess leaves at zero
+// gets its unit from its bounds, or from the variables that the dynamics tie it to. Units err on the small side,
+// because that mends itself: they grow when the iterates outgrow them.
+#pragma once
+
+#include <cmath>
+#include <limits>
+
+#include "proxlq/detail/nlp/horizon.hpp"
+
+namespace proxlq::detail::ocp {
+
+template <class Scalar>
+class Units {
+ public:
+  explicit Units(Horizon<Scalar>& horizon) : horizon_(horizon) {}
+
+  /// Finds only what needs no model: the unit of a variable that is not zero, or has two bounds. Any other is 0.
+  void sketch() {
+    form_pools();
+    read_point();
+    for_each_pool([](Evidence e) {
+      e.unit = e.size > 0 ? smaller(e.size, e.width) : std::isfinite(e.width) ? e.width : 0;
+    });
+    spread_to_variables();
+  }
+
+  /// Finds all units from the derivatives at the iterate, and returns that of the cost. With `grow`, none shrinks.
+  Scalar find(bool grow) {
+    if (!grow) form_pools();
+    read_point();
+    for_each_pool([&](Evidence e) { e.unit = grow ? larger(e.unit, e.size) : e.size; });
+    if (!grow) {
+      read_violations();
+      deduce();
+    }
+    for_each_pool([](Evidence e) { e.unit = smaller(e.unit, e.width); });
+    spread_to_variables();
+    horizon_.for_each([&](Index t) {
+      const StageShape& at = horizon_.at(t);
+      Scalar* const extent = horizon_[Long::extent] + at.x();
+      for (Index i = 0; i < at.nx + at.nu; ++i)
+        extent[i] = larger({evidence(t, i).unit, evidence(t, i).size, grow ? extent[i] : 0});
+    });
+    horizon_.for_each([&](Index t) { find_rows(t); });
+    const Scalar cost = cost_variation();
+    return cost > 0 ? cost : 1;
+  }
+
+ private:
+  static constexpr Scalar kNone = std::numeric_limits<Scalar>::infinity();
+  /// A bound may stand for infinity, so it counts only up to this many times what the dynamics suggest.
+  static constexpr Scalar kTrust = 10;
+  /// A size may be mere noise, so it counts as at least this share of what the rest suggests.
+  static constexpr Scalar kLeastShare = Scalar(0.2);
+
+  /// What is known of the variables of one pool.
+  struct Evidence {
+    Scalar &unit, &size, &width;
+    Scalar& caused;   // The squared changes that the other variables' units make in it, added over the horizon.
+    Scalar& causing;  // The same for the changes that a change of 1 makes in the others, relative to their units.
+  };
+
+  /// A row for each variable, and a column for each member of Evidence.
+  Matrix<Scalar>& pool(Index t, Index Node<Scalar>::*which) { return horizon_[horizon_[t].*which].evidence; }
+
+  Evidence evidence(Index t, Index i) {
+    const Node<Scalar>& node = horizon_[t];
+    Matrix<Scalar>& e = pool(t, i < node.nx ? &Node<Scalar>::state_pool : &Node<Scalar>::control_pool);
+    const Index row = i < node.nx ? i : e.rows() - (node.nx + node.shape.nu - i);
+    return {e(row, 0), e(row, 1), e(row, 2), e(row, 3), e(row, 4)};
+  }
+
+  /// The first stage of each size holds the evidence for all.
+  void form_pools() {
+    for (Index t = 0; t < horizon_.size(); ++t) {
+      const auto first_alike = [&](Index StageShape::*size, Index Node<Scalar>::*pool) {
+        if (t > 0 && horizon_.at(t - 1).*size == horizon_.at(t).*size) return horizon_[t - 1].*pool;
+        Index first = 0;
+        while (horizon_.at(first).*size != horizon_.at(t).*size) ++first;
+        return first;
+      };
+      horizon_[t].state_pool = first_alike(&StageShape::nx, &Node<Scalar>::state_pool);
+      horizon_[t].control_pool = first_alike(&StageShape::nu, &Node<Scalar>::control_pool);
+      horizon_[t].pooled_controls = 0;
+      ++horizon_[horizon_[t].control_pool].pooled_controls;
+    }
+  }
+
+  template <class Visit>
+  void for_each_pool(const Visit& visit) {
+    for (Index t = 0; t < horizon_.size(); ++t) {
+      const Node<Scalar>& node = horizon_[t];
+      const Index end = node.nx + (node.control_pool == t ? node.shape.nu : 0);
+      for (Index i = node.state_pool == t ? 0 : node.nx; i < end; ++i) visit(evidence(t, i));
+    }
+  }
+
+  /// The largest magnitude, and the largest distance between two bounds. That is widened by as much as the stages
+  /// without such bounds have gone beyond them. An angle has the size 1.
+  void read_point() {
+    for_each_pool([](Evidence e) { e.size = e.width = e.caused = 0; });
+    for (Index t = 0; t < horizon_.size(); ++t) {
+      const Node<Scalar>& node = horizon_[t];
+      Scalar *const of_states = &evidence(t, 0).size, *const of_controls =
+                                                          node.shape.nu > 0 ? &evidence(t, node.nx).size : nullptr;
+      for (Index i = 0; i < node.nx; ++i)
+        of_states[i] = larger<Scalar>(of_states[i], node.is_plain(i) ? std::abs(node.entry(node.now, i)) : 1);
+      for (Index i = 0; i < node.shape.nu; ++i) of_controls[i] = larger(of_controls[i], std::abs(node.now.u[i]));
+      for (std::size_t k = 1; k < node.rows.size(); ++k) {
+        const Row<Scalar>&upper = node.rows[k - 1], &lower = node.rows[k];
+        if (upper.index != lower.index || upper.kind != RowKind::bound) continue;
+        const Evidence e = evidence(t, upper.index - node.first_bound());
+        e.width = larger(e.width, upper.limit - lower.limit);
+        e.caused = larger({e.caused, upper.limit, -lower.limit});
+      }
+    }
+    for_each_pool([](Evidence e) { e.width = e.width > 0 ? e.width + larger<Scalar>(e.size - e.caused, 0) : kNone; });
+  }
+
+  /// A state must move by its defect, and a variable by what an equality on it alone lacks.
+  void read_violations() {
+    const Scalar* violation = horizon_[Long::violation];
+    const auto raise = [&](Index t, Index i, Scalar move) { evidence(t, i).unit = larger(evidence(t, i).unit, move); };
+    for (Index t = 0; t < horizon_.size(); ++t) {
+      const StageShape& at = horizon_.at(t);
+      const Stage<Scalar>& lq = horizon_.lq(t);
+      for (Index i = 0; i < at.next; ++i) raise(t + 1, i, std::abs(violation[at.end() + i]) * per_state(lq, i));
+      for (Index k = 0; k < at.nc; ++k) {
+        Index entries = 0, only = 0;
+        const auto entry = [&](Index j) { return j < at.nx ? lq.C(k, j) : lq.D(k, j - at.nx); };
+        for (Index j = 0; j < at.nx + at.nu; ++j) {
+          if (entry(j) != 0) ++entries, only = j;
+        }
+        if (entries == 1) raise(t, only, std::abs(violation[at.multiplier() + k] / entry(only)));
+      }
+    }
+  }
+
+  /// What row i of the dynamics is to be multiplied by, to be in the units of the next state's entry i.
+  static Scalar per_state(const Stage<Scalar>& lq, Index i) {
+    return lq.E.size() == 0 ? 1 : inverse_or_zero(std::abs(lq.E(i, i)));
+  }
+
+  /// Hands units on along the dynamics, until every variable has one.
+  void deduce() {
+    for (;;) {
+      trace_dynamics();
+      Index missing = 0, found = 0;
+      for_each_pool([&](Evidence e) { missing += e.unit == 0 ? 1 : 0; });
+      if (missing == 0) break;
+      for_each_pool([&](Evidence e) {
+        if (e.unit == 0 && (e.unit = suggested(e)) > 0) ++found;
+      });
+      if (found == 0) assume();
+    }
+    for_each_pool([&](Evidence e) {
+      if (e.caused > 0 || std::isfinite(e.width)) e.unit = larger(e.unit, kLeastShare * suggested(e));
+    });
+  }
+
+  /// A weak tie makes what the others cause too small, and what it takes to move them too large. The second errs on
+  /// the side that does not mend itself, so it is believed only so far.
+  static Scalar suggested(Evidence e) {
+    const Scalar forward = std::sqrt(e.caused), backward = inverse_or_zero(std::sqrt(e.causing));
+    if (!std::isfinite(forward + backward)) return 0;
+    if (std::isfinite(e.width)) return smaller(e.width / 2, kTrust * larger(forward, backward));
+    return forward > 0 && backward > 0 ? smaller(std::sqrt(forward) * std::sqrt(backward), kTrust * forward)
+                                       : forward + backward;
+  }
+
+  void trace_dynamics() {
+    for_each_pool([](Evidence e) { e.caused = e.causing = 0; });
+    horizon_.for_each([&](Index t) { trace_stage(t); });
+    for (Index t = 0; t + 1 < horizon_.size(); ++t) {
+      const Node<Scalar>& node = horizon_[t];
+      pool(t + 1, &Node<Scalar>::state_pool).col(3).head(node.next_step.size()) += node.next_step;
+      pool(t, &Node<Scalar>::state_pool).col(4).head(node.nx) += node.scratch_gradient.head(node.nx);
+      pool(t, &Node<Scalar>::control_pool).col(4).tail(node.shape.nu) +=
+          node.scratch_gradient.segment(node.nx, node.shape.nu);
+    }
+  }
+
+  /// Leaves the stage's part of `caused` and `causing` in its temporaries.
+  void trace_stage(Index t) {
+    if (t + 1 == horizon_.size()) return;
+    Node<Scalar>& node = horizon_[t];
+    Stage<Scalar>& lq = horizon_.lq(t);
+    const StageShape& at = horizon_.at(t);
+    const KernelTable<Scalar>& kernels = horizon_.memory().kernels();
+    Scalar *const squares = horizon_[Long::step] + at.x(), *const weights = horizon_[Long::step] + at.end();
+    for (Index j = 0; j < at.nx + at.nu; ++j) squares[j] = std::pow(evidence(t, j).unit, 2);
+    for (Index i = 0; i < at.next; ++i)
+      weights[i] = std::pow(ratio_or_zero(per_state(lq, i), evidence(t + 1, i).unit), 2);
+
+    // A state tells nothing about its own unit.
+    const bool has_namesakes = at.next == at.nx;
+    if (has_namesakes) node.step = lq.A.diagonal(), lq.A.diagonal().setZero();
+    Vector<Scalar>&caused = node.next_step, &causing = node.scratch_gradient;
+    caused.setZero(), causing.setZero();
+    kernels.add_squares(span(caused), view(lq.A), squares, false);
+    kernels.add_squares(span(caused), view(lq.B), squares + at.nx, false);
+    kernels.add_squares(span(causing).segment(0, at.nx), view(lq.A), weights, true);
+    kernels.add_squares(span(causing).segment(at.nx, at.nu), view(lq.B), weights, true);
+    if (has_namesakes) lq.A.diagonal() = node.step;
+    for (Index i = 0; i < at.next && at.implicit; ++i) caused[i] *= std::pow(per_state(lq, i), 2);
+  }
+
+  /// Where the dynamics tell nothing: from the bounds or the least of the cost, then from its curvature, and last 1.
+  void assume() {
+    for_each_pool([](Evidence e) { e.caused = e.causing = 0; });
+    for (Index t = 0; t < horizon_.size(); ++t) {
+      for (Index i = 0; i < horizon_[t].nx + horizon_[t].shape.nu; ++i) {
+        evidence(t, i).caused += std::abs(horizon_[Long::slope][horizon_.at(t).x() + i]);
+        evidence(t, i).causing += bend(t, i);
+      }
+    }
+    spread_to_variables();
+    const Scalar cost = cost_variation();
+    const auto give = [&](const auto& unit_of) {
+      bool any = false;
+      for_each_pool([&](Evidence e) {
+        if (e.unit == 0 && (e.unit = unit_of(e)) > 0) any = true;
+      });
+      return any;
+    };
+    if (give([](Evidence e) { return smaller(e.width / 2, ratio_or_zero(e.caused, e.causing)); })) return;
+    if (give([](Evidence e) { return std::isfinite(e.width) ? e.width / 2 : 0; })) return;
+    if (give([&](Evidence e) { return std::sqrt(ratio_or_zero(cost, e.causing)); })) return;
+    give([](Evidence /*e*/) { return Scalar(1); });
+  }
+
+  Scalar bend(Index t, Index i) {
+    const Node<Scalar>& node = horizon_[t];
+    return std::abs(i < node.nx ? node.derivatives.Q(i, i) : node.derivatives.R(i - node.nx, i - node.nx));
+  }
+
+  void spread_to_variables() {
+    horizon_.for_each([&](Index t) {
+      const StageShape& at = horizon_.at(t);
+      for (Index i = 0; i < at.nx + at.nu; ++i) horizon_[Long::unit][at.x() + i] = evidence(t, i).unit;
+    });
+  }
+
+  /// How much the cost changes when every variable moves by its unit.
+  Scalar cost_variation() {
+    return horizon_.sum([&](Index t) {
+      const StageShape& at = horizon_.at(t);
+      Scalar sum = 0;
+      for (Index i = 0; i < at.nx + at.nu; ++i) {
+        const Scalar unit = horizon_[t].is_given(i) ? 0 : horizon_[Long::unit][at.x() + i];
+        sum += unit * (std::abs(horizon_[Long::slope][at.x() + i]) + unit * bend(t, i) / 2);
+      }
+      return sum;
+    });
+  }
+
+  /// A constraint's unit is the most that it changes by when a variable moves by its own, and at least its violation.
+  void find_rows(Index t) {
+    Node<Scalar>& node = horizon_[t];
+    const StageShape& at = horizon_.at(t);
+    const Stage<Scalar>& lq = horizon_.lq(t);
+    Scalar* const unit = horizon_[Long::unit];
+    const Scalar* next_unit = unit + at.end() + at.next;
+    const auto reach = [&](const Matrix<Scalar>& in_x, const Matrix<Scalar>& in_u, Index k, Scalar least) {
+      for (Index j = 0; j < at.nx; ++j) least = larger(least, std::abs(in_x(k, j)) * unit[at.x() + j]);
+      for (Index j = 0; j < at.nu; ++j) least = larger(least, std::abs(in_u(k, j)) * unit[at.u() + j]);
+      return least > 0 ? least : 1;
+    };
+    for (Index k = 0; k < at.nc; ++k) {
+      unit[at.multiplier() + k] = reach(lq.C, lq.D, k, std::abs(horizon_[Long::violation][at.multiplier() + k]));
+    }
+    for (Index k = 0; k < at.next; ++k) {
+      Scalar of_next = at.implicit ? std::abs(lq.f[k]) : next_unit[k];
+      for (Index j = 0; j < at.next && at.implicit; ++j) of_next = larger(of_next, std::abs(lq.E(k, j)) * next_unit[j]);
+      unit[at.end() + k] = at.implicit ? reach(lq.A, lq.B, k, of_next) : of_next;
+    }
+    for (Index i = 0; i < at.costates && t == 0; ++i) unit[i] = unit[at.x() + i];
+    for (Row<Scalar>& row : node.rows) {
+      const Index i = row.index - node.first_bound();
+      const nonlinear::Derivatives<Scalar>& d = node.derivatives;
+      row.unit = i >= 0 ? unit[at.x() + i] : reach(d.Gx, d.Gu, row.index - at.nc, std::abs(row.value));
+    }
+  }
+
+  Horizon<Scalar>& horizon_;
+};
+
+}  // namespace proxlq::detail::ocp

@@ -1,0 +1,168 @@
+// The evidence for `infeasible` and `unbounded`. Where a QP has no solution, the iterates or their steps run off along
+// such evidence. Each entry of a certificate's equations must vanish to the tolerance of its own terms.
+#pragma once
+
+#include "proxlq/detail/lq/contradiction.hpp"
+#include "proxlq/detail/qp/budget.hpp"
+#include "proxlq/detail/qp/newton.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class Certificates {
+ public:
+  /// Takes note of the hard limits as they are now.
+  Certificates(const QpNewton<Scalar>& newton, Scalar tolerance)
+      : newton_(newton), shape_(newton.shape()), limits_(newton.limits()), tolerance_(tolerance), box_(find_box()) {}
+
+  /// Whether the multipliers of a point, or else those of the last step, prove the constraints contradictory. It then
+  /// names a limit in `result`. Overwrites the right-hand side and the terms.
+  PROXLQ_COLD bool is_infeasible(const QpPoint<Scalar>& point, qp::Result& result) const {
+    const System<Scalar> system = newton_.plain_system();
+    const Contradiction<Scalar> contradiction(system, newton_[LongVector::b], point.z, newton_[LongVector::units],
+                                              tolerance_, box_);
+    Scalar* const candidate = newton_[LongVector::rhs];
+    for (const bool of_step : {true, false}) {
+      std::copy_n(of_step ? newton_[LongVector::step] : point.z, shape_.unknowns(), candidate);
+      for (Index t = 0; t <= shape_.horizon(); ++t)
+        std::fill(candidate + shape_[t].x(), candidate + shape_[t].multiplier(), Scalar(0));
+      for (Index i = 0; i < limits_.size(); ++i)
+        candidate[limits_[i].position] = of_step ? newton_.multiplier_step(i) : point.y[i];
+      if (!contradiction.is_shown_by(candidate, newton_[LongVector::terms])) continue;
+      blame(newton_[LongVector::terms], result);
+      return true;
+    }
+    return false;
+  }
+
+  /// Whether the last step is a ray: the equalities and limits allow it for ever, it has no curvature, and the cost
+  /// falls along it. Returns the stage of its largest entry, or -1. Overwrites the right-hand side, the residual and
+  /// the terms.
+  PROXLQ_COLD Index find_ray() const {
+    Scalar* const ray = newton_[LongVector::rhs];
+    const Scalar* const units = newton_[LongVector::units];
+    std::fill_n(ray, shape_.unknowns(), Scalar(0));
+    Scalar largest = 0;
+    Index stage = -1;
+    for_each_primal(shape_, [&](Index t, Index i) {
+      ray[i] = newton_[LongVector::step][i];
+      if (units[i] * std::abs(ray[i]) > largest) largest = units[i] * std::abs(ray[i]), stage = t;
+    });
+    for (const int eighths : {6, 4, 2}) {
+      const Scalar noise = epsilon_power<Scalar>(eighths) * largest;
+      for_each_primal(shape_, [&](Index /*t*/, Index i) { ray[i] = units[i] * std::abs(ray[i]) > noise ? ray[i] : 0; });
+      if (is_ray(ray)) return stage;
+    }
+    return -1;
+  }
+
+  /// Looks for a ray with the active-set method, on the limits as they seem from afar: every bound is zero. Under a
+  /// slight damping, a ray outgrows the rest of the step. Overwrites the answer's pieces too.
+  PROXLQ_COLD Index search_for_ray(QpBudget<Scalar>& budget) const {
+    constexpr int kMostRounds = 20;
+    Piece* const piece = newton_.memory()[WhichPoint::answer].piece;
+    for (Index i = 0; i < limits_.size(); ++i) piece[i] = from_afar(i).piece_of(0);
+    bool changed = true;
+    for (int round = 0; changed && round < kMostRounds && budget.take(); ++round) {
+      for (Index i = 0; i < limits_.size(); ++i)
+        newton_.memory().laws[i] = from_afar(i).law(piece[i], 0, 0, limits_[i].unit * limits_[i].unit);
+      newton_.take_weights();
+      newton_.damp(newton_[LongVector::units], epsilon_power<Scalar>(6));
+      newton_.take_residual(newton_[LongVector::b], nullptr);
+      if (!newton_.factor_with_care(epsilon_power<Scalar>(6))) break;
+      if (const Index stage = find_ray(); stage >= 0) return stage;
+      changed = false;
+      for (Index i = 0; i < limits_.size(); ++i) {
+        const Piece next = from_afar(i).next_piece(piece[i], newton_.value_step(i), newton_.multiplier_step(i));
+        changed |= !from_afar(i).is_same(std::exchange(piece[i], next), next);
+      }
+    }
+    return -1;
+  }
+
+ private:
+  static constexpr Scalar kInfinity = std::numeric_limits<Scalar>::infinity();
+
+  Limit<Scalar> from_afar(Index i) const {
+    Limit<Scalar> limit = limits_[i];
+    for (Scalar* bound : {&limit.lower, &limit.upper}) *bound = is_finite(*bound) ? 0 : *bound;
+    return limit;
+  }
+
+  Index first_stacked_row(Index t) const {
+    return shape_[t].end() - newton_.problem().limits[static_cast<std::size_t>(t)].row_count();
+  }
+
+  /// The hard limits.
+  Box<Scalar> find_box() const {
+    Scalar* const lower = newton_[LongVector::lower];
+    Scalar* const upper = newton_[LongVector::upper];
+    for (Index t = 0; t <= shape_.horizon(); ++t) {
+      for (Index i = shape_[t].x(); i < shape_[t].end(); ++i) {
+        upper[i] = i >= shape_[t].multiplier() && i < first_stacked_row(t) ? 0 : kInfinity;
+        lower[i] = -upper[i];
+      }
+    }
+    for (const Limit<Scalar>& limit : limits_) {
+      if (!limit.is_soft()) lower[limit.position] = limit.lower, upper[limit.position] = limit.upper;
+    }
+    return {lower, upper};
+  }
+
+  /// The limit with the largest force in units. One on a state or row is likelier to be at fault than one on a control.
+  void blame(const Scalar* proof, qp::Result& result) const {
+    result.status = qp::Status::infeasible;
+    const Limit<Scalar>* worst = nullptr;
+    const auto rank = [&](const Limit<Scalar>& limit) {
+      return std::pair{limit.kind != LimitKind::u, std::abs(proof[limit.position]) / limit.unit};
+    };
+    for (const Limit<Scalar>& limit : limits_) {
+      if (proof[limit.position] != 0 && (worst == nullptr || rank(limit) > rank(*worst))) worst = &limit;
+    }
+    if (worst != nullptr) {
+      result.stage = worst->stage;
+      result.block = name_of(worst->kind, proof[worst->position] > 0 ? RangePart::upper : RangePart::lower);
+      result.entry = newton_.memory().layout.entry_of(*worst);
+      return;
+    }
+    result.stage = 0;
+    for (Index t = 0; t <= shape_.horizon(); ++t) {
+      for (Index i = shape_[t].multiplier(); i < shape_[t].end(); ++i) result.stage = proof[i] != 0 ? t : result.stage;
+    }
+  }
+
+  bool is_ray(const Scalar* ray) const {
+    Scalar slope = 0;
+    Scalar terms = 0;
+    for_each_primal(shape_, [&](Index /*t*/, Index i) {
+      slope += newton_[LongVector::b][i] * ray[i], terms += std::abs(newton_[LongVector::b][i] * ray[i]);
+    });
+    if (!(slope < 0)) return false;
+    newton_.multiply(ray, nullptr);
+    const auto vanishes = [&](Index i) {
+      return std::abs(newton_[LongVector::residual][i]) <= tolerance_ * newton_[LongVector::terms][i];
+    };
+    for (Index t = 0; t <= shape_.horizon(); ++t) {
+      for (Index i = shape_[t].costate; i < first_stacked_row(t); ++i) {
+        if (!vanishes(i)) return false;
+      }
+    }
+    for (const Limit<Scalar>& limit : limits_) {
+      const Scalar rate = !limit.is_row()            ? ray[limit.position]
+                          : vanishes(limit.position) ? 0
+                                                     : newton_[LongVector::residual][limit.position];
+      if (rate == 0 || !is_finite(rate > 0 ? limit.upper : limit.lower)) continue;
+      if (!limit.is_soft() || limit.quadratic > 0) return false;
+      slope += limit.linear * std::abs(rate);
+    }
+    return slope < -std::sqrt(tolerance_) * terms;
+  }
+
+  const QpNewton<Scalar>& newton_;
+  const Shape& shape_;
+  const Table<Limit<Scalar>>& limits_;
+  Scalar tolerance_;
+  Box<Scalar> box_;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,52 @@
+// The feedback gains of a QP, with each limit held on the answer's piece.
+#pragma once
+
+#include "proxlq/detail/qp/newton.hpp"
+
+namespace proxlq::detail {
+
+/// Whether the factors hold a row by a spring or a relaxation, which its own stage's controls may be unable to meet.
+template <class Scalar>
+bool holds_rows(const QpNewton<Scalar>& newton) {
+  const Piece* piece = newton.memory()[WhichPoint::answer].piece;
+  bool any = newton.memory().layout.folded.has_stage_rows();
+  for (const Limit<Scalar>& limit : newton.limits()) any |= is_pinned(*piece++) && limit.kind != LimitKind::u;
+  return any;
+}
+
+template <class Scalar>
+PROXLQ_COLD void find_exact_gains(const QpNewton<Scalar>& newton) {
+  QpMemory<Scalar>& memory = newton.memory();
+  const Piece* const piece = memory[WhichPoint::answer].piece;
+  Index i = newton.limits().size() - 1;
+  const auto add_limits = [&](Index t, ConstrainedRecursion<Scalar>& recursion) {
+    const qp::Limits<Scalar>& own = newton.problem().limits[static_cast<std::size_t>(t)];
+    for (; i >= 0 && newton.limits()[i].stage == t; --i) {
+      const Limit<Scalar>& limit = newton.limits()[i];
+      if (piece[i] == Piece::inside || (!is_pinned(piece[i]) && limit.quadratic == 0)) continue;
+      const Scalar mu = is_pinned(piece[i]) ? 0 : 1 / guarded(limit.quadratic);
+      if (limit.is_row()) recursion.add_row(view(own.Gx), view(own.Gu), memory.layout.entry_of(limit), mu);
+      if (!limit.is_row()) recursion.add_bound(limit.position - newton.shape()[t].x(), mu);
+    }
+  };
+  memory.core.gains().find_exactly(newton.plain_system(), memory.core.algebra(), newton[LongVector::units], false,
+                                   add_limits);
+}
+
+/// K_t', once the factors belong to the answer's pieces.
+template <class Scalar>
+View<Scalar> gain_on_pieces(const QpNewton<Scalar>& newton, Index t) {
+  QpMemory<Scalar>& memory = newton.memory();
+  if (!memory.core.gains().is_exact() && holds_rows(newton)) find_exact_gains(newton);
+  const View<Scalar> Kt = memory.core.gains().gain(newton.system(), memory.core.dispatcher(), t);
+  const Piece* piece = memory[WhichPoint::answer].piece;
+  for (const Limit<Scalar>& limit : newton.limits()) {
+    if (limit.stage > t) break;
+    if (is_pinned(*piece++) && limit.stage == t && limit.kind == LimitKind::u) {
+      std::fill_n(Kt.column(memory.layout.entry_of(limit)).data, Kt.rows, Scalar(0));
+    }
+  }
+  return Kt;
+}
+
+}  // namespace proxlq::detail

@@ -1,0 +1,259 @@
+// A Newton step of the QP, as an LQ problem. Each limit follows a law dy = weight dv + offset. The weight of a bound is
+// added to the diagonal of Q or R as the stage is factored, and those of the rows are folded into a copy of Q, S and R.
+// So no limit, hard or soft, adds an unknown. In a step, the place of a row holds dv.
+//
+// The paper's proximal terms keep the problem regular: the equalities are relaxed, and the diagonal is damped as far as
+// the factorization needs. Neither moves the solution, since each step starts from the exact residual.
+#pragma once
+
+#include <array>
+
+#include "proxlq/detail/kkt/kkt_product.hpp"
+#include "proxlq/detail/kkt/units.hpp"
+#include "proxlq/detail/qp/memory.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class QpNewton {
+ public:
+  using Vec = Span<Scalar>;
+
+  QpNewton(const qp::Problem<Scalar>& problem, QpMemory<Scalar>& memory)
+      : problem_(problem),
+        memory_(memory),
+        shape_(memory.layout.shape),
+        folded_(memory.layout.folded),
+        limits_(memory.layout.limits) {}
+
+  const qp::Problem<Scalar>& problem() const { return problem_; }
+  QpMemory<Scalar>& memory() const { return memory_; }
+  const Shape& shape() const { return shape_; }
+  Shares shares() const { return memory_.core.dispatcher().shares(); }
+  Table<Limit<Scalar>>& limits() const { return limits_; }
+  Scalar* operator[](LongVector name) const { return memory_[name]; }
+  Vec span(LongVector name) const { return {memory_[name], shape_.unknowns()}; }
+
+  /// The problem without its limits or any proximal term.
+  System<Scalar> plain_system() const {
+    System<Scalar> system = memory_.core.system(problem_, shape_, memory_.factors.fixed_start);
+    if (memory_.layout.has_rows()) system.overlay = memory_.layout.rows.stacked();
+    if (memory_.costless) system.overlay.zeros = memory_.zeros.data();
+    return system;
+  }
+
+  /// The one that was last factored.
+  System<Scalar> system() const {
+    System<Scalar> system = memory_.core.system(problem_, folded_, memory_.factors.fixed_start);
+    system.overlay = memory_.layout.rows.folded();
+    if (memory_.costless) system.overlay.zeros = memory_.zeros.data();
+    system.mu.diagonal = memory_[LongVector::diagonal];
+    system.mu.relaxation = memory_.factors.relaxation;
+    system.mu.units = memory_[memory_.factors.fine ? LongVector::fine_units : LongVector::units];
+    return system;
+  }
+
+  /// Fills b from the problem.
+  void read_linear_terms() const {
+    const System<Scalar> plain = plain_system();
+    for (Index t = 0; t <= shape_.horizon(); ++t)
+      detail::read_linear_terms<Scalar>(plain, t, nullptr, memory_[LongVector::b]);
+  }
+
+  /// residual = K z + b and terms = |K| |z| + |b|, with the multipliers of the rows but not those of the bounds. A
+  /// row's residual is its value.
+  PROXLQ_NOINLINE void multiply(const Scalar* z, const Scalar* b) const {
+    const ResidualPart<Scalar> whole{z, memory_[LongVector::residual], memory_[LongVector::terms]};
+    const System<Scalar> plain = plain_system();
+    const KktProduct<Scalar> product(plain, whole);
+    const auto start = [&](Share share) {
+      const Index end = share.end > 0 ? end_row_of(shape_, share.end - 1) : 0;
+      for (Index i = first_row_of(shape_, share.begin); i < end; ++i)
+        whole.terms[i] = std::abs(whole.sums[i] = b != nullptr ? b[i] : 0);
+    };
+    const auto complete = [&](Share share) {
+      for (Index t = share.begin; t < share.end; ++t) product.add_rest(t);
+    };
+    shares().run(
+        shape_.horizon() + 1, start, [&](Share share) { product.add_links(share.begin, share.end); }, complete);
+  }
+
+  /// Takes the weights of the memory's laws, up to stage `last`.
+  PROXLQ_NOINLINE void take_weights(Index last) const {
+    Scalar* const diagonal = memory_[LongVector::diagonal];
+    std::fill_n(diagonal, shape_[last].end(), Scalar(0));
+    for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i)
+      diagonal[limits_[i].position] = memory_.laws[i].weight;
+    const System<Scalar> plain = plain_system();
+    for_each_gap(last, [&](Index t, Index gap, View<const Scalar> G) {
+      memory_.layout.rows.fold(algebra(), plain.hessian(t), folded_[t], G, diagonal + gap);
+    });
+  }
+  void take_weights() const { take_weights(shape_.horizon()); }
+
+  /// Makes the right-hand side from the laws' offsets, and from a residual that lacks the bounds' multipliers `y`.
+  PROXLQ_NOINLINE void take_residual(const Scalar* residual, const Scalar* y, Index last) const {
+    Scalar* const rhs = memory_[LongVector::rhs];
+    std::copy_n(residual, shape_[last].end(), rhs);
+    clear_gaps(rhs, last);
+    for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i) {
+      Scalar& entry = rhs[limits_[i].position];
+      if (y != nullptr && !limits_[i].is_row()) entry += y[i];
+      entry += memory_.laws[i].offset;
+    }
+    for_each_gap(last, [&](Index t, Index gap, View<const Scalar> G) {
+      const Vec own{rhs + shape_[t].x(), G.cols};
+      algebra().multiply(own, own, transposed(G), Vec{rhs + gap, G.rows});
+    });
+  }
+  void take_residual(const Scalar* residual, const Scalar* y) const { take_residual(residual, y, shape_.horizon()); }
+
+  /// Factors under the problem's own units with no damping, and solves into the step.
+  Outcome factor_plainly(Scalar relaxation = kRelaxation) const {
+    memory_.factors.fine = false;
+    memory_.factors.relaxation = relaxation;
+    return factor();
+  }
+
+  /// Whether `refactor` should follow a change in the stages from `first` to `last`, rather than a whole step. Legs
+  /// take the time of their last one, but `refactor` must later make up for all others: so they begin only for a change
+  /// that is nearly whole.
+  bool should_refactor(Index first, Index last) const {
+    const Index stages = shape_.horizon() + 1, changed = last + 1 - first;
+    if (last + 1 == stages) return false;
+    if (first_whole() > 0) return changed <= stages - first_whole();
+    return memory_.core.legs() == 1 || 10 * changed <= 9 * stages;
+  }
+
+  /// `refactor` must reach the stage before this one.
+  Index first_whole() const { return memory_.core.dispatcher().first_whole(); }
+
+  /// Mends the last plain factors. `roll` must then make the step, from stage `first` on.
+  Outcome refactor(Index first, Index last) const {
+    memory_.core.gains().forget();
+    return memory_.core.dispatcher().refactor(system(), pass(), first, last);
+  }
+
+  /// Makes the step of the stages begin <= t < end.
+  Outcome roll(Index begin, Index end) const {
+    return with_rows(memory_.core.dispatcher().roll(system(), pass(), begin, end), end - 1);
+  }
+
+  /// Factors and solves under units that know the weights and the controls' reach, and with the least damping that
+  /// works.
+  PROXLQ_NOINLINE Outcome factor_with_care(Scalar relaxation = kRelaxation) const {
+    constexpr std::array<Scalar, 5> kDampings{epsilon_power<Scalar>(7), epsilon_power<Scalar>(6),
+                                              epsilon_power<Scalar>(4), epsilon_power<Scalar>(2), 1};
+    const bool has_rows = folded_.rows() > 0 || shape_.any_implicit() || !memory_.factors.fixed_start;
+    if (has_rows) find_fine_units();
+    memory_.factors.fine = has_rows;
+    memory_.factors.relaxation = relaxation;
+    Outcome outcome = factor();
+    if (!outcome && !has_rows) find_fine_units();
+    for (std::size_t level = 0; !outcome && level < kDampings.size(); ++level) {
+      damp(memory_[LongVector::fine_units], kDampings[level]);
+      if (level >= 2) memory_.factors.relaxation = larger(relaxation, kDampings[level] * kDampings[level]);
+      outcome = factor();
+    }
+    return outcome;
+  }
+
+  /// Adds share * unit^2 to the diagonal.
+  void damp(const Scalar* units, Scalar share) const {
+    Scalar* const diagonal = memory_[LongVector::diagonal];
+    for_each_primal(shape_, [&](Index /*t*/, Index i) { diagonal[i] += share * units[i] * units[i]; });
+  }
+
+  /// Solves for the right-hand side into the step, on the last factors.
+  Outcome solve() const {
+    Dispatcher<Scalar>& dispatcher = memory_.core.dispatcher();
+    return with_rows(dispatcher.solve(system(), pass(), dispatcher.consensus().vectors()), shape_.horizon());
+  }
+
+  Scalar value_step(Index i) const { return memory_[LongVector::step][limits_[i].position]; }
+  Scalar multiplier_step(Index i) const { return memory_.laws[i].weight * value_step(i) + memory_.laws[i].offset; }
+
+  /// Moves a point's long vector and values by a share of the step. Then `store_multipliers` must follow.
+  PROXLQ_NOINLINE void move_values(const QpPoint<Scalar>& point, Scalar length) const {
+    const Vec z{point.z, shape_.unknowns()};
+    algebra().add_scaled(z, z, length, span(LongVector::step));
+    for (Index i = 0; i < limits_.size(); ++i) {
+      point.v[i] = limits_[i].is_row() ? point.v[i] + length * value_step(i) : z[limits_[i].position];
+    }
+  }
+
+  /// Copies the multipliers of the rows into the point's long vector.
+  PROXLQ_NOINLINE void store_multipliers(const QpPoint<Scalar>& point) const {
+    clear_gaps(point.z, shape_.horizon());
+    for (Index i = 0; i < limits_.size() && memory_.layout.has_rows(); ++i) {
+      if (limits_[i].is_row()) point.z[limits_[i].position] = point.y[i];
+    }
+  }
+
+  /// Moves a point by the whole step.
+  void move(const QpPoint<Scalar>& point) const {
+    move_values(point, 1);
+    for (Index i = 0; i < limits_.size(); ++i) point.y[i] += multiplier_step(i);
+    store_multipliers(point);
+  }
+
+  /// Zeroes the places of the rows in a long vector.
+  void clear_gaps(Scalar* vector, Index last) const {
+    for_each_gap(last,
+                 [&](Index /*t*/, Index gap, View<const Scalar> G) { std::fill_n(vector + gap, G.rows, Scalar(0)); });
+  }
+
+  /// A spring on a control costs no digits, since the control is eliminated in its own stage. Any other does.
+  static Scalar stiffness(const Limit<Scalar>& limit) {
+    constexpr Scalar kOnControl = 1 / epsilon_power<Scalar>(5);
+    constexpr Scalar kOverInertia = 1 / epsilon_power<Scalar>(2);
+    return larger(limit.unit * limit.unit * (limit.kind == LimitKind::u ? kOnControl : 1 / kRelaxation),
+                  kOverInertia * limit.inertia);
+  }
+
+  static constexpr Scalar kRelaxation = epsilon_power<Scalar>(4);
+
+ private:
+  Algebra<Scalar> algebra() const { return memory_.core.algebra(); }
+
+  /// Calls visit(t, the place of its first row, G) for each stage up to `last` that has rows.
+  template <class Visit>
+  void for_each_gap(Index last, const Visit& visit) const {
+    for (Index t = 0; t <= last && memory_.layout.has_rows(); ++t) {
+      const StageShape& at = folded_[t];
+      if (at.gap > 0) visit(t, at.end() - at.gap, memory_.layout.rows.G(shape_[t], at));
+    }
+  }
+
+  /// Completes a step with those of the rows.
+  PROXLQ_NOINLINE Outcome with_rows(Outcome outcome, Index last) const {
+    Scalar* const step = memory_[LongVector::step];
+    for_each_gap(outcome ? last : -1, [&](Index t, Index gap, View<const Scalar> G) {
+      algebra().multiply(Vec{step + gap, G.rows}, {}, G, Vec{step + shape_[t].x(), G.cols});
+    });
+    return outcome;
+  }
+
+  VectorPass<Scalar> pass() const { return {nullptr, memory_[LongVector::rhs], nullptr, memory_[LongVector::step]}; }
+
+  Outcome factor() const {
+    memory_.core.gains().forget();
+    const VectorPass<Scalar> riding = pass();
+    return with_rows(memory_.core.dispatcher().factor(system(), memory_.core.legs(), &riding), shape_.horizon());
+  }
+
+  /// Overwrites the step and the terms.
+  void find_fine_units() const {
+    UnitEstimate<Scalar>(system(), memory_.core.workspace(), span(LongVector::fine_units), span(LongVector::step),
+                         span(LongVector::terms))
+        .run(true);
+  }
+
+  const qp::Problem<Scalar>& problem_;
+  QpMemory<Scalar>& memory_;
+  const Shape& shape_;
+  const Shape& folded_;
+  Table<Limit<Scalar>>& limits_;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,60 @@
+// The semi-smooth Newton method on the KKT conditions: active-set steps from the exact residual, which remove what the
+// springs and the proximal terms left. Near the solution it ends in a few steps, and only from here does a solve end in
+// success.
+#pragma once
+
+#include <utility>
+
+#include "proxlq/detail/qp/budget.hpp"
+#include "proxlq/detail/qp/optimality.hpp"
+
+namespace proxlq::detail {
+
+/// Moves each limit that has left its piece to the next one. Returns whether any law has changed.
+template <class Scalar>
+bool change_pieces(const Table<Limit<Scalar>>& limits, const QpPoint<Scalar>& point) {
+  bool changed = false;
+  for (Index i = 0; i < limits.size(); ++i) {
+    const Piece next = limits[i].next_piece(point.piece[i], point.v[i], point.y[i]);
+    changed |= !limits[i].is_same(std::exchange(point.piece[i], next), next);
+  }
+  return changed;
+}
+
+/// Takes steps until the answer passes the test, or stops making progress. `factored` says that the last factors belong
+/// to its pieces.
+template <class Scalar>
+PROXLQ_NOINLINE bool polish(const QpNewton<Scalar>& newton, QpBudget<Scalar>& budget, Scalar tolerance, bool factored,
+                            Optimality<Scalar>& error) {
+  constexpr int kMostRounds = 16;
+  constexpr Scalar kProgress = Scalar(0.25);
+  constexpr Scalar kFirmer = 1 / epsilon_power<Scalar>(1);  // for springs that are too soft for their rows
+  QpMemory<Scalar>& memory = newton.memory();
+  const Table<Limit<Scalar>>& limits = newton.limits();
+  const QpPoint<Scalar> point = memory[WhichPoint::answer];
+  Scalar least = std::numeric_limits<Scalar>::infinity();
+  Scalar firmness = 1;
+  for (int patience = 3, round = 0; round < kMostRounds; ++round) {
+    error = OptimalityTest<Scalar>(newton).measure(point);
+    memory.factors.at_solution = factored;
+    if (error.is_within(tolerance)) return true;
+    budget.offer(point, error.distance);
+    const bool is_slow = !(error.distance < kProgress * least);
+    least = smaller(least, error.distance);
+    if (!is_finite(error.distance) || (is_slow && --patience == 0)) return false;
+    if (is_slow && factored && error.primal > tolerance) firmness *= kFirmer, factored = false;
+    if (!factored && !budget.take()) return false;
+    for (Index i = 0; i < limits.size(); ++i) {
+      memory.laws[i] =
+          limits[i].law(point.piece[i], point.v[i], point.y[i], firmness * QpNewton<Scalar>::stiffness(limits[i]));
+    }
+    if (!factored) newton.take_weights();
+    newton.take_residual(newton[LongVector::residual], point.y);
+    if (!(factored ? newton.solve() : newton.factor_with_care(QpNewton<Scalar>::kRelaxation / firmness))) return false;
+    newton.move(point);
+    factored = !change_pieces(limits, point);
+  }
+  return false;
+}
+
+}  // namespace proxlq::detail

@@ -1,0 +1,135 @@
+// The search for the right pieces, by the primal-dual active-set method: solve with each limit on its piece, and move
+// those that left it to the next. Each step solves from nothing, so it needs no residual.
+//
+// Changes are mostly local in time. So a step factors only up to the last one, and looks only a little further. If they
+// are all far from the start, it also holds the state before them. The search ends only on a whole step.
+#pragma once
+
+#include "proxlq/detail/qp/budget.hpp"
+#include "proxlq/detail/qp/newton.hpp"
+
+namespace proxlq::detail {
+
+template <class Scalar>
+class PieceSearch {
+ public:
+  PieceSearch(const QpNewton<Scalar>& newton, QpBudget<Scalar>& budget)
+      : newton_(newton),
+        limits_(newton.limits()),
+        point_(newton.memory()[WhichPoint::answer]),
+        budget_(budget),
+        stages_(newton.shape().horizon() + 1) {}
+
+  /// A whole step, with the answer's pieces and multipliers.
+  Outcome start() {
+    begin_ = 0, reach_ = stages_;
+    take_laws(stages_ - 1);
+    return newton_.factor_plainly();
+  }
+
+  /// After `start`, changes pieces until none leaves. The method may cycle, so it gives up if neither the number of
+  /// changes nor the largest one falls.
+  PROXLQ_NOINLINE bool run() {
+    Changes best;
+    for (int patience = kPatience;;) {
+      Changes changes = look();
+      if (changes.count == 0 && begin_ > 0) {
+        may_hold_ = false, best = {};
+        if (!step(0, begin_ - 1, stages_)) return false;
+        continue;
+      }
+      if (changes.count == 0 && !finish(changes)) return false;
+      if (changes.count == 0) return true;
+      if (best.count == 0) best = changes, patience = kPatience + 1;
+      patience = changes.count < best.count || changes.distance < kProgress * best.distance ? kPatience : patience - 1;
+      best.count = smaller(best.count, changes.count), best.distance = smaller(best.distance, changes.distance);
+      const bool goes_on = patience > 0 && budget_.take();
+      if ((!goes_on || reach_ == stages_) && finish(changes)) budget_.offer(point_, changes.distance);
+      if (!goes_on || !follow(changes)) return false;
+    }
+  }
+
+ private:
+  static constexpr int kPatience = 4;
+  static constexpr Scalar kProgress = Scalar(0.8);
+  static constexpr Index kMargin = 24;  ///< The stages before the first change that can still move.
+  static constexpr Index kLookAhead = 3;
+
+  struct Changes {
+    Index count = 0;
+    Index first = 0, last = 0;  ///< Stages.
+    Scalar distance = 0;        ///< The largest, in units.
+    Index seen = 0;             ///< The limits that have been looked at.
+  };
+
+  /// A spring starts from the force that it had, which makes it all but rigid as the forces settle.
+  void take_laws(Index last) const {
+    for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i) {
+      const Limit<Scalar>& limit = limits_[i];
+      Law<Scalar>& law = newton_.memory().laws[i] =
+          limit.law(point_.piece[i], 0, 0, QpNewton<Scalar>::stiffness(limit));
+      if (is_pinned(point_.piece[i])) law.offset += limit.nearest_on(point_.piece[i], point_.y[i]);
+    }
+    newton_.take_weights(last);
+    newton_.take_residual(newton_[LongVector::b], nullptr, last);
+  }
+
+  Outcome follow(const Changes& changes) {
+    const Index last = changes.last;
+    const bool holds = may_hold_ && changes.first - kMargin > larger(last / 2, kMargin);
+    const Index begin = holds ? changes.first - kMargin : 0;
+    if (!newton_.should_refactor(begin, last)) return start();
+    return step(begin, larger(last, newton_.first_whole() - 1), smaller(last + kLookAhead + last / 4, stages_));
+  }
+
+  /// Factors the stages from `begin` to `last`, and makes the step up to `reach`.
+  Outcome step(Index begin, Index last, Index reach) {
+    begin_ = begin, reach_ = reach;
+    take_laws(last);
+    const Outcome outcome = newton_.refactor(begin, last);
+    return outcome ? newton_.roll(begin, reach) : outcome;
+  }
+
+  /// Makes the rest of the step, looks at it, and takes it.
+  bool finish(Changes& changes) {
+    if (reach_ < stages_ && !newton_.roll(reach_, stages_)) return false;
+    reach_ = stages_;
+    changes = look(changes);
+    std::copy_n(newton_[LongVector::step], newton_.shape().unknowns(), point_.z);
+    newton_.store_multipliers(point_);
+    return true;
+  }
+
+  /// Changes the pieces that the step has left.
+  PROXLQ_NOINLINE Changes look(Changes changes = {}) const {
+    const Scalar* const step = newton_[LongVector::step];
+    for (Index& i = changes.seen; i < limits_.size() && limits_[i].stage < reach_; ++i) {
+      const Limit<Scalar>& limit = limits_[i];
+      if (limit.stage < begin_) continue;
+      const Scalar v = point_.v[i] = step[limit.position];
+      const Piece before = point_.piece[i];
+      point_.y[i] = 0;
+      if (before == Piece::inside && v <= limit.upper && v >= limit.lower) continue;
+      const Scalar y = point_.y[i] = newton_.multiplier_step(i);
+      const Piece after = point_.piece[i] = limit.next_piece(before, v, y);
+      if (limit.is_same(before, after)) continue;
+      const Scalar distance = is_pinned(before)
+                                  ? std::abs(y - limit.nearest_on(before, y)) / limit.unit
+                                  : std::abs(v - limit.bound(after == Piece::inside ? before : after)) * limit.unit;
+      if (changes.count++ == 0) changes.first = limit.stage;
+      changes.last = limit.stage, changes.distance = larger(changes.distance, distance);
+    }
+    return changes;
+  }
+
+  const QpNewton<Scalar>& newton_;
+  const Table<Limit<Scalar>>& limits_;
+  QpPoint<Scalar> point_;
+  QpBudget<Scalar>& budget_;
+  Index stages_;
+  Index begin_ = 0;  ///< The factors of the stages before it are out of date.
+  Index reach_ = 0;  ///< So is the step from here on.
+  bool may_hold_ = true;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,60 @@
+// What is settled once for the sizes of a stage: where its factors lie, and which kernels serve it.
+#pragma once
+
+#include "proxlq/detail/linalg/kernel_table.hpp"
+#include "proxlq/detail/riccati/shape.hpp"
+
+namespace proxlq::detail {
+
+/// A cost-to-go matrix of many vectors is stored as its lower triangle and used through its Cholesky factor, which
+/// saves a fifth of a stage's operations. For a smaller one the pivots take longer than that, and it is stored whole.
+inline bool is_triangular(Padding padding, Index size) { return size > kShortState && 2 * size >= 11 * padding.width; }
+
+/// Whether a horizon of such stages and their factors is well beyond a second-level cache.
+template <class Scalar>
+bool outgrows_cache(const StageShape& at, Index horizon) {
+  constexpr double kBytes = 1.2e6;
+  const auto size = static_cast<double>(at.nx + at.nu + at.nc);
+  return 3 * static_cast<double>(at.nx) * size * static_cast<double>(horizon) * sizeof(Scalar) > kBytes;
+}
+
+template <class Scalar>
+struct StagePlan {
+  EliminationLayout layout;
+  bool is_plain = false;  ///< It is short, and has no E. Without a mu_d, it then needs no link.
+  const EliminationKernels<Scalar>* kernels = nullptr;
+
+  /// Where its parts begin, behind P; and the room for them all.
+  Index columns = 0, inverse_diagonal = 0, k = 0, p = 0, room = 0;
+
+  StagePlan() = default;
+
+  StagePlan(const KernelTable<Scalar>& table, const StageShape& at, Index horizon) {
+    const Padding padding{table.width};
+    const Index gains = at.nu + at.nc;
+    const Index top = whole_blocks(at.nx);
+    const auto narrow = [](Index size) { return static_cast<int>(size); };
+    layout = {narrow(at.nx),
+              narrow(at.nu),
+              narrow(at.nc),
+              narrow(at.next),
+              narrow(top),
+              narrow(padding.stride(top + gains)),
+              narrow(padding.stride(at.nx)),
+              narrow(padding.stride(at.next)),
+              is_triangular(padding, at.nx),
+              is_triangular(padding, at.next)};
+    if (table.short_stages != nullptr) kernels = table.short_stages->for_layout(layout, table.width);
+    layout.fetches = kernels == nullptr || (at.nx > 2 * kBlock && outgrows_cache<Scalar>(at, horizon));
+    is_plain = kernels != nullptr && !at.implicit;
+    if (kernels == nullptr) kernels = &table.any_stage;
+    Cursor cursor{padding.room(at.nx, top)};
+    columns = cursor.take(padding.room(top + gains, whole_blocks(gains)));
+    inverse_diagonal = cursor.take(whole_blocks(gains));
+    k = cursor.take(padding(2 * whole_blocks(gains)) - whole_blocks(gains));
+    p = cursor.take(padding(top));
+    room = cursor.end;
+  }
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,50 @@
+// Where a stage keeps the factors that only implicit, regularised or dense stages have.
+#pragma once
+
+#include "proxlq/detail/linalg/algebra.hpp"
+
+namespace proxlq::detail {
+
+/// Moves matrices, without their padding, between scratch memory and a stage's stash. A stage whose stash is too small
+/// computes the same factors again when it needs them: that is slower, but it neither allocates nor changes a bit.
+template <class Scalar>
+class Stash {
+ public:
+  enum class Direction { save, load };
+
+  static Index triangle_size(Index size) {
+    Index total = 0;
+    for (Index j = 0; j + 1 < size; j += kStrip) total += (size - j - 1) * smaller(kStrip, size - j - 1);
+    return total;
+  }
+
+  Stash(const Algebra<Scalar>& algebra, Scalar* memory, Direction direction)
+      : algebra_(algebra), next_(memory), direction_(direction) {}
+
+  void transfer(View<Scalar> matrix) {
+    const View<Scalar> kept{next_, matrix.rows, matrix.cols, matrix.rows};
+    if (direction_ == Direction::save) {
+      algebra_.copy(kept, matrix);
+    } else {
+      algebra_.copy(matrix, kept);
+    }
+    next_ += matrix.rows * matrix.cols;
+  }
+
+  /// The part below the diagonal, in strips.
+  void transfer_lower(View<Scalar> matrix) {
+    for (Index j = 0; j + 1 < matrix.cols; j += kStrip) {
+      const Index below = matrix.rows - j - 1;
+      transfer(matrix.block(j + 1, j, below, smaller(kStrip, below)));
+    }
+  }
+
+ private:
+  static constexpr Index kStrip = 4;
+
+  Algebra<Scalar> algebra_;
+  Scalar* next_;
+  Direction direction_;
+};
+
+}  // namespace proxlq::detail

@@ -1,0 +1,96 @@
+// The scratch memory of one thread. Only the root of a cost-to-go outlives the work on a stage.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <optional>
+
+#include "proxlq/detail/linalg/inverse.hpp"
+#include "proxlq/detail/linalg/ldlt.hpp"
+
+namespace proxlq::detail {
+
+/// Scratch matrices. The first belongs to the kernels.
+enum class Sheet { kernels, root, spare, curvature, transition, damping, system, count };
+
+/// Scratch for a vector or for a panel. Each has room for the unknowns of a dense stage if it is `wide`, for a stage's
+/// controls and multipliers if it is `reduced`, and else for a state. `shifts` belongs to the kernels, and has no
+/// panel.
+enum class Line { first, second, end, reduced, wide, shifts, count };
+
+template <class Scalar>
+class alignas(kCacheLine) Workspace {
+ public:
+  /// Makes room for stages of up to `dims`, with panels of up to `lanes` vectors.
+  PROXLQ_COLD void reserve(Padding padding, const StageDims& dims, Index lanes) {
+    const Index nx = dims.nx;
+    const Index gains = dims.nu + dims.nc;
+    const Index dense = 2 * nx + gains;
+    padding_ = padding;
+    Cursor cursor;
+    for (std::size_t line = 0; line < vectors_.size(); ++line)
+      vectors_[line] = cursor.take(padding(2 * dense + 2 * kBlock));
+    const Index of_kernels = larger(factoring_room(padding, nx, larger(gains, nx)), short_factoring_room(nx, gains));
+    sheets_[index(Sheet::kernels)] = cursor.take(padding(of_kernels));
+    for (const Sheet sheet : {Sheet::root, Sheet::spare, Sheet::curvature, Sheet::transition}) {
+      sheets_[index(sheet)] = cursor.take(padding.room(nx, whole_blocks(nx) + 1));
+    }
+    sheets_[index(Sheet::damping)] = cursor.take(padding.room(2 * whole_blocks(nx), whole_blocks(nx) + 1));
+    sheets_[index(Sheet::system)] = cursor.take(Ldlt<Scalar>::room(padding, dense));
+    for (const Line line : {Line::first, Line::second, Line::end}) {
+      panels_[index(line)] = cursor.take(padding.room(lanes, nx));
+    }
+    panels_[index(Line::reduced)] = cursor.take(padding.room(lanes, gains));
+    panels_[index(Line::wide)] = cursor.take(padding.room(larger(lanes, nx), dense));
+    memory_.reserve(cursor.end);
+  }
+
+  PROXLQ_INLINE View<Scalar> matrix(Sheet sheet, Index rows, Index cols) {
+    return padding_.matrix(memory_.data() + sheets_[index(sheet)], rows, cols);
+  }
+
+  /// Sheet::kernels. It has room for several matrices.
+  PROXLQ_INLINE Scalar* scratch() { return memory_.data() + sheets_[index(Sheet::kernels)]; }
+
+  PROXLQ_INLINE Span<Scalar> vector(Line line, Index size) { return {memory_.data() + vectors_[index(line)], size}; }
+
+  PROXLQ_INLINE View<Scalar> panel(Line line, Index lanes, Index size) {
+    return padding_.matrix(memory_.data() + panels_[index(line)], lanes, size);
+  }
+
+  /// A vector, or a panel of as many vectors as `model`.
+  template <class T>
+  PROXLQ_INLINE Span<Scalar> like(Span<T> /*model*/, Line line, Index size) {
+    return vector(line, size);
+  }
+  template <class T>
+  PROXLQ_INLINE View<Scalar> like(View<T> model, Line line, Index size) {
+    return panel(line, model.rows, size);
+  }
+
+  /// Sheet::root holds the root of this matrix, or the attempt showed that it has none.
+  PROXLQ_INLINE void note_root(const Scalar* matrix, bool exists) { rooted_ = matrix, has_root_ = exists; }
+  PROXLQ_INLINE void forget_root() { rooted_ = nullptr; }
+  std::optional<bool> root_of(const Scalar* matrix) const {
+    return matrix == rooted_ ? std::optional(has_root_) : std::nullopt;
+  }
+
+  PROXLQ_INLINE Lookahead& lookahead() { return lookahead_; }
+
+ private:
+  template <class Name>
+  static constexpr std::size_t index(Name name) {
+    return static_cast<std::size_t>(name);
+  }
+
+  Buffer<Scalar> memory_;
+  Padding padding_;
+  std::array<Index, static_cast<std::size_t>(Sheet::count)> sheets_{};
+  std::array<Index, static_cast<std::size_t>(Line::count)> vectors_{};
+  std::array<Index, static_cast<std::size_t>(Line::count)> panels_{};
+  Lookahead lookahead_;
+  const Scalar* rooted_ = nullptr;
+  bool has_root_ = false;
+};
+
+}  // namespace proxlq::detail
