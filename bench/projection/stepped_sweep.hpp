@@ -98,7 +98,7 @@ class SteppedSweep {
     engine().check_factors("sweep", problem_, &solution_);
     checks_.push_back(watch.seconds());
     const proxlq::detail::VectorPass<double> pass{&problem_, nullptr, &solution_, engine().affine_terms()};
-    if (!engine().dispatcher().factor_on(team_, engine().system_of(problem_), order_, &pass)) {
+    if (!engine().kkt().factor_on(team_, engine().kkt().system(problem_), order_, &pass)) {
       throw std::runtime_error("the legs failed");
     }
   }

@@ -3,8 +3,9 @@
 
 #include <vector>
 
-#include "proxlq/detail/linalg/thomas.hpp"
 #include "proxlq/detail/linalg/kernels/dispatch.hpp"
+#include "proxlq/detail/linalg/ldlt_chain.hpp"
+#include "proxlq/detail/linalg/thomas.hpp"
 #include "proxlq/result.hpp"
 
 namespace proxlq {
@@ -21,9 +22,7 @@ class BlockTridiagonal {
  public:
   /// The sizes of the diagonal blocks. No other call allocates.
   explicit BlockTridiagonal(const std::vector<Index>& sizes, InstructionSet set = InstructionSet::automatic)
-      : kernels_(&detail::kernel_table<Scalar>(set)), thomas_({kernels_->width}, checked(sizes)) {
-    vectors_.reserve(2 * thomas_.unknowns() + 1);
-  }
+      : chain_(detail::kernel_table<Scalar>(set), checked(sizes)) {}
 
   /// A copy that runs out of memory leaves its target as it was.
   BlockTridiagonal& operator=(const BlockTridiagonal& other) { return *this = BlockTridiagonal(other); }
@@ -34,47 +33,32 @@ class BlockTridiagonal {
 
   /// Reads the lower triangles of the A_i. The stage of a failure, `singular` or `not_finite`, is its block.
   Result factor(const std::vector<Matrix<Scalar>>& diagonal, const std::vector<Matrix<Scalar>>& upper) {
-    const Index count = thomas_.count();
-    check_blocks("diagonal", diagonal, count, [&](Index i) { return thomas_.size(i); });
-    check_blocks("upper", upper, detail::larger<Index>(count - 1, 0), [&](Index i) { return thomas_.size(i + 1); });
-    const detail::Algebra<Scalar> algebra(*kernels_, lookahead_);
-    factored_ = false;
+    const Index count = chain_.count();
+    check_blocks("diagonal", diagonal, count, [&](Index i) { return chain_.size(i); });
+    check_blocks("upper", upper, detail::larger<Index>(count - 1, 0), [&](Index i) { return chain_.size(i + 1); });
     for (Index i = 0; i < count; ++i) {
-      algebra.copy(thomas_.pivot(algebra, i).matrix(), detail::view(diagonal[static_cast<std::size_t>(i)]));
-      if (i > 0) algebra.copy(thomas_.coupling(i), detail::view(upper[static_cast<std::size_t>(i - 1)]));
+      chain_.algebra().copy(chain_.diagonal(i), detail::view(diagonal[static_cast<std::size_t>(i)]));
+      if (i > 0) chain_.algebra().copy(chain_.coupling(i), detail::view(upper[static_cast<std::size_t>(i - 1)]));
     }
-    for (Index i = count - 1; i >= 0; --i) {
-      const detail::Ldlt<Scalar> pivot = thomas_.pivot(algebra, i);
-      algebra.clear(detail::as_column(pivot.units()));
-      const detail::Inertia inertia = pivot.factor();
-      if (!inertia.finite) return failure(Status::not_finite, i, "a block holds a NaN or Inf, or overflowed.");
-      if (inertia.zero > 0) {
-        return failure(Status::singular, i,
-                       "the matrix from this block on is singular. Merge the block with the one before it.");
-      }
-      if (i > 0) thomas_.eliminate(algebra, i);
-    }
-    factored_ = true;
-    return {};
+    const Index failed = detail::thomas_factor(chain_);
+    factored_ = failed < 0;
+    if (factored_) return {};
+    if (!chain_.inertia().finite)
+      return failure(Status::not_finite, failed, "a block holds a NaN or Inf, or overflowed.");
+    return failure(Status::singular, failed,
+                   "the matrix from this block on is singular. Merge the block with the one before it.");
   }
 
   /// Replaces the right-hand side, a vector for each block, by the solution. A failure leaves it as it was.
   Result solve(std::vector<Vector<Scalar>>& blocks) {
     if (!factored_) detail::misuse("solve needs the factors of a successful call to factor");
-    check_blocks("right-hand side", blocks, thomas_.count(), [](Index /*block*/) { return Index{1}; });
-    const detail::Algebra<Scalar> algebra(*kernels_, lookahead_);
-    const detail::Span<Scalar> x{vectors_.data(), thomas_.unknowns()};
-    for (Index i = 0; i < thomas_.count(); ++i) {
-      algebra.add_scaled(thomas_.part(x, i), {}, -1, detail::span(blocks[static_cast<std::size_t>(i)]));
+    check_blocks("right-hand side", blocks, chain_.count(), [](Index /*block*/) { return Index{1}; });
+    const auto block = [&](Index i) { return detail::span(blocks[static_cast<std::size_t>(i)]); };
+    for (Index i = 0; i < chain_.count(); ++i) chain_.algebra().add_scaled(chain_.vector(i), {}, -1, block(i));
+    if (const Index failed = detail::thomas_solve(chain_); failed >= 0) {
+      return failure(Status::not_finite, failed, "the right-hand side holds a NaN or Inf, or the solution overflowed.");
     }
-    thomas_.solve_negated(algebra, x, {x.data + x.size, x.size});
-    for (Index i = 0; i < thomas_.count(); ++i) {
-      if (detail::is_finite(algebra.magnitude(thomas_.part(x, i)))) continue;
-      return failure(Status::not_finite, i, "the right-hand side holds a NaN or Inf, or the solution overflowed.");
-    }
-    for (Index i = 0; i < thomas_.count(); ++i) {
-      algebra.copy(detail::span(blocks[static_cast<std::size_t>(i)]), thomas_.part(x, i));
-    }
+    for (Index i = 0; i < chain_.count(); ++i) chain_.algebra().copy(block(i), chain_.vector(i));
     return {};
   }
 
@@ -91,8 +75,8 @@ class BlockTridiagonal {
     }
     for (Index i = 0; i < count; ++i) {
       const Block& block = blocks[static_cast<std::size_t>(i)];
-      if (block.rows() == thomas_.size(i) && block.cols() == columns(i)) continue;
-      detail::misuse("%s block %td is %tdx%td, expected %tdx%td", name, i, block.rows(), block.cols(), thomas_.size(i),
+      if (block.rows() == chain_.size(i) && block.cols() == columns(i)) continue;
+      detail::misuse("%s block %td is %tdx%td, expected %tdx%td", name, i, block.rows(), block.cols(), chain_.size(i),
                      columns(i));
     }
   }
@@ -105,10 +89,7 @@ class BlockTridiagonal {
     return result;
   }
 
-  const detail::KernelTable<Scalar>* kernels_;
-  detail::Thomas<Scalar> thomas_;
-  detail::Buffer<Scalar> vectors_;
-  detail::Lookahead lookahead_;
+  detail::LdltChain<Scalar> chain_;
   bool factored_ = false;
 };
 

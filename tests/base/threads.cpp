@@ -246,7 +246,7 @@ TEST_CASE("thousands of threads are not started, and change no bit", "[legs]") {
   REQUIRE(one.sweep());
   CHECK(identical(many.point(), one.point()));
   CHECK(many.solver.feedback(problem, 7) == one.solver.feedback(problem, 7));
-  const int started = detail::EngineAccess::of(many.solver).dispatcher().team().size();
+  const int started = detail::EngineAccess::of(many.solver).kkt().team().size();
   CHECK(started <= std::max(32, static_cast<int>(std::thread::hardware_concurrency())));
 }
 

@@ -105,8 +105,8 @@ TEST_CASE("a tree and a chain agree, on the answer and on what is not convex", "
     auto& engine = detail::EngineAccess::of(run.solver);
     const auto sweep = [&](MergeOrder::Kind kind) {
       const detail::VectorPass<double> pass{&run.problem, nullptr, &run.solution, engine.affine_terms()};
-      return static_cast<bool>(engine.dispatcher().factor_on(engine.dispatcher().team(), engine.system_of(run.problem),
-                                                             {legs, kind}, &pass));
+      return static_cast<bool>(
+          engine.kkt().factor_on(engine.kkt().team(), engine.kkt().system(run.problem), {legs, kind}, &pass));
     };
     REQUIRE(sweep(MergeOrder::Kind::chain));
     const Point of_chain = run.point();
@@ -114,7 +114,7 @@ TEST_CASE("a tree and a chain agree, on the answer and on what is not convex", "
     CHECK(relative_error(run.point(), of_chain) < accuracy<double>);
 
     // Neither leg beside a cut feels the weight of the state there: only their merging does.
-    const Index cut = engine.dispatcher().legs().begin(1 + legs / 3);
+    const Index cut = engine.kkt().factors().legs.begin(1 + legs / 3);
     if (variety != Variety::plain) continue;
     run.problem.stages[cut].Q(0, 0) = -1e4;
     CHECK_FALSE(sweep(MergeOrder::Kind::chain));

@@ -98,7 +98,7 @@ TEST_CASE("a solver has room for dense factors if its first problem needs them, 
     CHECK(count_allocations([&] { result = run.solver.sweep(hard, {}, run.solution); }) == 0);
     REQUIRE(result);
     CHECK(relative_error(run.point(), dense_solve(assemble(hard))) < accuracy<double>);
-    const auto factors = detail::EngineAccess::of(run.solver).dispatcher().legs().store[3];
+    const auto factors = detail::EngineAccess::of(run.solver).kkt().factors().stages[3];
     REQUIRE(factors.is_dense);
     return factors.stash.size >= detail::DenseStage<double>::stash_size(4, 4);
   };

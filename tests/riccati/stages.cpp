@@ -27,7 +27,7 @@ void check_stages(InstructionSet set, const Dims& dims, Dynamics dynamics, doubl
   REQUIRE(run.sweep({0, 0, static_cast<Scalar>(shift)}));
   REQUIRE(relative_error(run.point(), truth) < accuracy<Scalar>);
   for (Index t = 0; t < problem.horizon(); ++t) {
-    REQUIRE_FALSE(detail::EngineAccess::of(run.solver).dispatcher().legs().store[t].is_dense);
+    REQUIRE_FALSE(detail::EngineAccess::of(run.solver).kkt().factors().stages[t].is_dense);
   }
 }
 
@@ -71,7 +71,7 @@ TEMPLATE_TEST_CASE("no mu_d costs digits, whether it is summed as a series or fa
       REQUIRE(run->backsolve());
       REQUIRE(relative_error(run->point(), truth) < allowed);
     }
-    terms.insert(detail::EngineAccess::of(serial.solver).dispatcher().legs().store[0].series_terms);
+    terms.insert(detail::EngineAccess::of(serial.solver).kkt().factors().stages[0].series_terms);
   }
   CHECK(terms == std::set<int>{0, 1, 2});
 }

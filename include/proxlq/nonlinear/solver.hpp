@@ -116,7 +116,7 @@ MatrixView<Scalar> Solver<Scalar>::feedback(Index t) {
   }
   if (system_.state == State::linearized) detail::ocp::factor_for_gains(*horizon_, system_, options_);
   if (system_.state != State::factored) throw std::logic_error("proxlq: feedback needs a usable solve just before it");
-  const detail::View<Scalar> Kt = horizon_->memory().gain(horizon_->lq(), t);
+  const detail::View<Scalar> Kt = horizon_->kkt().gain(horizon_->subproblem().lq, t);
   return {Kt.data, horizon_->at(t).nu, Kt.rows, {1, Kt.stride}};
 }
 

@@ -53,6 +53,12 @@ class Solver {
   void set_options(const Options& options);
 
  private:
+  static const Problem<Scalar>& checked(const Problem<Scalar>& problem) {
+    detail::check_sizes(problem);
+    detail::check_limit_sizes(problem);
+    return problem;
+  }
+
   Result solve_quietly(const Problem<Scalar>& problem, const Solution<Scalar>& solution);
   void write(Solution<Scalar>& solution);
   void follow_sizes(const Problem<Scalar>& problem);
@@ -67,7 +73,7 @@ class Solver {
                    : limit.kind == detail::LimitKind::x ? solution.x_multiplier
                                                         : solution.u_multiplier;
     auto& vector = series[static_cast<std::size_t>(limit.stage)];
-    const Index entry = memory_.layout.entry_of(limit);
+    const Index entry = memory_.entry_of(limit);
     return entry < vector.size() ? vector.data() + entry : nullptr;
   }
 
@@ -79,18 +85,13 @@ class Solver {
 
 template <class Scalar>
 Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, detail::SameIndex /*unused*/)
-    : options_(options), memory_(options.lq) {
+    : options_(options), memory_(checked(problem), options.lq) {
   set_options(options);
-  detail::check_sizes(problem);
-  detail::check_limit_sizes(problem);
   detail::QpLayout<Scalar>::find_shape(problem, next_shape_);
   memory_.layout.shape.assign_grown(next_shape_, options.lq.reserve);
-  detail::Shape largest;
-  largest.assign(problem);
-  next_folded_.assign_grown(largest, options.lq.reserve);
-  memory_.core.reserve(problem, next_folded_);
-  memory_.core.gains().reserve_exact(next_folded_, false);
   memory_.reserve(memory_.layout.shape);
+  memory_.kkt.reserve_unknowns(memory_.layout.shape.unknowns());
+  memory_.kkt.forget_shape();
   follow_sizes(problem);
 }
 
@@ -103,25 +104,24 @@ void Solver<Scalar>::set_options(const Options& options) {
     misuse("options.max_iterations is %td; it must not be negative", options.max_iterations);
   if (!(options.time_limit >= 0)) misuse("options.time_limit is %g; it must not be negative", options.time_limit);
   options_ = options;
-  options_.lq = memory_.core.options();
+  options_.lq = memory_.kkt.options();
 }
 
 template <class Scalar>
 void Solver<Scalar>::follow_sizes(const Problem<Scalar>& problem) {
   if (has_same_sizes(problem)) return;
-  memory_.layout.folded.clear();  // if memory runs out, the next call starts over
+  memory_.kkt.forget_shape();  // if memory runs out, the next call starts over
   memory_.layout.shape = next_shape_;
-  memory_.core.arrange(next_folded_);
-  memory_.core.gains().reserve_exact(next_folded_, false);
   memory_.reserve(next_shape_);
-  memory_.layout.folded = next_folded_;
+  memory_.layout.rows.arrange(next_folded_);
+  memory_.kkt.arrange(next_folded_);
 }
 
 template <class Scalar>
 bool Solver<Scalar>::has_same_sizes(const Problem<Scalar>& problem) {
   detail::QpLayout<Scalar>::find_shape(problem, next_shape_);
-  next_folded_.assign_folded(problem, next_shape_);
-  return next_folded_ == memory_.layout.folded;
+  next_folded_.assign_with_gaps(problem, next_shape_);
+  return next_folded_ == memory_.kkt.shape();
 }
 
 template <class Scalar>
@@ -132,11 +132,12 @@ Result Solver<Scalar>::solve_quietly(const Problem<Scalar>& problem, const Solut
   check_limit_sizes(problem);
   check_sizes(problem, solution);
   check_multiplier_sizes(problem, solution);
-  check_symmetry(problem, memory_.core.kernels(), memory_.core.dispatcher().shares());
+  check_symmetry(problem, memory_.kkt.kernels(), memory_.kkt.shares());
   last_ = Status::inaccurate;
   follow_sizes(problem);
   if (const Result read = memory_.layout.read(problem); !read) return read;
-  memory_.factors = {has_fixed_start(memory_.core.algebra(), problem)};
+  memory_.at_solution = false;
+  memory_.kkt.regularize(problem, {}, true);
   const QpNewton<Scalar> newton(problem, memory_);
   newton.read_linear_terms();
   choose_pieces(solution);
@@ -159,7 +160,7 @@ void Solver<Scalar>::choose_pieces(const Solution<Scalar>& solution) {
 template <class Scalar>
 void Solver<Scalar>::write(Solution<Scalar>& solution) {
   const detail::QpPoint<Scalar> answer = memory_[detail::WhichPoint::answer];
-  detail::write_solution<Scalar>(memory_.layout.folded, answer.z, solution);
+  detail::write_solution<Scalar>(memory_.kkt.shape(), answer.z, solution);
   for (auto* series : {&solution.x_multiplier, &solution.u_multiplier, &solution.row_multiplier}) {
     for (Vector<Scalar>& vector : *series) std::fill_n(vector.data(), vector.size(), Scalar(0));
   }
@@ -178,10 +179,10 @@ bool Solver<Scalar>::factor_at_solution(const char* call, const Problem<Scalar>&
   check_limit_sizes(problem);
   if (!has_same_sizes(problem))
     misuse("%s needs a solution, but the problem's sizes have changed since it was solved", call);
-  if (memory_.factors.at_solution) return true;
+  if (memory_.at_solution) return true;
   const QpNewton<Scalar> newton(problem, memory_);
   QpBudget<Scalar> budget(options_, memory_);
-  return memory_.factors.at_solution = PieceSearch<Scalar>(newton, budget).start() || newton.factor_with_care();
+  return memory_.at_solution = PieceSearch<Scalar>(newton, budget).start() || newton.factor_with_care();
 }
 
 template <class Scalar>
@@ -207,12 +208,11 @@ Result Solver<Scalar>::adjoint(const Problem<Scalar>& problem, const Solution<Sc
   search.look_at_solution("the loss gradient", loss);
   if (search.found()) return {Status::not_finite, 0, search.stage(), search.name()};
   const QpNewton<Scalar> newton(problem, memory_);
-  Scalar* const terms = newton[LongVector::lower];
+  Scalar* const terms = newton[LongVector::loss];
   std::fill_n(terms, newton.shape().unknowns(), Scalar(0));
-  read_solution(memory_.layout.folded, loss, terms);
+  read_solution(memory_.kkt.shape(), loss, terms);
   if (!factored || !solve_adjoint(newton, terms, tolerance_of<Scalar>(options_))) return {Status::inaccurate};
-  write_gradient<Scalar>(memory_.layout.folded, memory_[WhichPoint::answer].z, memory_[WhichPoint::central].z,
-                         gradient);
+  write_gradient<Scalar>(memory_.kkt.shape(), memory_[WhichPoint::answer].z, memory_[WhichPoint::adjoint].z, gradient);
   write_limit_gradient(newton, gradient);
   return {};
 }

@@ -1,4 +1,4 @@
-// The system that makes the legs agree, solved by merging them; see consensus/cut.hpp. Each step below is that of one
+// The system that makes the legs agree, solved by merging them; see cut.hpp. Each step below is that of one
 // cut. The dispatcher runs them in the merge order.
 //
 // A vector or panel has a block (theta_j, x_j) for each cut j, and (costate_0, x_0) for the start. On the way up, the
@@ -10,12 +10,8 @@
 #pragma once
 
 #include <cmath>
-#include <vector>
 
-#include "proxlq/detail/kkt/cut.hpp"
-#include "proxlq/detail/kkt/merge_order.hpp"
-#include "proxlq/detail/kkt/legs.hpp"
-#include "proxlq/detail/kkt/start.hpp"
+#include "proxlq/detail/kkt/factors.hpp"
 
 namespace proxlq::detail {
 
@@ -24,43 +20,18 @@ class Consensus {
  public:
   using Ops = Algebra<Scalar>;
 
-  Legs<Scalar> legs;
+  /// A vector or panel holds its unknowns this many times over: the rest is scratch.
+  static constexpr Index kCopies = 3;
 
-  /// Makes room for up to `count` legs.
-  PROXLQ_COLD void reserve(Padding padding, Index count, const StageDims& largest, Index start_rows) {
-    padding_ = padding;
-    legs.reserve(padding, count, largest);
-    if (static_cast<std::size_t>(count) > nodes_.size()) nodes_.resize(static_cast<std::size_t>(count));
-    for (Index j = 1; j < count; ++j) {
-      node(j).cut.reserve(padding, largest.nx);
-      node(j).merged.reserve(3 * padding.room(largest.nx + 1, largest.nx + 1));
-    }
-    start_.reserve(padding, start_rows + largest.nx);
-    vectors_.reserve(3 * (start_rows + (2 * count - 1) * largest.nx) + 1);
-  }
+  Consensus(const System<Scalar>& system, Factors<Scalar>& factors)
+      : system_(system),
+        factors_(factors),
+        legs_(factors.legs),
+        order_(factors.order),
+        padding_{system.kernels.width},
+        known_start_(Start<Scalar>::is_known(system)) {}
 
-  /// Cuts the horizon into the order's legs.
-  void arrange(const System<Scalar>& system, const MergeOrder& order) {
-    const Index count = order.legs();
-    legs.cut(system.shape, count, system.mu.dynamics > 0);
-    order_ = order;
-    known_start_ = knows_start(system);
-    unknowns_ = 0;
-    for (Index j = 0; j < count; ++j) {
-      const StageShape& at = system.shape[legs.begin(j)];
-      node(j).place = unknowns_, node(j).duals = at.costates, node(j).nx = at.nx;
-      unknowns_ += at.costates + at.nx;
-    }
-  }
-
-  const MergeOrder& order() const { return order_; }
-
-  /// The length of a vector or panel that it can solve: its unknowns, and scratch behind them.
-  Index room() const { return 3 * unknowns_; }
-  Index largest_room() const { return vectors_.size(); }
-  Span<Scalar> vectors() { return {vectors_.data(), room()}; }
-
-  /// The parts of such a vector or panel: theta_j or costate_0, x_j, and both.
+  /// The parts of a vector or panel: theta_j or costate_0, x_j, and both.
   template <class Block>
   Block dual(Block whole, Index j) {
     return whole.segment(node(j).place, node(j).duals);
@@ -85,7 +56,7 @@ class Consensus {
       const Scalar give = std::abs(Sigma(i, i));
       if (give * std::abs(own(i, i)) * kLossLimit < Scalar >> 1 + give * std::abs(P(i, i))) return false;
     }
-    return node(j).cut.factor(algebra, Sigma, P, legs[j - 1].W(node(j).nx), work.scratch());
+    return node(j).cut.factor(algebra, Sigma, P, legs_[j - 1].W(node(j).nx), work.scratch());
   }
 
   void reduce_left(const Ops& algebra, Index j, Workspace<Scalar>& work) {
@@ -98,7 +69,7 @@ class Consensus {
 
   bool tie(const Ops& algebra, Index j) {
     const Part<Scalar> left = left_part(j), right = right_part(j);
-    Node& at = node(j);
+    CutFactors<Scalar>& at = node(j);
     at.tied = has_P(j) && left.Lambda_transposed.data != nullptr && right.Lambda_transposed.data != nullptr;
     if (!at.tied) return true;
     at.cut.tie(algebra, merged_Lambda(j), left, right);
@@ -110,10 +81,11 @@ class Consensus {
   /// Whether a Lambda that has grown to this size leaves enough digits.
   static bool is_tame(Scalar growth) { return growth * growth * kLossLimit<Scalar> < 1; }
 
-  Outcome factor_start(const Ops& algebra, const System<Scalar>& system) {
+  Outcome factor_start(const Ops& algebra) {
     if (known_start_) return {};
-    const Status status = legs.count() > 1 ? start_.factor(algebra, system, P_of(order_.root(), 0), P_of(0, 0))
-                                           : start_.factor(algebra, system, P_of(0, 0), {});
+    const Status status = legs_.count() > 1
+                              ? factors_.start.factor(algebra, system_, P_of(order_.root(), 0), P_of(0, 0))
+                              : factors_.start.factor(algebra, system_, P_of(0, 0), {});
     return {status, status == Status::success ? -1 : 0};
   }
 
@@ -123,11 +95,8 @@ class Consensus {
   template <class Block>
   void enter_start(const Ops& algebra, Block z) {
     if (!known_start_) return;
-    const Block p = state(scratch(z), 0);
-    algebra.copy(p, state(z, 0));
-    algebra.copy(state(z, 0), dual(z, 0));
-    multiply_cost_to_go(algebra, dual(z, 0), p, legs.store[0].P(), state(z, 0));
-    if (legs.count() > 1) add(algebra, dual(z, 1), Lambda_of(0, 0), state(z, 0));
+    Start<Scalar>::solve_known(algebra, dual(z, 0), state(z, 0), factors_.stages[0].P(), state(scratch(z), 0));
+    if (legs_.count() > 1) add(algebra, dual(z, 1), Lambda_of(0, 0), state(z, 0));
   }
 
   template <class Block>
@@ -143,7 +112,7 @@ class Consensus {
   /// This and the next return whether their block is finite.
   template <class Block>
   bool solve_start(const Ops& algebra, Block z) {
-    if (!known_start_) start_.solve(algebra, block(z, 0));
+    if (!known_start_) factors_.start.solve(algebra, block(z, 0));
     return is_finite(algebra.magnitude(block(z, 0)));
   }
 
@@ -188,9 +157,9 @@ class Consensus {
   /// Finds the whole horizon's P at cut j, once that at the end of its right part is known. False as for `factor_cut`.
   bool find_whole_P(const Ops& algebra, Index j, Cut<Scalar>& spare, Workspace<Scalar>& work) {
     const Part<Scalar> right = right_part(j);
-    const View<Scalar> whole = legs[j - 1].whole_P(node(j).nx);
+    const View<Scalar> whole = legs_[j - 1].whole_P(node(j).nx);
     if (right.Lambda_transposed.data == nullptr) return algebra.copy(whole, right.P), true;
-    Leg<Scalar>& last = legs[order_[j].end - 1];
+    Leg<Scalar>& last = legs_[order_[j].end - 1];
     const Index size = right.Sigma.rows;
     if (!spare.factor(algebra, right.Sigma, last.whole_P(size), last.W(size), work.scratch())) return false;
     spare.reduce_left(algebra, whole, right, work.scratch());
@@ -198,14 +167,7 @@ class Consensus {
   }
 
  private:
-  struct alignas(kCacheLine) Node {
-    Cut<Scalar> cut;
-    Buffer<Scalar> merged;  ///< P, Sigma and Lambda'.
-    Index place = 0, duals = 0, nx = 0;
-    alignas(kCacheLine) bool tied = false;  ///< The merged Lambda is not zero.
-  };
-
-  Node& node(Index j) { return nodes_[static_cast<std::size_t>(j)]; }
+  CutFactors<Scalar>& node(Index j) { return factors_.cuts[static_cast<std::size_t>(j)]; }
 
   bool has_P(Index j) const { return order_[j].first > 0 || !known_start_; }
   bool has_Sigma(Index j) const { return order_[j].end < order_.legs(); }
@@ -221,14 +183,16 @@ class Consensus {
   View<Scalar> merged_Lambda(Index j) { return merged(j, 2, end_nx(j), first_nx(j)); }
 
   /// Those of the part that a cut made; or of one leg, if that is 0.
-  View<const Scalar> P_of(Index cut, Index leg) { return cut > 0 ? merged_P(cut) : legs.store[legs.begin(leg)].P(); }
+  View<const Scalar> P_of(Index cut, Index leg) {
+    return cut > 0 ? merged_P(cut) : factors_.stages[legs_.begin(leg)].P();
+  }
   View<const Scalar> Sigma_of(Index cut, Index leg) {
-    return cut > 0 ? merged_Sigma(cut) : legs[leg].parameter.Sigma();
+    return cut > 0 ? merged_Sigma(cut) : legs_[leg].parameter.Sigma();
   }
   View<const Scalar> Lambda_of(Index cut, Index leg) {
     if (cut > 0) return node(cut).tied ? merged_Lambda(cut) : View<Scalar>{};
-    Parameter<Scalar>& parameter = legs[leg].parameter;
-    return parameter.vanished(legs.begin(leg)) ? View<Scalar>{} : parameter.Lambda(legs.begin(leg), node(leg).nx);
+    Parameter<Scalar>& parameter = legs_[leg].parameter;
+    return parameter.vanished(legs_.begin(leg)) ? View<Scalar>{} : parameter.Lambda(legs_.begin(leg), node(leg).nx);
   }
 
   Part<Scalar> left_part(Index j) {
@@ -243,7 +207,7 @@ class Consensus {
 
   template <class Block>
   Block scratch(Block z) const {
-    return z.segment(unknowns_, unknowns_);
+    return z.segment(factors_.cut_unknowns, factors_.cut_unknowns);
   }
 
   /// out += M x, where M may be null.
@@ -256,13 +220,12 @@ class Consensus {
     if (M.matrix.data != nullptr) algebra.multiply(out, out, M, x);
   }
 
-  std::vector<Node> nodes_;  ///< Entry 0 holds only the place of the start.
-  Start<Scalar> start_;
-  MergeOrder order_;
-  Buffer<Scalar> vectors_;
+  const System<Scalar>& system_;
+  Factors<Scalar>& factors_;
+  Legs<Scalar>& legs_;
+  const MergeOrder& order_;
   Padding padding_;
-  Index unknowns_ = 0;
-  bool known_start_ = false;
+  bool known_start_;
 };
 
 }  // namespace proxlq::detail

@@ -1,4 +1,4 @@
-// A horizon cut into legs, with their factors.
+// A horizon cut into legs.
 #pragma once
 
 #include <vector>
@@ -11,8 +11,6 @@ namespace proxlq::detail {
 template <class Scalar>
 class Legs {
  public:
-  FactorStore<Scalar> store;
-
   /// Makes room for up to `count` legs.
   void reserve(Padding padding, Index count, const StageDims& largest) {
     if (static_cast<std::size_t>(count) > legs_.size()) legs_.resize(static_cast<std::size_t>(count));
@@ -35,7 +33,8 @@ class Legs {
   bool is_last(Index j) const { return j + 1 == count(); }
   Leg<Scalar>& operator[](Index j) { return legs_[static_cast<std::size_t>(j)]; }
 
-  Recursion<Scalar> recursion(const System<Scalar>& system, Index j, Workspace<Scalar>& work) {
+  Recursion<Scalar> recursion(const System<Scalar>& system, Index j, FactorStore<Scalar>& store,
+                              Workspace<Scalar>& work) {
     const View<Scalar> end_P = is_last(j) ? View<Scalar>{} : (*this)[j].W(system.shape[end(j)].nx);
     return {system, {begin(j), end(j), end_P}, store, work};
   }

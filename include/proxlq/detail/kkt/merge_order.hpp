@@ -22,6 +22,7 @@ class MergeOrder {
   /// It depends on the legs alone, so that any team gives the same bits.
   static Kind quickest_for(Index legs) { return legs < 4 ? Kind::chain : Kind::tree; }
 
+  /// One leg.
   MergeOrder() = default;
   MergeOrder(Index legs, Kind kind) : legs_(legs), kind_(kind) {}
 

@@ -27,15 +27,20 @@ bool has_fixed_start(const Algebra<Scalar>& algebra, const Problem<Scalar>& prob
   return true;
 }
 
-/// Whether x_0 = g0, so that there is nothing to factor.
-template <class Scalar>
-bool knows_start(const System<Scalar>& system) {
-  return system.mu.dynamics == 0 && system.fixed_start;
-}
-
 template <class Scalar>
 class Start {
  public:
+  /// Whether x_0 = g0, so that there is nothing to factor.
+  static bool is_known(const System<Scalar>& system) { return system.mu.dynamics == 0 && system.fixed_start; }
+
+  /// For a known start, turns (g0, p) into x_0 = g0 and costate_0 = p + P x_0. `spare` is as long as p.
+  template <class Block>
+  static void solve_known(const Algebra<Scalar>& algebra, Block dual, Block state, View<Scalar> P, Block spare) {
+    algebra.copy(spare, state);
+    algebra.copy(state, dual);
+    multiply_cost_to_go(algebra, dual, spare, P, state);
+  }
+
   void reserve(Padding padding, Index unknowns) { memory_.reserve(Ldlt<Scalar>::room(padding, unknowns) + 1); }
 
   /// `unmerged` is the first leg's own P, or null if that is P. Merging leaves its rounding, so it sets the units too.

@@ -285,4 +285,15 @@ class UnitEstimate {
   Vec near_;  ///< s with one.
 };
 
+/// The same in the first of three long vectors of `memory`, which grows if it must.
+template <class Scalar>
+PROXLQ_COLD const Scalar* estimate_units(const System<Scalar>& system, Workspace<Scalar>& work,
+                                         Buffer<Scalar>& memory) {
+  const Index size = system.shape.unknowns();
+  memory.reserve(3 * size + 1);
+  const auto vector = [&](Index i) { return Span<Scalar>{memory.data() + i * size, size}; };
+  UnitEstimate<Scalar>(system, work, vector(0), vector(1), vector(2)).run(false);
+  return memory.data();
+}
+
 }  // namespace proxlq::detail

@@ -6,8 +6,9 @@
 #include <atomic>
 #include <vector>
 
+#include "proxlq/detail/base/team.hpp"
+#include "proxlq/detail/kkt/consensus.hpp"
 #include "proxlq/detail/kkt/units.hpp"
-#include "proxlq/detail/kkt/dispatcher.hpp"
 #include "proxlq/detail/riccati/constrained_recursion.hpp"
 
 namespace proxlq::detail {
@@ -15,11 +16,25 @@ namespace proxlq::detail {
 template <class Scalar>
 class WholeGains {
  public:
-  void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, Index legs, int threads) {
+  /// What the gains are found from. `workspaces` has an entry for each thread.
+  struct Source {
+    const System<Scalar>& system;
+    Factors<Scalar>& factors;
+    const Team& team;
+    Workspace<Scalar>* workspaces;
+
+    Algebra<Scalar> algebra(int thread = 0) const { return {system.kernels, workspaces[thread].lookahead()}; }
+  };
+
+  /// Which gains it holds: of stage 0, of the later stages of the legs, or the exact ones of all.
+  struct Found {
+    bool first = false, rest = false, exact = false;
+  };
+
+  void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, Index legs, int team) {
     if (legs > 1) store_.arrange(kernels, shape, {});
     padding_ = {kernels.width};
-    const auto team = static_cast<std::size_t>(Team::affordable(smaller<Index>(threads, legs)));
-    if (legs > 1) spares_.resize(larger(spares_.size(), team));
+    if (legs > 1) spares_.resize(larger(spares_.size(), static_cast<std::size_t>(team)));
     for (Cut<Scalar>& spare : spares_) spare.reserve(padding_, shape.largest().nx);
     starts_.resize(static_cast<std::size_t>(shape.horizon()) + 1);
     Cursor of_gains, of_costs;
@@ -29,8 +44,11 @@ class WholeGains {
     }
     gains_.reserve(of_gains.end + 1);
     room_of_costs_ = of_costs.end + 1;
-    if (legs > 1) constrained_.reserve(padding_, shape.largest()), units_.reserve(3 * shape.unknowns() + 1);
+    if (legs > 1) constrained_.reserve(padding_, shape.largest());
+    reserve_units(legs, shape.unknowns());
   }
+
+  void reserve_units(Index legs, Index unknowns) { units_.reserve(legs > 1 ? 3 * unknowns + 1 : 0); }
 
   /// Makes room for `find_exactly`, on the shape that was last arranged.
   void reserve_exact(const Shape& shape, bool with_costs) {
@@ -39,9 +57,10 @@ class WholeGains {
   }
 
   /// To be called after each factorization.
-  void forget() { has_first_ = has_rest_ = is_exact_ = false; }
+  void forget() { found_ = {}; }
+  Found& found() { return found_; }
 
-  bool is_exact() const { return is_exact_; }
+  bool is_exact() const { return found_.exact; }
 
   /// Finds the controls' gains of every stage without the factors, and with `with_costs` each P. The calls below then
   /// give those. add_rows(t, recursion) may add to the rows of stage t.
@@ -57,25 +76,24 @@ class WholeGains {
       add_rows(t, recursion);
       recursion.finish(stored_gain(t, at.nx, at.nu), with_costs ? stored_cost(t, at.nx) : View<Scalar>{});
     }
-    is_exact_ = true;
+    found_.exact = true;
   }
 
   /// Whether the calls below would read the problem.
-  bool needs_problem(Dispatcher<Scalar>& dispatcher, Index t) const {
-    const Legs<Scalar>& legs = dispatcher.legs();
-    return !is_exact_ && t < legs.begin(legs.count() - 1) && !(t == 0 ? has_first_ : has_rest_);
+  bool needs_problem(const Legs<Scalar>& legs, Index t) const {
+    return !found_.exact && t < legs.begin(legs.count() - 1) && !(t == 0 ? found_.first : found_.rest);
   }
 
-  View<Scalar> cost_to_go(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, Index t) {
-    return is_exact_ ? stored_cost(t, system.shape[t].nx) : factors(system, dispatcher, t).P();
+  View<Scalar> cost_to_go(const Source& from, Index t) {
+    return found_.exact ? stored_cost(t, from.system.shape[t].nx) : factors(from, t).P();
   }
 
   /// K_t', followed by the gains of the multipliers if it comes from the factors.
-  PROXLQ_NOINLINE View<Scalar> gain(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, Index t) {
-    if (is_exact_) return stored_gain(t, system.shape[t].nx, system.shape[t].nu);
-    const StageFactors<Scalar> whole = factors(system, dispatcher, t);
-    const View<Scalar> out = stored_gain(t, system.shape[t].nx, whole.gains());
-    whole.find_gain({system.kernels, dispatcher.workspace(0).lookahead()}, out);
+  PROXLQ_NOINLINE View<Scalar> gain(const Source& from, Index t) {
+    if (found_.exact) return stored_gain(t, from.system.shape[t].nx, from.system.shape[t].nu);
+    const StageFactors<Scalar> whole = factors(from, t);
+    const View<Scalar> out = stored_gain(t, from.system.shape[t].nx, whole.gains());
+    whole.find_gain(from.algebra(), out);
     return out;
   }
 
@@ -91,73 +109,74 @@ class WholeGains {
     return padding_.matrix(costs_.data() + starts_[static_cast<std::size_t>(t)].cost, size, size);
   }
 
-  PROXLQ_NOINLINE StageFactors<Scalar> factors(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, Index t) {
-    Legs<Scalar>& legs = dispatcher.legs();
-    if (t >= legs.begin(legs.count() - 1)) return legs.store[t];
-    if (t == 0 && !has_first_) factor_first(system, dispatcher);
-    if (t > 0 && !has_rest_) factor_rest(system, dispatcher);
+  PROXLQ_NOINLINE StageFactors<Scalar> factors(const Source& from, Index t) {
+    Legs<Scalar>& legs = from.factors.legs;
+    if (t >= legs.begin(legs.count() - 1)) return from.factors.stages[t];
+    if (t == 0 && !found_.first) factor_first(from);
+    if (t > 0 && !found_.rest) factor_rest(from);
     return store_[t];
   }
 
   /// Stage 0 alone. theta follows x_0, so K_0 = K + K_theta dtheta/dx_0 and P_0 = P + Lambda dtheta/dx_0.
-  PROXLQ_COLD void factor_first(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher) {
-    const Algebra<Scalar> algebra(system.kernels, dispatcher.workspace(0).lookahead());
-    const StageFactors<Scalar> own = dispatcher.legs().store[0];
+  PROXLQ_COLD void factor_first(const Source& from) {
+    const Algebra<Scalar> algebra = from.algebra();
+    const StageFactors<Scalar> own = from.factors.stages[0];
     const StageFactors<Scalar> whole = store_[0];
-    Parameter<Scalar>& parameter = dispatcher.legs()[0].parameter;
+    Parameter<Scalar>& parameter = from.factors.legs[0].parameter;
     whole.is_dense = true;
     algebra.copy(whole.P(), own.P());
     own.find_gain(algebra, whole.Lx());
     if (!parameter.vanished(0)) {
       const View<Scalar> k = parameter.gain(own.gains());
-      const View<Scalar> K_theta = dispatcher.workspace(0).like(k, Line::reduced, k.cols);
+      const View<Scalar> K_theta = from.workspaces[0].like(k, Line::reduced, k.cols);
       own.find_constant(algebra, K_theta, k);
-      const View<const Scalar> theta = dispatcher.consensus().first_theta_by_start(algebra);
+      const View<const Scalar> theta = Consensus<Scalar>(from.system, from.factors).first_theta_by_start(algebra);
       algebra.product(whole.Lx(), whole.Lx(), plus(theta, K_theta));
-      algebra.symmetric_update(whole.P(), whole.P(), plus(theta, parameter.Lambda(0, system.shape[0].nx)));
+      algebra.symmetric_update(whole.P(), whole.P(), plus(theta, parameter.Lambda(0, from.system.shape[0].nx)));
     }
-    has_first_ = true;
+    found_.first = true;
   }
 
   /// The whole horizon's P at the cuts comes down the merge order. If that would cost digits, one recursion serves.
-  void factor_rest(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher) {
-    Legs<Scalar>& legs = dispatcher.legs();
-    const MergeOrder& order = dispatcher.consensus().order();
+  void factor_rest(const Source& from) {
+    Legs<Scalar>& legs = from.factors.legs;
+    const MergeOrder& order = from.factors.order;
     const Index last = legs.count() - 1;
     const auto factor_legs = [&](Index first, Index j, Workspace<Scalar>& work) {
-      const View<Scalar> P = legs[j].whole_P(system.shape[legs.end(j)].nx);
-      Algebra<Scalar>(system.kernels, work.lookahead()).mirror(P);
-      return Recursion<Scalar>(system, {larger<Index>(legs.begin(first), 1), legs.end(j), P}, store_, work).factor({});
+      const View<Scalar> P = legs[j].whole_P(from.system.shape[legs.end(j)].nx);
+      Algebra<Scalar>(from.system.kernels, work.lookahead()).mirror(P);
+      return Recursion<Scalar>(from.system, {larger<Index>(legs.begin(first), 1), legs.end(j), P}, store_, work)
+          .factor({});
     };
     std::atomic<bool> failed{false};
-    dispatcher.team().run(legs.count(), [&](auto& crew) {
+    from.team.run(legs.count(), [&](auto& crew) {
       for (int level = order.levels() - 1; level >= 0; --level) {
         crew.each(legs.count(), [&](Index j, int thread) {
-          Workspace<Scalar>& work = dispatcher.workspace(thread);
-          const Algebra<Scalar> algebra(system.kernels, work.lookahead());
+          Workspace<Scalar>& work = from.workspaces[thread];
+          const Algebra<Scalar> algebra(from.system.kernels, work.lookahead());
           if (!order.has(level, j) || failed) return;
-          if (!dispatcher.consensus().find_whole_P(algebra, j, spares_[static_cast<std::size_t>(thread)], work))
+          if (!Consensus<Scalar>(from.system, from.factors)
+                   .find_whole_P(algebra, j, spares_[static_cast<std::size_t>(thread)], work))
             failed = true;
         });
       }
       crew.last(legs.count(), [&](Index j, int thread) {
-        if (j < last && !failed && !factor_legs(j, j, dispatcher.workspace(thread))) failed = true;
+        if (j < last && !failed && !factor_legs(j, j, from.workspaces[thread])) failed = true;
       });
     });
-    has_rest_ = true;
+    found_.rest = true;
     if (!failed) return;
-    Workspace<Scalar>& work = dispatcher.workspace(0);
-    Algebra<Scalar>(system.kernels, work.lookahead())
-        .copy(legs[last - 1].whole_P(system.shape[legs.begin(last)].nx), legs.store[legs.begin(last)].P());
-    if (!factor_legs(0, last - 1, work)) recurse_with_rows(system, work);
+    Workspace<Scalar>& work = from.workspaces[0];
+    Algebra<Scalar>(from.system.kernels, work.lookahead())
+        .copy(legs[last - 1].whole_P(from.system.shape[legs.begin(last)].nx),
+              from.factors.stages[legs.begin(last)].P());
+    if (!factor_legs(0, last - 1, work)) recurse_with_rows(from.system, work);
   }
 
   /// A stage whose rows the legs could meet may be too near a singular one under the true cost-to-go.
   PROXLQ_COLD void recurse_with_rows(const System<Scalar>& system, Workspace<Scalar>& work) {
-    const Index size = system.shape.unknowns();
-    const auto vector = [&](Index i) { return Span<Scalar>{units_.data() + i * size, size}; };
-    UnitEstimate<Scalar>(system, work, vector(0), vector(1), vector(2)).run(false);
-    ConstrainedRecursion<Scalar> recursion(system, {system.kernels, work.lookahead()}, units_.data(), constrained_);
+    ConstrainedRecursion<Scalar> recursion(system, {system.kernels, work.lookahead()},
+                                           estimate_units(system, work, units_), constrained_);
     for (Index t = system.shape.horizon(); t > 0; --t) {
       const StageFactors<Scalar> whole = store_[t];
       whole.is_dense = true;
@@ -173,9 +192,7 @@ class WholeGains {
   Buffer<Scalar> gains_, costs_, units_;
   Index room_of_costs_ = 0;
   typename ConstrainedRecursion<Scalar>::Memory constrained_;
-  bool is_exact_ = false;
-  bool has_first_ = false;
-  bool has_rest_ = false;
+  Found found_;
 };
 
 }  // namespace proxlq::detail

@@ -1,10 +1,10 @@
 // A solver's state, and the order in which each call checks, factors, refines and reports.
 #pragma once
 
+#include "proxlq/detail/lq/check_values.hpp"
 #include "proxlq/detail/lq/convexity.hpp"
 #include "proxlq/detail/lq/ladder.hpp"
-#include "proxlq/detail/kkt/factorizer.hpp"
-#include "proxlq/detail/lq/kept_regularization.hpp"
+#include "proxlq/detail/lq/proximal_centre.hpp"
 #include "proxlq/detail/lq/report.hpp"
 
 namespace proxlq::detail {
@@ -14,15 +14,10 @@ class Engine {
  public:
   /// `lanes` is the most right-hand sides that will be solved for at once.
   PROXLQ_COLD Engine(const Problem<Scalar>& problem, const Options& options, Index lanes)
-      : core_(options, lanes), refinement_(options.tolerance) {
-    check_sizes(problem);
-    Shape shape;
-    shape.assign(problem);
-    shape_.assign_grown(shape, options.reserve);
-    core_.reserve(problem, shape_);
-    arrange();
-    shape_ = shape;
-    arrange();
+      : kkt_(with_checked_sizes(problem), options, {lanes}), refinement_(options.tolerance) {
+    Shape largest;
+    largest.assign_grown(shape(), options.reserve);
+    arrange(largest), arrange(shape());
   }
 
   PROXLQ_NOINLINE Result solve(const Problem<Scalar>& problem, Solution<Scalar>& solution, Scalar hessian) {
@@ -37,25 +32,18 @@ class Engine {
     if (solution == nullptr) search.look_at_vectors(problem);
     if (has_stateless_stage_) search.look_at_all(problem);
     if (search.found()) return search.result();
-    System<Scalar> system = system_of(problem);
-    system.wary = true;
-    Outcome outcome;
-    if (solution != nullptr) {
-      const VectorPass<Scalar> pass = pass_of(system, *solution);
-      outcome = dispatcher().factor(system, core_.legs(), &pass);
-    } else {
-      outcome = dispatcher().factor(system, core_.legs(), nullptr);
-    }
-    system.wary = false;
+    const System<Scalar> system = kkt_.system(problem);
+    const VectorPass<Scalar> pass = solution != nullptr ? pass_of(system, *solution) : VectorPass<Scalar>{};
+    Outcome outcome = kkt_.factor(system, solution != nullptr ? &pass : nullptr, kkt_.legs(), true);
     int iterations = 0;
     if (!outcome && (outcome.status == Status::inaccurate || ladder(system).may_help(outcome.status))) {
       if (solution != nullptr) return settle(problem, *solution);
-      const Verdict<Scalar> verdict = ladder(system).factor_for_any_terms(core_.legs(), core_.options().max_iterations);
+      const Verdict<Scalar> verdict = ladder(system).factor_for_any_terms(kkt_.legs(), kkt_.options().max_iterations);
       outcome = verdict.outcome, iterations = verdict.iterations;
     }
     if (outcome && solution == nullptr) outcome = check_first_stage();
-    outcome = checked_against_weights(system, dispatcher().workspace(0), outcome);
-    finish(system, outcome, iterations);
+    outcome = checked_against_weights(system, kkt_.workspace(), outcome);
+    finish(problem, outcome, iterations);
     return report(problem, outcome, legs());
   }
 
@@ -64,19 +52,19 @@ class Engine {
     NonFiniteSearch search;
     if (has_stateless_stage_) search.look_at_vectors(problem);
     if (search.found()) return search.result();
-    const System<Scalar> system = system_of(problem);
+    const System<Scalar> system = kkt_.system(problem);
     const VectorPass<Scalar> pass = pass_of(system, solution);
     if (!has_rough_factors_) {
-      return report(problem, dispatcher().solve(system, pass, dispatcher().consensus().vectors()), legs());
+      return report(problem, kkt_.solve(system, pass), legs());
     }
-    const Result result = find_answer(system, pass.input, mu_.offset());
-    if (result) write_solution(shape_, answer().data, solution);
+    const Result result = find_answer(system, pass.input, centre_.offset());
+    if (result) write_solution(shape(), answer().data, solution);
     return result;
   }
 
   /// A backsolve for the linear terms in the long vector `b`, in place of the problem's. It leaves `answer`.
   PROXLQ_NOINLINE Result solve_for(const Problem<Scalar>& problem, const Scalar* b) {
-    System<Scalar> system = system_of(problem);
+    System<Scalar> system = kkt_.system(problem);
     system.homogeneous = true;
     return find_answer(system, b, b);
   }
@@ -85,23 +73,23 @@ class Engine {
 
   PROXLQ_NOINLINE Result refine(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
     check_factors("refine", problem, &solution);
-    const System<Scalar> system = system_of(problem);
-    read_solution(shape_, solution, answer().data);
-    const BackwardError<Scalar> before = refinement_.measure(system, dispatcher(), mu_.offset());
+    const System<Scalar> system = kkt_.system(problem);
+    read_solution(shape(), solution, answer().data);
+    const BackwardError<Scalar> before = refinement_.measure(system, kkt_, centre_.offset());
     if (before.non_finite >= 0) return report_non_finite(problem, solution, before.non_finite);
-    Verdict<Scalar> verdict = refine_answer(system, mu_.offset(), before);
+    Verdict<Scalar> verdict = refine_answer(system, centre_.offset(), before);
     const BackwardError<Scalar>& after = verdict.error;
     const bool was_good = before.worst() <= refinement_.tolerance();
     const bool no_larger = after.absolute <= before.absolute;
     const bool better =
         verdict.outcome ? !was_good || no_larger : after.non_finite < 0 && no_larger && after.worst() < before.worst();
     if (better) {
-      write_solution(shape_, answer().data, solution);
+      write_solution(shape(), answer().data, solution);
     } else {
       verdict.error = before;
     }
-    if (!was_good && try_other_factors(system, mu_.offset(), verdict) && verdict.outcome) {
-      write_solution(shape_, answer().data, solution);
+    if (!was_good && try_other_factors(system, centre_.offset(), verdict) && verdict.outcome) {
+      write_solution(shape(), answer().data, solution);
     }
     return report(problem, verdict, legs());
   }
@@ -109,12 +97,12 @@ class Engine {
   /// The whole horizon's P_t, of which the upper triangle may be missing, and its K_t'.
   View<Scalar> cost_to_go(const char* call, const Problem<Scalar>& problem, Index t) {
     prepare_gains(call, problem, t, problem.horizon());
-    return core_.gains().cost_to_go(system_of(problem), dispatcher(), t);
+    return kkt_.cost_to_go(problem, t);
   }
 
   View<Scalar> gain(const char* call, const Problem<Scalar>& problem, Index t) {
     prepare_gains(call, problem, t, problem.horizon() - 1);
-    return core_.gains().gain(system_of(problem), dispatcher(), t).segment(0, shape_[t].nu);
+    return kkt_.gain(problem, t).segment(0, shape()[t].nu);
   }
 
   /// Throws unless the last factorization succeeded, on a problem of these sizes.
@@ -127,60 +115,54 @@ class Engine {
     if (!same) changed_sizes(call);
   }
 
-  System<Scalar> system_of(const Problem<Scalar>& problem) {
-    System<Scalar> system = core_.system(problem, shape_, fixed_start_);
-    system.mu = mu_.penalties();
-    system.mu.relaxation = relaxation_;
-    system.mu.units = refinement_.units().data;
-    return system;
-  }
-
-  Algebra<Scalar> algebra() { return core_.algebra(); }
-  Dispatcher<Scalar>& dispatcher() { return core_.dispatcher(); }
-  const Shape& shape() const { return shape_; }
+  Algebra<Scalar> algebra() { return kkt_.algebra(); }
+  KktSolver<Scalar>& kkt() { return kkt_; }
+  const Shape& shape() const { return kkt_.shape(); }
   bool has_rough_factors() const { return has_rough_factors_; }
-  Index largest_unknowns() const { return refinement_.largest_unknowns(); }
-  InstructionSet instruction_set() const { return core_.kernels().instruction_set; }
+  InstructionSet instruction_set() const { return kkt_.kernels().instruction_set; }
 
   /// Room for the feedforward and gradient of every stage, as a long vector.
-  Scalar* affine_terms() { return refinement_.step().data; }
+  Scalar* affine_terms() { return affine_terms_.data(); }
 
  private:
+  static const Problem<Scalar>& with_checked_sizes(const Problem<Scalar>& problem) {
+    check_sizes(problem);
+    return problem;
+  }
+
   [[noreturn]] static void changed_sizes(const char* call) {
     misuse("%s needs valid factors, but the problem's sizes have changed since it was factored", call);
   }
 
   PROXLQ_NOINLINE void prepare_gains(const char* call, const Problem<Scalar>& problem, Index t, Index last) {
     check_stage(call, t, last);
-    const bool lacks_gains = has_rough_factors_ && !core_.gains().is_exact() && shape_.has_stage_rows();
-    if (!has_factors_ || t > shape_.horizon() || lacks_gains || core_.gains().needs_problem(dispatcher(), t)) {
+    const bool lacks_gains = has_factors_ && has_rough_factors_ && !kkt_.has_exact_gains() && shape().has_stage_rows();
+    if (!has_factors_ || t > shape().horizon() || lacks_gains || kkt_.gain_reads_blocks(t)) {
       check_factors(call, problem, nullptr);
-    } else if (problem.horizon() != shape_.horizon() || !matches(problem, t)) {
+    } else if (problem.horizon() != shape().horizon() || !matches(problem, t)) {
       changed_sizes(call);
     }
     if (!lacks_gains) return;
-    core_.gains().find_exactly(system_of(problem), algebra(), refinement_.units().data, true,
-                               [](Index /*t*/, ConstrainedRecursion<Scalar>& /*recursion*/) {});
+    kkt_.find_exact_gains(kkt_.system(problem), refinement_.units().data,
+                          [](Index /*t*/, ConstrainedRecursion<Scalar>& /*recursion*/) {});
   }
 
-  /// Lays everything out for `shape_`.
-  PROXLQ_COLD void arrange() {
-    core_.arrange(shape_);
-    refinement_.arrange(shape_);
-    mu_.arrange(shape_);
-    if (shape_.rows() > 0 || core_.has_room_for_links()) core_.gains().reserve_exact(shape_, true);
+  /// Lays out all but the KKT solver.
+  PROXLQ_COLD void arrange(const Shape& sizes) {
+    refinement_.arrange(sizes), centre_.reserve(sizes), affine_terms_.reserve(sizes.unknowns() + 1);
+    next_shape_ = sizes;
     has_stateless_stage_ = false;
-    for (Index t = 0; t <= shape_.horizon(); ++t) has_stateless_stage_ = has_stateless_stage_ || shape_[t].nx == 0;
+    for (Index t = 0; t <= sizes.horizon(); ++t) has_stateless_stage_ = has_stateless_stage_ || sizes[t].nx == 0;
   }
 
   PROXLQ_INLINE bool matches(const Problem<Scalar>& problem, Index t) const {
     const Stage<Scalar>& stage = problem.stages[static_cast<std::size_t>(t)];
-    const StageShape& at = shape_[t];
+    const StageShape& at = shape()[t];
     return stage.dims() == StageDims{at.nx, at.nu, at.nc} && (stage.E.size() != 0) == at.implicit;
   }
 
   bool matches(const Problem<Scalar>& problem) const {
-    bool same = problem.horizon() == shape_.horizon() && problem.g0.size() == shape_[0].costates;
+    bool same = problem.horizon() == shape().horizon() && problem.g0.size() == shape()[0].costates;
     for (Index t = 0; t <= problem.horizon() && same; ++t) same = matches(problem, t);
     return same;
   }
@@ -190,51 +172,44 @@ class Engine {
                                         const Solution<Scalar>* solution, bool symmetric) {
     const bool same = check_sizes_match(problem, solution);
     check_regularization(problem, mu);
-    if (symmetric) check_symmetry(problem, core_.kernels(), dispatcher().shares());
+    if (symmetric) check_symmetry(problem, kkt_.kernels(), kkt_.shares());
     has_factors_ = false;
-    relaxation_ = 0;
     refinement_.forget_units();
-    core_.gains().forget();
     if (!same) {
-      try {
-        shape_.assign(problem);
-        arrange();
-      } catch (...) {  // out of memory: the next call starts over
-        shape_.clear();
-        throw;
-      }
+      kkt_.forget_shape();  // if memory runs out, the next call starts over
+      next_shape_.assign(problem);
+      arrange(next_shape_), kkt_.arrange(next_shape_);
     }
-    fixed_start_ = has_fixed_start(algebra(), problem);
-    return mu_.keep(shape_, mu);
+    kkt_.regularize(problem, mu);
+    return centre_.assign(kkt_.system(problem), mu.centre);
   }
 
   /// Throws if the sizes do not fit each other, and says whether they are the last ones.
   bool check_sizes_match(const Problem<Scalar>& problem, const Solution<Scalar>* solution) const {
-    if (solution != nullptr && shape_.fits(problem, *solution)) return true;
+    if (solution != nullptr && shape().fits(problem, *solution)) return true;
     check_sizes(problem);
     if (solution != nullptr) check_sizes(problem, *solution);
     return matches(problem);
   }
 
-  void finish(const System<Scalar>& system, const Outcome& outcome, int iterations) {
+  void finish(const Problem<Scalar>& problem, const Outcome& outcome, int iterations) {
     has_factors_ = static_cast<bool>(outcome);
-    relaxation_ = system.mu.relaxation;
-    has_rough_factors_ = relaxation_ > 0 || (iterations > 1 && shape_.has_stage_rows());
+    has_rough_factors_ = kkt_.system(problem).mu.relaxation > 0 || (iterations > 1 && shape().has_stage_rows());
   }
 
-  Index legs() { return dispatcher().legs().count(); }
+  Index legs() const { return kkt_.legs_used(); }
 
-  Ladder<Scalar> ladder(System<Scalar>& system) { return {system, dispatcher(), refinement_, mu_.offset()}; }
+  Ladder<Scalar> ladder(const System<Scalar>& system) { return {system, kkt_, refinement_, centre_.offset()}; }
 
   /// Reads the problem's own vectors, unless a centre shifts them.
   VectorPass<Scalar> pass_of(const System<Scalar>& system, Solution<Scalar>& solution) {
-    const Scalar* shifted = shifted_linear_terms(system, mu_.offset(), refinement_.residual().data);
+    const Scalar* shifted = shifted_linear_terms(system, centre_.offset(), refinement_.residual().data);
     return {&system.problem, shifted, &solution, refinement_.step().data};
   }
 
   /// Without a vector pass, a NaN in a matrix may have got no further than P_0.
   Outcome check_first_stage() {
-    const View<const Scalar> P = dispatcher().legs().store[0].P();
+    const View<const Scalar> P = kkt_.factors().stages[0].P();
     Scalar sum = 0;
     for (Index j = 0; j < P.cols; ++j) sum += algebra().magnitude(P.column(j).segment(j, P.rows - j));
     return is_finite(sum) ? Outcome{} : Outcome{Status::not_finite, 0};
@@ -242,30 +217,30 @@ class Engine {
 
   /// Solves the problem with the kept regularisation to full accuracy.
   PROXLQ_NOINLINE Result settle(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
-    System<Scalar> system = system_of(problem);
-    Verdict<Scalar> verdict = ladder(system).solve(core_.legs(), core_.options().max_iterations);
-    verdict.outcome = checked_against_weights(system, dispatcher().workspace(0), verdict.outcome);
-    finish(system, verdict.outcome, verdict.iterations);
-    if (verdict.outcome) write_solution(shape_, answer().data, solution);
+    const System<Scalar> system = kkt_.system(problem);
+    Verdict<Scalar> verdict = ladder(system).solve(kkt_.legs(), kkt_.options().max_iterations);
+    verdict.outcome = checked_against_weights(system, kkt_.workspace(), verdict.outcome);
+    finish(problem, verdict.outcome, verdict.iterations);
+    if (verdict.outcome) write_solution(shape(), answer().data, solution);
     return report(problem, verdict, legs());
   }
 
   /// Solves for `input`, or else the problem's own linear terms, and refines if the factors are rough.
   PROXLQ_NOINLINE Result find_answer(const System<Scalar>& system, const Scalar* input, const Scalar* offset) {
     const VectorPass<Scalar> pass{&system.problem, input, nullptr, answer().data};
-    const Outcome outcome = dispatcher().solve(system, pass, dispatcher().consensus().vectors());
+    const Outcome outcome = kkt_.solve(system, pass);
     if (!outcome || !has_rough_factors_) return report(system.problem, outcome, legs());
-    Verdict<Scalar> verdict = refine_answer(system, offset, refinement_.measure(system, dispatcher(), offset));
+    Verdict<Scalar> verdict = refine_answer(system, offset, refinement_.measure(system, kkt_, offset));
     try_other_factors(system, offset, verdict);
     return report(system.problem, verdict, legs());
   }
 
   /// A relaxation that served other linear terms may be too large for these. Returns whether it has solved anew.
-  PROXLQ_NOINLINE bool try_other_factors(System<Scalar> system, const Scalar* offset, Verdict<Scalar>& verdict) {
-    const int spent = verdict.iterations, left = core_.options().max_iterations - spent;
+  PROXLQ_NOINLINE bool try_other_factors(const System<Scalar>& system, const Scalar* offset, Verdict<Scalar>& verdict) {
+    const int spent = verdict.iterations, left = kkt_.options().max_iterations - spent;
     if (!has_rough_factors_ || left == 0 || !(verdict.slow || verdict.outcome.status == Status::inaccurate))
       return false;
-    verdict = Ladder<Scalar>(system, dispatcher(), refinement_, offset).solve_aside(core_.legs(), left);
+    verdict = Ladder<Scalar>(system, kkt_, refinement_, offset).solve_aside(kkt_.legs(), left);
     const Status status = verdict.outcome.status;  // The matrices are known to factor.
     if (status == Status::singular || status == Status::not_convex) verdict.outcome.status = Status::inaccurate;
     verdict.iterations += spent;
@@ -276,7 +251,7 @@ class Engine {
   Verdict<Scalar> refine_answer(const System<Scalar>& system, const Scalar* offset,
                                 const BackwardError<Scalar>& start) {
     const auto patience = static_cast<Scalar>(has_rough_factors_ ? 0.5 : 0.9);
-    return refinement_.run(system, dispatcher(), offset, start, core_.options().max_iterations, patience);
+    return refinement_.run(system, kkt_, offset, start, kkt_.options().max_iterations, patience);
   }
 
   PROXLQ_COLD Result report_non_finite(const Problem<Scalar>& problem, const Solution<Scalar>& solution, Index stage) {
@@ -285,12 +260,11 @@ class Engine {
     return search.found() ? search.result() : report(problem, Outcome{Status::not_finite, stage}, legs());
   }
 
-  Factorizer<Scalar> core_;
-  Shape shape_;
+  KktSolver<Scalar> kkt_;
+  Shape next_shape_;
   Refinement<Scalar> refinement_;
-  KeptRegularization<Scalar> mu_;
-  Scalar relaxation_ = 0;
-  bool fixed_start_ = false;
+  ProximalCentre<Scalar> centre_;
+  Buffer<Scalar> affine_terms_;
   bool has_factors_ = false;
   bool has_rough_factors_ = false;    ///< They only precondition the problem, so their answers need refining.
   bool has_stateless_stage_ = false;  ///< A NaN does not get past one, so the passes would not see it in time.

@@ -14,15 +14,14 @@ namespace proxlq::detail {
 template <class Scalar>
 class Ladder {
  public:
-  /// Leaves in `system` the relaxation of the last factors.
-  Ladder(System<Scalar>& system, Dispatcher<Scalar>& dispatcher, Refinement<Scalar>& refinement, const Scalar* offset)
-      : system_(system), dispatcher_(dispatcher), refinement_(refinement), offset_(offset) {}
+  Ladder(const System<Scalar>& system, KktSolver<Scalar>& kkt, Refinement<Scalar>& refinement, const Scalar* offset)
+      : system_(system), kkt_(kkt), refinement_(refinement), offset_(offset) {}
 
   /// Whether relaxing could mend a factorization that failed with `status`.
   bool may_help(Status status) {
-    if (status != Status::not_convex) return status == Status::singular && has_rows();
+    if (status != Status::not_convex) return status == Status::singular && kkt_.has_rows();
     // Only the rounding behind a very small mu can make a convex problem look otherwise.
-    if (system_.shape.rows() > 0) refinement_.find_units(system_, dispatcher_);
+    if (system_.shape.rows() > 0) refinement_.find_units(system_, kkt_);
     for (Index t = 0; t <= system_.shape.horizon(); ++t) {
       const StageShape& at = system_.shape[t];
       for (Index i = 0; i < at.nc; ++i) {
@@ -36,15 +35,15 @@ class Ladder {
   /// Factors for linear terms that are still to come, under the relaxation that solves a probe. If none does, those
   /// terms may yet be easier, and it takes the first that factors.
   PROXLQ_COLD Verdict<Scalar> factor_for_any_terms(Index legs, int budget) {
-    offset_ = refinement_.make_probe(system_, dispatcher_);
+    offset_ = refinement_.make_probe(system_, kkt_);
     system_.homogeneous = true;
     const Verdict<Scalar> verdict = solve(legs, budget);
-    if (verdict.outcome || !has_rows()) return verdict;
+    if (verdict.outcome || !kkt_.has_rows()) return verdict;
     refinement_.forget_units();
     Outcome first;
     for (const Scalar relaxation : kRungs) {
       relax(relaxation);
-      const Outcome outcome = dispatcher_.factor(system_, legs, nullptr);
+      const Outcome outcome = kkt_.factor(system_, nullptr, legs);
       if (outcome) return {};
       if (first) first = outcome;
     }
@@ -54,14 +53,12 @@ class Ladder {
   /// Solves as if there were no factors, for linear terms that the relaxed ones do not serve. It then makes those
   /// again, so that no later answer depends on this call.
   PROXLQ_COLD Verdict<Scalar> solve_aside(Index legs, int budget) {
-    const System<Scalar> before = system_;
-    const Index legs_before = dispatcher_.legs().count();
-    refinement_.save_units(), refinement_.forget_units();
-    const Verdict<Scalar> verdict = solve(legs, budget);
-    refinement_.restore_units(before);
-    dispatcher_.factor(before, legs_before, nullptr);
-    const Algebra<Scalar> algebra(before.kernels, dispatcher_.workspace(0).lookahead());
-    for (Index t = 0; t <= before.shape.horizon(); ++t) algebra.mirror(dispatcher_.legs().store[t].P());  // for views
+    Verdict<Scalar> verdict;
+    kkt_.factor_aside(system_, refinement_.units().data, [&] {
+      refinement_.save_units(), refinement_.forget_units();
+      verdict = solve(legs, budget);
+      refinement_.restore_units(system_);
+    });
     return verdict;
   }
 
@@ -90,11 +87,6 @@ class Ladder {
     return verdict.outcome || verdict.outcome.status == Status::infeasible;
   }
 
-  bool has_rows() const {
-    return system_.shape.rows() > 0 || system_.shape.any_implicit() ||
-           (system_.shape[0].costates > 0 && !system_.fixed_start);
-  }
-
   /// False if some stage is sure to be singular without a relaxation.
   bool may_be_exact() const {
     for (Index t = 0; t <= system_.shape.horizon(); ++t) {
@@ -107,24 +99,24 @@ class Ladder {
   }
 
   void relax(Scalar relaxation) {
-    if (relaxation > 0) refinement_.find_units(system_, dispatcher_);
+    if (relaxation > 0) refinement_.find_units(system_, kkt_);
+    kkt_.relax(relaxation, refinement_.units().data);
     system_.mu.relaxation = relaxation;
-    system_.mu.units = refinement_.units().data;
   }
 
   PROXLQ_NOINLINE Attempt attempt(Scalar relaxation, Index legs) {
     relax(relaxation);
     const Scalar* input = shifted_linear_terms(system_, offset_, refinement_.residual().data);
     const VectorPass<Scalar> pass{&system_.problem, input, nullptr, refinement_.iterate().data};
-    const Outcome outcome = dispatcher_.factor(system_, legs, &pass);
+    const Outcome outcome = kkt_.factor(system_, &pass, legs);
     if (!outcome) return {{outcome, {}}, false};
-    used_legs_ = used_legs_ || dispatcher_.legs().count() > 1;
+    used_legs_ = used_legs_ || kkt_.legs_used() > 1;
     if (relaxation == 0) {
-      const BackwardError<Scalar> error = refinement_.measure(system_, dispatcher_, offset_, false);
+      const BackwardError<Scalar> error = refinement_.measure(system_, kkt_, offset_, false);
       if (refinement_.is_final(error)) return {{{}, error}, true};
     }
-    const Verdict<Scalar> verdict = refinement_.run(
-        system_, dispatcher_, offset_, refinement_.measure(system_, dispatcher_, offset_), budget_, Scalar(0.5));
+    const Verdict<Scalar> verdict =
+        refinement_.run(system_, kkt_, offset_, refinement_.measure(system_, kkt_, offset_), budget_, Scalar(0.5));
     iterations_ += verdict.iterations;
     budget_ -= verdict.iterations;
     return {verdict, true};
@@ -137,7 +129,7 @@ class Ladder {
       exact = attempt(0, legs);
       const Status status = exact.verdict.outcome.status;
       // Rows that are nearly dependent can fake a `not_convex` too, so it is not final.
-      if (status == Status::success || status == Status::not_finite || !has_rows()) return exact.verdict;
+      if (status == Status::success || status == Status::not_finite || !kkt_.has_rows()) return exact.verdict;
     }
     Verdict<Scalar> refusal = exact.verdict;
     bool hastened = false;
@@ -166,7 +158,7 @@ class Ladder {
     Verdict<Scalar> verdict;
     for (const bool reachable : {true, false}) {
       refinement_.forget_units();
-      refinement_.find_units(system_, dispatcher_, reachable);
+      refinement_.find_units(system_, kkt_, reachable);
       verdict = attempt(relaxation, legs).verdict;
       if (verdict.slow) verdict = tighten(verdict, relaxation, legs, reachable);
       if (is_decided(verdict) || budget_ == 0) break;
@@ -191,15 +183,15 @@ class Ladder {
     }
     if (harmless) {
       refinement_.forget_units();
-      refinement_.find_units(system_, dispatcher_, reachable);
+      refinement_.find_units(system_, kkt_, reachable);
       return attempt(relaxation, legs).verdict;
     }
     if (verdict.outcome) verdict.outcome = {Status::inaccurate, verdict.error.primal.stage};
     return verdict;
   }
 
-  System<Scalar>& system_;
-  Dispatcher<Scalar>& dispatcher_;
+  System<Scalar> system_;  ///< With the relaxation that was last tried.
+  KktSolver<Scalar>& kkt_;
   Refinement<Scalar>& refinement_;
   const Scalar* offset_;
   int budget_ = 0;

@@ -6,11 +6,11 @@
 #include <cmath>
 #include <utility>
 
+#include "proxlq/detail/base/noise.hpp"
+#include "proxlq/detail/kkt/kkt_solver.hpp"
+#include "proxlq/detail/kkt/units.hpp"
 #include "proxlq/detail/lq/backward_error.hpp"
 #include "proxlq/detail/lq/contradiction.hpp"
-#include "proxlq/detail/kkt/units.hpp"
-#include "proxlq/detail/kkt/dispatcher.hpp"
-#include "proxlq/detail/base/noise.hpp"
 
 namespace proxlq::detail {
 
@@ -37,31 +37,29 @@ class Refinement {
 
   void arrange(const Shape& shape) {
     unknowns_ = shape.unknowns();
-    memory_.reserve(kVectors * unknowns_ + 1);
+    memory_.reserve(static_cast<Index>(Name::count) * unknowns_ + 1);
     table_.arrange(shape);
   }
 
-  Index largest_unknowns() const { return memory_.size() / kVectors; }
-
-  Vec iterate() { return vector(0); }
-  Vec residual() { return vector(1); }
-  Vec step() { return vector(2); }
+  Vec iterate() { return vector(Name::iterate); }
+  Vec residual() { return vector(Name::residual); }
+  Vec step() { return vector(Name::step); }
   Vec units() { return table_.units(); }
 
   void forget_units() { has_units_ = false; }
 
   /// Relaxed factors depend on the units, so whoever tries other factors must bring these back.
-  void save_units() { std::copy_n(units().data, unknowns_, vector(4).data); }
+  void save_units() { std::copy_n(units().data, unknowns_, vector(Name::saved_units).data); }
   void restore_units(const System<Scalar>& system) {
-    std::copy_n(vector(4).data, unknowns_, units().data);
+    std::copy_n(vector(Name::saved_units).data, unknowns_, units().data);
     table_.update(system.kernels, system.shape);
     has_units_ = true;
   }
 
   /// Linear terms of no special kind, whose rows can all hold: those that a trajectory of noise would meet.
-  PROXLQ_COLD const Scalar* make_probe(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher) {
-    find_units(system, dispatcher);
-    const Vec probe = vector(4);
+  PROXLQ_COLD const Scalar* make_probe(const System<Scalar>& system, KktSolver<Scalar>& kkt) {
+    find_units(system, kkt);
+    const Vec probe = vector(Name::probe);
     for (const Vec zeroed : {iterate(), probe, step()}) std::fill_n(zeroed.data, unknowns_, Scalar(0));
     Noise noise;
     for_each_primal(system.shape, [&](Index /*t*/, Index i) { iterate()[i] = noise.next<Scalar>() / units()[i]; });
@@ -73,17 +71,17 @@ class Refinement {
   }
 
   /// Overwrites the residual and the step.
-  void find_units(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, bool reachable = false) {
+  void find_units(const System<Scalar>& system, KktSolver<Scalar>& kkt, bool reachable = false) {
     if (has_units_) return;
-    UnitEstimate<Scalar>(system, dispatcher.workspace(0), units(), residual(), step()).run(reachable);
+    UnitEstimate<Scalar>(system, kkt.workspace(), units(), residual(), step()).run(reachable);
     table_.update(system.kernels, system.shape);
     has_units_ = true;
   }
 
-  BackwardError<Scalar> measure(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const Scalar* offset,
+  BackwardError<Scalar> measure(const System<Scalar>& system, KktSolver<Scalar>& kkt, const Scalar* offset,
                                 bool with_floor = true) {
-    if (with_floor) find_units(system, dispatcher);
-    const ResidualMeter<Scalar> meter(system, dispatcher.shares(), offset, with_floor ? &table_ : nullptr, tolerance_);
+    if (with_floor) find_units(system, kkt);
+    const ResidualMeter<Scalar> meter(system, kkt.shares(), offset, with_floor ? &table_ : nullptr, tolerance_);
     return meter.measure(iterate().data, residual().data, step().data);
   }
 
@@ -96,9 +94,8 @@ class Refinement {
 
   /// Refines the iterate, which `start` has just measured, for as long as some error falls to `patience` times its
   /// least value so far.
-  PROXLQ_NOINLINE Verdict<Scalar> run(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher,
-                                      const Scalar* offset, const BackwardError<Scalar>& start, int budget,
-                                      Scalar patience) {
+  PROXLQ_NOINLINE Verdict<Scalar> run(const System<Scalar>& system, KktSolver<Scalar>& kkt, const Scalar* offset,
+                                      const BackwardError<Scalar>& start, int budget, Scalar patience) {
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
     Verdict<Scalar> verdict{{}, start};
     BackwardError<Scalar>& error = verdict.error;
@@ -108,12 +105,12 @@ class Refinement {
     const Scalar step_goal = system.mu.relaxation > 0 ? goal_ : tolerance_;
     while (verdict.iterations < budget && error.absolute != 0 && error.non_finite < 0) {
       ++verdict.iterations;
-      const Outcome outcome = dispatcher.solve(system, pass, dispatcher.consensus().vectors());
+      const Outcome outcome = kkt.solve(system, pass);
       if (!outcome) return {{Status::inaccurate, outcome.stage}, error, verdict.iterations};
-      const Scalar length = relative_length(error, dispatcher.shares(), system.shape, table_, step().data);
-      Algebra<Scalar>(system.kernels, dispatcher.workspace(0).lookahead()).add_scaled(iterate(), iterate(), 1, step());
+      const Scalar length = relative_length(error, kkt.shares(), system.shape, table_, step().data);
+      kkt.algebra().add_scaled(iterate(), iterate(), 1, step());
       const RowErrors<Scalar> before = error.primal;
-      error = measure(system, dispatcher, offset);
+      error = measure(system, kkt, offset);
       rate = rate_of(before, error);
       const Scalar previous = std::exchange(moved, length);
       const Scalar shrink = verdict.iterations > 1 && moved < previous ? ratio_or_zero(moved, previous) : 1;
@@ -122,16 +119,16 @@ class Refinement {
     }
     if (error.absolute == 0 && verdict.iterations > 0) moved = smaller(moved, tolerance_);
     conclude(system, verdict, moved, rate, patience);
-    if (verdict.outcome && !is_determined(system, dispatcher, error)) {
+    if (verdict.outcome && !is_determined(system, kkt, error)) {
       verdict.outcome = {Status::inaccurate, error.worst_stage()};
       verdict.slow = false;
     }
     if (system.mu.relaxation > 0 && error.non_finite < 0 && error.primal.relative > tolerance_ &&
-        is_contradictory(system, dispatcher, offset)) {
+        is_contradictory(system, kkt, offset)) {
       verdict.outcome = {Status::infeasible, error.primal.stage};
       verdict.slow = false;
     }
-    if (verdict.slow) measure(system, dispatcher, offset);  // `tighten` needs the residual
+    if (verdict.slow) measure(system, kkt, offset);  // `tighten` needs the residual
     return verdict;
   }
 
@@ -159,7 +156,8 @@ class Refinement {
  private:
   using Wide = typename RowErrors<Scalar>::Wide;
 
-  static constexpr Index kVectors = 5;
+  /// Its long vectors.
+  enum class Name : Index { iterate, residual, step, proof, probe, saved_units, count };
 
   /// An answer from exact factors cannot hide a slow mode, so it may be this much above the goal.
   static constexpr Scalar kSlack = 4;
@@ -176,7 +174,7 @@ class Refinement {
   static Scalar default_tolerance() { return std::pow(kEpsilon<Scalar>, Scalar(2) / 3); }
 
   Scalar step_tolerance() const { return larger(tolerance_, epsilon_power<Scalar>(4)); }
-  Vec vector(Index i) { return {memory_.data() + i * unknowns_, unknowns_}; }
+  Vec vector(Name name) { return {memory_.data() + static_cast<Index>(name) * unknowns_, unknowns_}; }
 
   /// How much of the constraints' residual a step has left; zero if it is small enough. A floor is only as good as its
   /// units, so the rows that need theirs must fall far below it. They also speak when the others' rounding has risen.
@@ -200,12 +198,12 @@ class Refinement {
 
   /// Whether the states and controls survive a rounding error in every row. Near a singular matrix they do not, and
   /// neither the residual nor the steps need show it. The last measurement left the rows' terms in the step.
-  bool is_determined(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher, const BackwardError<Scalar>& error) {
+  bool is_determined(const System<Scalar>& system, KktSolver<Scalar>& kkt, const BackwardError<Scalar>& error) {
     Noise noise;
     for (Index i = 0; i < unknowns_; ++i) residual()[i] = noise.next<Scalar>() * kEpsilon<Scalar> * step()[i];
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
-    return dispatcher.solve(system, pass, dispatcher.consensus().vectors()) &&
-           relative_length(error, dispatcher.shares(), system.shape, table_, step().data) <= step_tolerance();
+    return kkt.solve(system, pass) &&
+           relative_length(error, kkt.shares(), system.shape, table_, step().data) <= step_tolerance();
   }
 
   /// A small residual is not enough: the last step, which estimates the error, must be small as well.
@@ -224,13 +222,12 @@ class Refinement {
   }
 
   /// Where rows cannot all hold, the multipliers grow by equal steps while the residual stands. Overwrites both.
-  PROXLQ_COLD bool is_contradictory(const System<Scalar>& system, Dispatcher<Scalar>& dispatcher,
-                                    const Scalar* offset) {
+  PROXLQ_COLD bool is_contradictory(const System<Scalar>& system, KktSolver<Scalar>& kkt, const Scalar* offset) {
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
-    if (!dispatcher.solve(system, pass, dispatcher.consensus().vectors())) return false;
+    if (!kkt.solve(system, pass)) return false;
     for (Index t = 0; t <= system.shape.horizon(); ++t) read_linear_terms(system, t, offset, residual().data);
     return Contradiction<Scalar>(system, residual().data, iterate().data, units().data, epsilon_power<Scalar>(6))
-        .is_shown_by(step().data, vector(3).data);
+        .is_shown_by(step().data, vector(Name::proof).data);
   }
 
   Buffer<Scalar> memory_;

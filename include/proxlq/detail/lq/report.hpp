@@ -1,8 +1,8 @@
 // Turns an outcome into the result that the caller sees.
 #pragma once
 
+#include "proxlq/detail/kkt/non_finite.hpp"
 #include "proxlq/detail/lq/refinement.hpp"
-#include "proxlq/detail/lq/check_values.hpp"
 
 namespace proxlq::detail {
 

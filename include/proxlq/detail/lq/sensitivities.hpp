@@ -1,8 +1,8 @@
 // The derivative Z of a solution in a parameter: K Z + (the parameter's terms) = 0, on a solver's last factors.
 #pragma once
 
-#include "proxlq/detail/lq/engine.hpp"
 #include "proxlq/detail/lq/check_terms.hpp"
+#include "proxlq/detail/lq/engine.hpp"
 #include "proxlq/detail/lq/panel_pass.hpp"
 
 namespace proxlq::detail {
@@ -11,7 +11,9 @@ template <class Scalar>
 class Sensitivities {
  public:
   Sensitivities(Engine<Scalar>& engine, Index parameters) : parameters_(parameters), shape_(engine.shape()) {
-    reserve(engine, engine.largest_unknowns(), engine.dispatcher().consensus().largest_room());
+    Shape largest;
+    largest.assign_grown(shape_, engine.kkt().options().reserve);
+    reserve(engine, largest.unknowns());
   }
 
   Index parameters() const { return parameters_; }
@@ -34,7 +36,7 @@ class Sensitivities {
   Result compute(Engine<Scalar>& engine, const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms) {
     valid_ = false;
     shape_ = engine.shape();
-    reserve(engine, shape_.unknowns(), engine.dispatcher().consensus().room());
+    reserve(engine, shape_.unknowns());
     Result result = engine.has_rough_factors() ? by_columns(engine, problem, terms) : at_once(engine, problem, terms);
     valid_ = static_cast<bool>(result);
     if (valid_) return result;
@@ -43,27 +45,23 @@ class Sensitivities {
   }
 
  private:
-  void reserve(Engine<Scalar>& engine, Index unknowns, Index cuts) {
+  void reserve(Engine<Scalar>& engine, Index unknowns) {
     padding_ = engine.algebra().padding();
-    memory_.reserve(padding_.room(parameters_, 2 * unknowns + cuts) + 1);
+    memory_.reserve(padding_.room(parameters_, 2 * unknowns) + 1);
     spare_.reserve(unknowns + 1);
   }
 
   Result at_once(Engine<Scalar>& engine, const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms) {
-    const System<Scalar> system = engine.system_of(problem);
-    Dispatcher<Scalar>& dispatcher = engine.dispatcher();
+    KktSolver<Scalar>& kkt = engine.kkt();
     const View<Scalar> Z = transposed();
-    const PanelPass<Scalar> pass{&terms, &system.kernels, Z, Z.segment(Z.cols, Z.cols)};
-    const Outcome outcome = parameters_ > 0
-                                ? dispatcher.solve(system, pass, Z.segment(2 * Z.cols, dispatcher.consensus().room()))
-                                : Outcome{};
-    return report(problem, outcome, dispatcher.legs().count());
+    const PanelPass<Scalar> pass{&terms, &kkt.kernels(), Z, Z.segment(Z.cols, Z.cols)};
+    return report(problem, parameters_ > 0 ? kkt.solve(problem, pass) : Outcome{}, kkt.legs_used());
   }
 
   /// Rough factors only precondition the problem, so each column is refined on its own.
   Result by_columns(Engine<Scalar>& engine, const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms) {
     const Span<Scalar> b = spare(engine);
-    Result all = report(problem, Outcome{}, engine.dispatcher().legs().count());
+    Result all = report(problem, Outcome{}, engine.kkt().legs_used());
     for (Index j = 0; j < parameters_; ++j) {
       const auto place = [&](const Matrix<Scalar>& term, Index at) {
         if (term.size() != 0) std::copy_n(&term(0, j), term.rows(), b.data + at);

@@ -80,7 +80,7 @@ class Barrier {
       if (restoring_ && with_curvature) system_.add_untied_curvature(t);
       write_rhs(t);
       for_each_tether(t, horizon_[t].now, [&](Index i, Scalar stiffness, Scalar stretch) {
-        horizon_[Long::diagonal][i] += mu_ * stiffness;
+        horizon_.kkt().diagonal()[i] += mu_ * stiffness;
         horizon_[Long::rhs][i] += mu_ * stiffness * stretch;
       });
     });

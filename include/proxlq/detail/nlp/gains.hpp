@@ -39,19 +39,20 @@ void find_exact_gains(Context<Scalar>& context, Scalar damping) {
   horizon.for_each_row([](Row<Scalar>& row) { row.weight = 0; });
   horizon.for_each([&](Index t) { context.system.write_hessian(t, 1, context.wants_curvature()); });
   context.system.damp(damping);
-  Scalar* const units = horizon[Long::step];
+  Scalar* const units = horizon[Long::curvature_root];
   const Scalar root = std::sqrt(context.system.cost_unit);
-  for_each_primal(horizon.memory().shape(), [&](Index /*t*/, Index i) { units[i] = root / horizon[Long::unit][i]; });
-  horizon.memory().find_exact_gains(horizon.lq(), units, [&](Index t, ConstrainedRecursion<Scalar>& recursion) {
-    const Node<Scalar>& node = horizon[t];
-    for (const Row<Scalar>& row : node.rows) {
-      const Scalar weight = weight_for_gains<Scalar>(row, 0);
-      if (!(weight > kSmallest<Scalar>)) continue;
-      const Index i = row.index - node.first_bound(), k = row.index - node.shape.equalities;
-      if (i >= 0) recursion.add_bound(i, 1 / guarded(weight));
-      if (i < 0) recursion.add_row(view(node.derivatives.Gx), view(node.derivatives.Gu), k, 1 / guarded(weight));
-    }
-  });
+  for_each_primal(horizon.kkt().shape(), [&](Index /*t*/, Index i) { units[i] = root / horizon[Long::unit][i]; });
+  horizon.kkt().find_exact_gains(
+      horizon.kkt().system(horizon.subproblem().lq), units, [&](Index t, ConstrainedRecursion<Scalar>& recursion) {
+        const Node<Scalar>& node = horizon[t];
+        for (const Row<Scalar>& row : node.rows) {
+          const Scalar weight = weight_for_gains<Scalar>(row, 0);
+          if (!(weight > kSmallest<Scalar>)) continue;
+          const Index i = row.index - node.first_bound(), k = row.index - node.shape.equalities;
+          if (i >= 0) recursion.add_bound(i, 1 / guarded(weight));
+          if (i < 0) recursion.add_row(view(node.derivatives.Gx), view(node.derivatives.Gu), k, 1 / guarded(weight));
+        }
+      });
 }
 
 /// Factors at the last point that was differentiated.
@@ -70,7 +71,7 @@ void factor_for_gains(Horizon<Scalar>& horizon, LastSystem<Scalar>& last, const 
   });
   InertiaCorrection<Scalar> inertia;
   if (!inertia.factor(context.system, 0, false, context.result.sweeps)) return;
-  if (limits > 0 || horizon.memory().shape().has_stage_rows()) find_exact_gains(context, inertia.damping());
+  if (limits > 0 || horizon.kkt().shape().has_stage_rows()) find_exact_gains(context, inertia.damping());
   last.state = GainState::factored;
 }
 

@@ -21,11 +21,7 @@ class Iterate {
 
   /// Takes the guess, with the given part of x0.
   Index load(const nonlinear::Problem<Scalar>& problem, const nonlinear::Trajectory<Scalar>& guess) {
-    const Index failures = horizon_.sum([&](Index t) -> Index {
-      horizon_[t].finite = load_stage(problem, guess, t);
-      return horizon_[t].finite ? 0 : 1;
-    });
-    return failures > 0 ? horizon_.first_not_finite() : -1;
+    return horizon_.sum([&](Index t) { return FirstFailure{load_stage(problem, guess, t) ? -1 : t}; }).stage;
   }
 
   /// Whether the guess came with multipliers, and so from an earlier solve.
@@ -75,7 +71,7 @@ class Iterate {
   /// Makes the trial point the iterate. move_duals(t) then moves the stage's multipliers.
   template <class MoveDuals>
   void adopt_trial(const MoveDuals& move_duals) {
-    horizon_.memory().exchange(Long::violation, Long::trial_violation);
+    horizon_.subproblem().exchange(Long::violation, Long::trial_violation);
     horizon_.for_each([&](Index t) {
       Node<Scalar>& node = horizon_[t];
       assign(node.now.x, node.x), assign(node.now.u, node.u), node.cost = node.values.cost;
@@ -132,6 +128,12 @@ class Iterate {
   }
 
  private:
+  struct FirstFailure {
+    Index stage = -1;
+
+    FirstFailure& operator+=(const FirstFailure& later) { return stage < 0 ? *this = later : *this; }
+  };
+
   bool load_stage(const nonlinear::Problem<Scalar>& problem, const nonlinear::Trajectory<Scalar>& guess, Index t) {
     Node<Scalar>& node = horizon_[t];
     Variables<Scalar>& now = node.now;

@@ -57,7 +57,7 @@ class NewtonSystem {
     } else {
       assign(lq.Q, d.Q, cost_weight), assign(lq.S, d.S, cost_weight), assign(lq.R, d.R, cost_weight);
     }
-    Scalar* const diagonal = horizon_[Long::diagonal] + at.x();
+    Scalar* const diagonal = horizon_.kkt().diagonal() + at.x();
     std::fill_n(diagonal, at.nx + at.nu, Scalar(0));
     for (const Row<Scalar>& row : node.rows) {
       const Index i = row.index - node.first_bound();
@@ -110,17 +110,17 @@ class NewtonSystem {
   /// With `leeway`, a defect d also yields, at (d / its leeway)^2 / 2 times the cost's unit.
   Outcome factor(Scalar damping, bool leeway = false) {
     damp(damping);
-    if (!leeway) return horizon_.memory().factor(horizon_.lq(), 0);
+    if (!leeway) return horizon_.subproblem().factor(0);
     if (horizon_.at(0).costates > 0) hold_given_states();
     horizon_.for_each([&](Index t) { choose_scales(t); });
     horizon_.for_each([&](Index t) { rescale(t, true); });
-    const Outcome outcome = horizon_.memory().factor(horizon_.lq(), 1 / cost_unit);
+    const Outcome outcome = horizon_.subproblem().factor(1 / cost_unit);
     horizon_.for_each([&](Index t) { rescale(t, false); });
     return outcome;
   }
 
   /// Finds the step for a new right-hand side. The last factors had no leeway.
-  Outcome solve() { return horizon_.memory().solve(horizon_.lq()); }
+  Outcome solve() { return horizon_.subproblem().solve(); }
 
   /// Finds the changes that the step makes in the rows of stage t.
   void read_step(Index t) {
@@ -144,7 +144,7 @@ class NewtonSystem {
     damping_ = damping;
     if (more == 0) return;
     const Scalar* unit = horizon_[Long::unit];
-    Scalar* const diagonal = horizon_[Long::diagonal];
+    Scalar* const diagonal = horizon_.kkt().diagonal();
     least_unit_ = kLargest<Scalar>;
     for (Index t = 0; t < horizon_.size(); ++t) {
       for (Index i = horizon_.at(t).x(); i < horizon_.at(t).multiplier(); ++i) {
@@ -194,7 +194,7 @@ class NewtonSystem {
     const Index first = horizon_.at(0).x();
     for (Index i = 0; i < horizon_[0].nx; ++i) {
       const Scalar unit = horizon_[Long::unit][first + i] * kEpsilon<Scalar>;
-      if (horizon_[0].is_given(i)) horizon_[Long::diagonal][first + i] = cost_unit / unit / unit;
+      if (horizon_[0].is_given(i)) horizon_.kkt().diagonal()[first + i] = cost_unit / unit / unit;
     }
   }
 
@@ -228,7 +228,7 @@ class NewtonSystem {
       const bool primal = i >= at.x() && i < at.multiplier();
       const Scalar factor = of(i, primal);
       horizon_[Long::rhs][i] *= factor;
-      if (primal) horizon_[Long::diagonal][i] *= factor * factor;
+      if (primal) horizon_.kkt().diagonal()[i] *= factor * factor;
       if (!primal) horizon_[Long::root_mu][i] *= factor;
       if (!into) horizon_[Long::step][i] /= factor;
     }

@@ -2,14 +2,13 @@
 #pragma once
 
 #include <cstddef>
-#include <exception>
 #include <memory>
 #include <utility>
 #include <vector>
 
+#include "proxlq/detail/models/outputs.hpp"
 #include "proxlq/detail/nlp/rows.hpp"
 #include "proxlq/detail/nlp/stage_curvature.hpp"
-#include "proxlq/detail/models/outputs.hpp"
 #include "proxlq/problem.hpp"
 
 namespace proxlq::detail::ocp {
@@ -101,10 +100,6 @@ struct Node {
   Matrix<Scalar> evidence;                           // See units.hpp.
   Index state_pool = 0, control_pool = 0;            // The stages that hold the evidence for this one.
   Index pooled_controls = 0;                         // How many stages this one holds it for.
-
-  // The outcome of the last pass over the stages.
-  bool finite = true;
-  std::exception_ptr exception;
 
   // Storage that the LQ problem borrows while the node is on the horizon.
   Stage<Scalar> lq;

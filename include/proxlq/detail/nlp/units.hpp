@@ -190,7 +190,7 @@ class Units {
     Node<Scalar>& node = horizon_[t];
     Stage<Scalar>& lq = horizon_.lq(t);
     const StageShape& at = horizon_.at(t);
-    const KernelTable<Scalar>& kernels = horizon_.memory().kernels();
+    const KernelTable<Scalar>& kernels = horizon_.kkt().kernels();
     Scalar *const squares = horizon_[Long::step] + at.x(), *const weights = horizon_[Long::step] + at.end();
     for (Index j = 0; j < at.nx + at.nu; ++j) squares[j] = std::pow(evidence(t, j).unit, 2);
     for (Index i = 0; i < at.next; ++i)

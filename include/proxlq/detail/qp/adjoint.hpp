@@ -6,18 +6,18 @@
 //   bound).
 #pragma once
 
-#include "proxlq/detail/lq/backward_error.hpp"
 #include "proxlq/detail/lq/adjoint.hpp"
+#include "proxlq/detail/lq/backward_error.hpp"
 #include "proxlq/detail/qp/newton.hpp"
 
 namespace proxlq::detail {
 
-/// Solves K w + loss = 0 into the central point, by refinement on the factors of the answer's pieces.
+/// Solves K w + loss = 0 into the adjoint point, by refinement on the factors of the answer's pieces.
 template <class Scalar>
 bool solve_adjoint(const QpNewton<Scalar>& newton, const Scalar* loss, Scalar tolerance) {
   constexpr int kMostSteps = 30;
   QpMemory<Scalar>& memory = newton.memory();
-  const QpPoint<Scalar> w = memory[WhichPoint::central];
+  const QpPoint<Scalar> w = memory[WhichPoint::adjoint];
   const Piece* const piece = memory[WhichPoint::answer].piece;
   const Span<const Scalar> units = newton.span(LongVector::units);
   memory.clear(w);
@@ -30,7 +30,7 @@ bool solve_adjoint(const QpNewton<Scalar>& newton, const Scalar* loss, Scalar to
     newton.take_residual(newton[LongVector::residual], w.y);
     if (!newton.solve()) return false;
     newton.move(w);
-    const Algebra<Scalar> algebra = memory.core.algebra();
+    const Algebra<Scalar> algebra = memory.kkt.algebra();
     Scalar size = algebra.magnitude_of_products(units, {w.z, units.size});
     for (Index i = 0; i < newton.limits().size(); ++i) size += std::abs(w.y[i]) / newton.limits()[i].unit;
     if (algebra.magnitude_of_products(units, newton.span(LongVector::step)) <= tolerance * size) return true;
@@ -55,7 +55,7 @@ void check_limit_gradient(const qp::Problem<Scalar>& problem, const qp::Problem<
 template <class Scalar>
 void write_limit_gradient(const QpNewton<Scalar>& newton, qp::Problem<Scalar>& gradient) {
   const QpPoint<Scalar> answer = newton.memory()[WhichPoint::answer];
-  const QpPoint<Scalar> w = newton.memory()[WhichPoint::central];
+  const QpPoint<Scalar> w = newton.memory()[WhichPoint::adjoint];
   const auto part = [&](Index at) { return AdjointPart<Scalar>{answer.z + at, w.z + at}; };
   for (Index t = 0; t <= newton.shape().horizon(); ++t) {
     qp::Limits<Scalar>& own = gradient.limits[static_cast<std::size_t>(t)];
@@ -74,7 +74,7 @@ void write_limit_gradient(const QpNewton<Scalar>& newton, qp::Problem<Scalar>& g
     qp::Limits<Scalar>& own = gradient.limits[static_cast<std::size_t>(limit.stage)];
     qp::Range<Scalar>& range = limit.is_row() ? own.rows : limit.kind == LimitKind::x ? own.x : own.u;
     const auto write = [&](Vector<Scalar>& vector, Scalar value) {
-      if (vector.size() != 0) vector[newton.memory().layout.entry_of(limit)] = value;
+      if (vector.size() != 0) vector[newton.memory().entry_of(limit)] = value;
     };
     write(is_upper(piece) ? range.upper : range.lower, -w.y[i]);
     if (is_pinned(piece)) continue;

@@ -122,7 +122,7 @@ class Certificates {
     if (worst != nullptr) {
       result.stage = worst->stage;
       result.block = name_of(worst->kind, proof[worst->position] > 0 ? RangePart::upper : RangePart::lower);
-      result.entry = newton_.memory().layout.entry_of(*worst);
+      result.entry = newton_.memory().entry_of(*worst);
       return;
     }
     result.stage = 0;

@@ -9,7 +9,7 @@ namespace proxlq::detail {
 template <class Scalar>
 bool holds_rows(const QpNewton<Scalar>& newton) {
   const Piece* piece = newton.memory()[WhichPoint::answer].piece;
-  bool any = newton.memory().layout.folded.has_stage_rows();
+  bool any = newton.kkt().shape().has_stage_rows();
   for (const Limit<Scalar>& limit : newton.limits()) any |= is_pinned(*piece++) && limit.kind != LimitKind::u;
   return any;
 }
@@ -25,25 +25,24 @@ PROXLQ_COLD void find_exact_gains(const QpNewton<Scalar>& newton) {
       const Limit<Scalar>& limit = newton.limits()[i];
       if (piece[i] == Piece::inside || (!is_pinned(piece[i]) && limit.quadratic == 0)) continue;
       const Scalar mu = is_pinned(piece[i]) ? 0 : 1 / guarded(limit.quadratic);
-      if (limit.is_row()) recursion.add_row(view(own.Gx), view(own.Gu), memory.layout.entry_of(limit), mu);
+      if (limit.is_row()) recursion.add_row(view(own.Gx), view(own.Gu), memory.entry_of(limit), mu);
       if (!limit.is_row()) recursion.add_bound(limit.position - newton.shape()[t].x(), mu);
     }
   };
-  memory.core.gains().find_exactly(newton.plain_system(), memory.core.algebra(), newton[LongVector::units], false,
-                                   add_limits);
+  memory.kkt.find_exact_gains(newton.plain_system(), newton[LongVector::units], add_limits);
 }
 
 /// K_t', once the factors belong to the answer's pieces.
 template <class Scalar>
 View<Scalar> gain_on_pieces(const QpNewton<Scalar>& newton, Index t) {
   QpMemory<Scalar>& memory = newton.memory();
-  if (!memory.core.gains().is_exact() && holds_rows(newton)) find_exact_gains(newton);
-  const View<Scalar> Kt = memory.core.gains().gain(newton.system(), memory.core.dispatcher(), t);
+  if (!memory.kkt.has_exact_gains() && holds_rows(newton)) find_exact_gains(newton);
+  const View<Scalar> Kt = memory.kkt.gain(newton.blocks(), t);
   const Piece* piece = memory[WhichPoint::answer].piece;
   for (const Limit<Scalar>& limit : newton.limits()) {
     if (limit.stage > t) break;
     if (is_pinned(*piece++) && limit.stage == t && limit.kind == LimitKind::u) {
-      std::fill_n(Kt.column(memory.layout.entry_of(limit)).data, Kt.rows, Scalar(0));
+      std::fill_n(Kt.column(memory.entry_of(limit)).data, Kt.rows, Scalar(0));
     }
   }
   return Kt;

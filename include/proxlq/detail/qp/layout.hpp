@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "proxlq/detail/qp/limit.hpp"
-#include "proxlq/qp/result.hpp"
 #include "proxlq/detail/qp/rows.hpp"
+#include "proxlq/qp/result.hpp"
 
 namespace proxlq::detail {
 
@@ -36,8 +36,7 @@ class Table {
 template <class Scalar>
 class QpLayout {
  public:
-  Shape shape;   ///< With the rows stacked.
-  Shape folded;  ///< With gaps in their place.
+  Shape shape;  ///< With the rows stacked.
   LimitedRows<Scalar> rows;
   Table<Limit<Scalar>> limits;  ///< In the order of their positions.
 
@@ -77,7 +76,7 @@ class QpLayout {
   bool has_rows() const { return has_rows_; }
 
   /// Which entry of its Range a limit is.
-  Index entry_of(const Limit<Scalar>& limit) const {
+  static Index entry_of(const Shape& folded, const Limit<Scalar>& limit) {
     const StageShape& at = folded[limit.stage];
     return limit.position - (limit.is_row() ? at.end() - at.gap : limit.kind == LimitKind::x ? at.x() : at.u());
   }

@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "proxlq/detail/kkt/factorizer.hpp"
+#include "proxlq/detail/kkt/kkt_solver.hpp"
 #include "proxlq/detail/qp/layout.hpp"
 
 namespace proxlq::detail {
@@ -41,27 +41,21 @@ struct Barrier {
   Scalar slack_extra = 0, excess_extra = 0;  ///< The last corrector's share in them.
 };
 
-enum class LongVector { b, units, fine_units, diagonal, rhs, step, residual, terms, lower, upper, count };
-enum class WhichPoint { answer, central, best, count };
+enum class LongVector { b, units, fine_units, rhs, step, residual, terms, lower, upper, loss, count };
+enum class WhichPoint { answer, central, best, adjoint, count };
 
 template <class Scalar>
 struct QpMemory {
-  Factorizer<Scalar> core;
+  KktSolver<Scalar> kkt;  ///< Its shape has gaps in place of the limited rows.
   QpLayout<Scalar> layout;
   Table<Barrier<Scalar>> barriers;
-  Table<Law<Scalar>> laws;  ///< Those of the last step.
-  Buffer<Scalar> zeros;     ///< As many as the largest weight has entries.
-  bool costless = false;    ///< Whether they stand in for the weights.
+  Table<Law<Scalar>> laws;   ///< Those of the last step.
+  bool costless = false;     ///< Zeros stand in for the weights.
+  bool at_solution = false;  ///< The factors belong to the solution's pieces.
 
-  /// How the factors were made. They belong to the solution's pieces only if `at_solution`.
-  struct Factors {
-    bool fixed_start = false;
-    bool fine = false;  ///< Under the fine units.
-    Scalar relaxation = 0;
-    bool at_solution = false;
-  } factors;
+  QpMemory(const Problem<Scalar>& problem, const Options& options) : kkt(problem, options, {0, 1, true}) {}
 
-  explicit QpMemory(const Options& options) : core(options, 0) {}
+  Index entry_of(const Limit<Scalar>& limit) const { return QpLayout<Scalar>::entry_of(kkt.shape(), limit); }
 
   /// Allocates only for more room than ever before.
   PROXLQ_COLD void reserve(const Shape& shape) {
@@ -69,9 +63,6 @@ struct QpMemory {
     unknowns_ = shape.unknowns();
     limits_ = QpLayout<Scalar>::most_limits(shape);
     barriers.reserve(2 * limits_), laws.reserve(limits_), pieces_.reserve(kPoints * limits_ + 1);
-    const Index side = larger(shape.largest().nx, shape.largest().nu);
-    zeros.reserve(side * side + 1);
-    std::fill_n(zeros.data(), side * side, Scalar(0));
     numbers_.reserve((kLongVectors + kPoints) * unknowns_ + 2 * kPoints * limits_ + 1);
   }
 

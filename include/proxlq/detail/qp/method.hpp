@@ -101,7 +101,7 @@ class QpMethod {
   /// Fails if a stage's Hessian is indefinite, and the problem without its inequalities is so too, beyond rounding.
   PROXLQ_COLD Outcome check_convexity() const {
     const Outcome suspect{Status::not_convex, 0};
-    if (checked_against_weights(newton_.plain_system(), memory_.core.workspace(), suspect).status != Status::not_convex)
+    if (checked_against_weights(newton_.plain_system(), memory_.kkt.workspace(), suspect).status != Status::not_convex)
       return {};
     const Table<Limit<Scalar>>& limits = newton_.limits();
     Outcome outcome;
@@ -207,7 +207,7 @@ class QpMethod {
     memory_.copy(answer_, best);
     error_ = OptimalityTest<Scalar>(newton_).measure(answer_);
     memory_.copy(answer_, best);
-    memory_.factors.at_solution = false;
+    memory_.at_solution = false;
     return failure(budget_.status(), -1);
   }
 

@@ -23,34 +23,29 @@ class QpNewton {
       : problem_(problem),
         memory_(memory),
         shape_(memory.layout.shape),
-        folded_(memory.layout.folded),
+        folded_(memory.kkt.shape()),
         limits_(memory.layout.limits) {}
 
   const qp::Problem<Scalar>& problem() const { return problem_; }
   QpMemory<Scalar>& memory() const { return memory_; }
+  KktSolver<Scalar>& kkt() const { return memory_.kkt; }
   const Shape& shape() const { return shape_; }
-  Shares shares() const { return memory_.core.dispatcher().shares(); }
+  Shares shares() const { return kkt().shares(); }
   Table<Limit<Scalar>>& limits() const { return limits_; }
   Scalar* operator[](LongVector name) const { return memory_[name]; }
   Vec span(LongVector name) const { return {memory_[name], shape_.unknowns()}; }
 
   /// The problem without its limits or any proximal term.
   System<Scalar> plain_system() const {
-    System<Scalar> system = memory_.core.system(problem_, shape_, memory_.factors.fixed_start);
-    if (memory_.layout.has_rows()) system.overlay = memory_.layout.rows.stacked();
-    if (memory_.costless) system.overlay.zeros = memory_.zeros.data();
+    System<Scalar> system({problem_, memory_.layout.rows.stacked(memory_.layout.has_rows(), memory_.costless)}, shape_,
+                          kkt().kernels());
+    system.fixed_start = kkt().system(problem_).fixed_start;
     return system;
   }
 
-  /// The one that was last factored.
-  System<Scalar> system() const {
-    System<Scalar> system = memory_.core.system(problem_, folded_, memory_.factors.fixed_start);
-    system.overlay = memory_.layout.rows.folded();
-    if (memory_.costless) system.overlay.zeros = memory_.zeros.data();
-    system.mu.diagonal = memory_[LongVector::diagonal];
-    system.mu.relaxation = memory_.factors.relaxation;
-    system.mu.units = memory_[memory_.factors.fine ? LongVector::fine_units : LongVector::units];
-    return system;
+  /// Those that are factored.
+  KktBlocks<Scalar> blocks() const {
+    return {problem_, memory_.layout.rows.folded(memory_.layout.has_rows(), memory_.costless)};
   }
 
   /// Fills b from the problem.
@@ -80,13 +75,13 @@ class QpNewton {
 
   /// Takes the weights of the memory's laws, up to stage `last`.
   PROXLQ_NOINLINE void take_weights(Index last) const {
-    Scalar* const diagonal = memory_[LongVector::diagonal];
+    Scalar* const diagonal = kkt().diagonal();
     std::fill_n(diagonal, shape_[last].end(), Scalar(0));
     for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i)
       diagonal[limits_[i].position] = memory_.laws[i].weight;
     const System<Scalar> plain = plain_system();
     for_each_gap(last, [&](Index t, Index gap, View<const Scalar> G) {
-      memory_.layout.rows.fold(algebra(), plain.hessian(t), folded_[t], G, diagonal + gap);
+      memory_.layout.rows.fold(algebra(), plain.hessian(t), t, G, diagonal + gap);
     });
   }
   void take_weights() const { take_weights(shape_.horizon()); }
@@ -110,8 +105,7 @@ class QpNewton {
 
   /// Factors under the problem's own units with no damping, and solves into the step.
   Outcome factor_plainly(Scalar relaxation = kRelaxation) const {
-    memory_.factors.fine = false;
-    memory_.factors.relaxation = relaxation;
+    kkt().relax(relaxation, memory_[LongVector::units]);
     return factor();
   }
 
@@ -122,37 +116,32 @@ class QpNewton {
     const Index stages = shape_.horizon() + 1, changed = last + 1 - first;
     if (last + 1 == stages) return false;
     if (first_whole() > 0) return changed <= stages - first_whole();
-    return memory_.core.legs() == 1 || 10 * changed <= 9 * stages;
+    return kkt().legs() == 1 || 10 * changed <= 9 * stages;
   }
 
   /// `refactor` must reach the stage before this one.
-  Index first_whole() const { return memory_.core.dispatcher().first_whole(); }
+  Index first_whole() const { return kkt().first_whole(); }
 
   /// Mends the last plain factors. `roll` must then make the step, from stage `first` on.
-  Outcome refactor(Index first, Index last) const {
-    memory_.core.gains().forget();
-    return memory_.core.dispatcher().refactor(system(), pass(), first, last);
-  }
+  Outcome refactor(Index first, Index last) const { return kkt().refactor(blocks(), pass(), first, last); }
 
   /// Makes the step of the stages begin <= t < end.
-  Outcome roll(Index begin, Index end) const {
-    return with_rows(memory_.core.dispatcher().roll(system(), pass(), begin, end), end - 1);
-  }
+  Outcome roll(Index begin, Index end) const { return with_rows(kkt().forward(blocks(), pass(), begin, end), end - 1); }
 
   /// Factors and solves under units that know the weights and the controls' reach, and with the least damping that
   /// works.
   PROXLQ_NOINLINE Outcome factor_with_care(Scalar relaxation = kRelaxation) const {
     constexpr std::array<Scalar, 5> kDampings{epsilon_power<Scalar>(7), epsilon_power<Scalar>(6),
                                               epsilon_power<Scalar>(4), epsilon_power<Scalar>(2), 1};
-    const bool has_rows = folded_.rows() > 0 || shape_.any_implicit() || !memory_.factors.fixed_start;
+    const bool has_rows = kkt().has_rows();
     if (has_rows) find_fine_units();
-    memory_.factors.fine = has_rows;
-    memory_.factors.relaxation = relaxation;
+    kkt().relax(relaxation, memory_[LongVector::fine_units]);
     Outcome outcome = factor();
     if (!outcome && !has_rows) find_fine_units();
     for (std::size_t level = 0; !outcome && level < kDampings.size(); ++level) {
       damp(memory_[LongVector::fine_units], kDampings[level]);
-      if (level >= 2) memory_.factors.relaxation = larger(relaxation, kDampings[level] * kDampings[level]);
+      if (level >= 2)
+        kkt().relax(larger(relaxation, kDampings[level] * kDampings[level]), memory_[LongVector::fine_units]);
       outcome = factor();
     }
     return outcome;
@@ -160,15 +149,12 @@ class QpNewton {
 
   /// Adds share * unit^2 to the diagonal.
   void damp(const Scalar* units, Scalar share) const {
-    Scalar* const diagonal = memory_[LongVector::diagonal];
+    Scalar* const diagonal = kkt().diagonal();
     for_each_primal(shape_, [&](Index /*t*/, Index i) { diagonal[i] += share * units[i] * units[i]; });
   }
 
   /// Solves for the right-hand side into the step, on the last factors.
-  Outcome solve() const {
-    Dispatcher<Scalar>& dispatcher = memory_.core.dispatcher();
-    return with_rows(dispatcher.solve(system(), pass(), dispatcher.consensus().vectors()), shape_.horizon());
-  }
+  Outcome solve() const { return with_rows(kkt().solve(blocks(), pass()), shape_.horizon()); }
 
   Scalar value_step(Index i) const { return memory_[LongVector::step][limits_[i].position]; }
   Scalar multiplier_step(Index i) const { return memory_.laws[i].weight * value_step(i) + memory_.laws[i].offset; }
@@ -214,7 +200,7 @@ class QpNewton {
   static constexpr Scalar kRelaxation = epsilon_power<Scalar>(4);
 
  private:
-  Algebra<Scalar> algebra() const { return memory_.core.algebra(); }
+  Algebra<Scalar> algebra() const { return kkt().algebra(); }
 
   /// Calls visit(t, the place of its first row, G) for each stage up to `last` that has rows.
   template <class Visit>
@@ -237,15 +223,14 @@ class QpNewton {
   VectorPass<Scalar> pass() const { return {nullptr, memory_[LongVector::rhs], nullptr, memory_[LongVector::step]}; }
 
   Outcome factor() const {
-    memory_.core.gains().forget();
     const VectorPass<Scalar> riding = pass();
-    return with_rows(memory_.core.dispatcher().factor(system(), memory_.core.legs(), &riding), shape_.horizon());
+    return with_rows(kkt().factor(blocks(), &riding), shape_.horizon());
   }
 
   /// Overwrites the step and the terms.
   void find_fine_units() const {
-    UnitEstimate<Scalar>(system(), memory_.core.workspace(), span(LongVector::fine_units), span(LongVector::step),
-                         span(LongVector::terms))
+    UnitEstimate<Scalar>(kkt().system(blocks()), kkt().workspace(), span(LongVector::fine_units),
+                         span(LongVector::step), span(LongVector::terms))
         .run(true);
   }
 

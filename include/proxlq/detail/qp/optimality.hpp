@@ -157,7 +157,7 @@ class OptimalityTest {
     };
     for (; t <= shape_.horizon(); ++t) for_each_kind(t, primal, dual);
 
-    const Algebra<Scalar> algebra = newton_.memory().core.algebra();
+    const Algebra<Scalar> algebra = newton_.kkt().algebra();
     const Span<const Scalar> all{z, shape_.unknowns()};
     const auto weigh = [&](const Scalar* rows) { return algebra.magnitude_of_products(all, {rows, all.size}); };
     const Scalar error = weigh(residual) + kEpsilon<Scalar> * weigh(terms_);

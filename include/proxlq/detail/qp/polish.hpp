@@ -36,7 +36,7 @@ PROXLQ_NOINLINE bool polish(const QpNewton<Scalar>& newton, QpBudget<Scalar>& bu
   Scalar firmness = 1;
   for (int patience = 3, round = 0; round < kMostRounds; ++round) {
     error = OptimalityTest<Scalar>(newton).measure(point);
-    memory.factors.at_solution = factored;
+    memory.at_solution = factored;
     if (error.is_within(tolerance)) return true;
     budget.offer(point, error.distance);
     const bool is_slow = !(error.distance < kProgress * least);

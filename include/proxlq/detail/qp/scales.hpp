@@ -51,18 +51,18 @@ PROXLQ_COLD void scale_by_linear_cost(const QpNewton<Scalar>& newton) {
 }
 
 template <class Scalar>
-void estimate_units(const QpNewton<Scalar>& newton, const Scalar* seeds) {
+void estimate_qp_units(const QpNewton<Scalar>& newton, const Scalar* seeds) {
   System<Scalar> system = newton.plain_system();
   system.mu.diagonal = seeds;
-  UnitEstimate<Scalar>(system, newton.memory().core.workspace(), newton.span(LongVector::units),
-                       newton.span(LongVector::step), newton.span(LongVector::terms))
+  UnitEstimate<Scalar>(system, newton.kkt().workspace(), newton.span(LongVector::units), newton.span(LongVector::step),
+                       newton.span(LongVector::terms))
       .run(false);
 }
 
 template <class Scalar>
 bool has_own_weight(const QpNewton<Scalar>& newton, const Limit<Scalar>& limit) {
   const Stage<Scalar>& stage = newton.problem().stages[static_cast<std::size_t>(limit.stage)];
-  const Index j = newton.memory().layout.entry_of(limit);
+  const Index j = newton.memory().entry_of(limit);
   return (limit.kind == LimitKind::x ? stage.Q : stage.R)(j, j) != 0;
 }
 
@@ -78,7 +78,7 @@ bool has_constants(const qp::Problem<Scalar>& problem) {
 template <class Scalar>
 PROXLQ_NOINLINE void find_scales(const QpNewton<Scalar>& newton) {
   const bool curved = has_curvature(newton.problem());
-  Scalar* const seeds = newton[LongVector::diagonal];
+  Scalar* const seeds = newton.kkt().diagonal();
   std::fill_n(seeds, newton.shape().unknowns(), Scalar(0));
   bool alone = false;
   for (const Limit<Scalar>& limit : newton.limits()) {
@@ -91,13 +91,13 @@ PROXLQ_NOINLINE void find_scales(const QpNewton<Scalar>& newton) {
 
   // A bound may be far too wide. It can only make an unknown smaller than the rest of the problem does.
   if (alone && (curved || has_constants(newton.problem()))) {
-    estimate_units<Scalar>(newton, nullptr);
+    estimate_qp_units<Scalar>(newton, nullptr);
     for (const Limit<Scalar>& limit : newton.limits()) {
       const Scalar unit = newton[LongVector::units][limit.position];
       if (seeds[limit.position] < unit * unit) seeds[limit.position] = curved ? 0 : unit * unit;
     }
   }
-  estimate_units<Scalar>(newton, seeds);
+  estimate_qp_units<Scalar>(newton, seeds);
   if (!curved) scale_by_linear_cost(newton);
   for (Limit<Scalar>& limit : newton.limits()) {
     const Scalar unit = newton[LongVector::units][limit.position];
@@ -109,13 +109,12 @@ PROXLQ_NOINLINE void find_scales(const QpNewton<Scalar>& newton) {
 template <class Scalar>
 PROXLQ_COLD void find_inertia(const QpNewton<Scalar>& newton) {
   System<Scalar> system = newton.plain_system();
-  std::fill_n(newton[LongVector::diagonal], newton.shape().unknowns(), Scalar(0));
+  std::fill_n(newton.kkt().diagonal(), newton.shape().unknowns(), Scalar(0));
   newton.damp(newton[LongVector::units], 1);
-  system.mu.diagonal = newton[LongVector::diagonal];
+  system.mu.diagonal = newton.kkt().diagonal();
   const Span<Scalar> units = newton.span(LongVector::residual);
   const Span<Scalar> curvatures = newton.span(LongVector::terms);
-  UnitEstimate<Scalar>(system, newton.memory().core.workspace(), units, newton.span(LongVector::step), curvatures)
-      .run(true);
+  UnitEstimate<Scalar>(system, newton.kkt().workspace(), units, newton.span(LongVector::step), curvatures).run(true);
   for (Limit<Scalar>& limit : newton.limits()) {
     const Scalar unit = units[limit.position];
     const Scalar inertia = limit.is_row()               ? inverse_or_zero(unit * unit)

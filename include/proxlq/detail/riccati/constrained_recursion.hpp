@@ -18,7 +18,7 @@
 #include <cmath>
 #include <vector>
 
-#include "proxlq/detail/riccati/recursion.hpp"
+#include "proxlq/detail/riccati/system.hpp"
 #include "proxlq/detail/riccati/weighted_rows.hpp"
 
 namespace proxlq::detail {

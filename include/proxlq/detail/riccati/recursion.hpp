@@ -4,38 +4,13 @@
 
 #include <type_traits>
 
-#include "proxlq/detail/riccati/parameter.hpp"
-#include "proxlq/detail/riccati/vector_pass.hpp"
 #include "proxlq/detail/riccati/doubt.hpp"
 #include "proxlq/detail/riccati/look_ahead.hpp"
+#include "proxlq/detail/riccati/parameter.hpp"
+#include "proxlq/detail/riccati/system.hpp"
+#include "proxlq/detail/riccati/vector_pass.hpp"
 
 namespace proxlq::detail {
-
-struct Outcome {
-  Status status = Status::success;
-  Index stage = -1;
-
-  explicit operator bool() const { return status == Status::success; }
-};
-
-/// A problem as it is to be factored.
-template <class Scalar>
-struct System {
-  const Problem<Scalar>& problem;
-  const Shape& shape;
-  const KernelTable<Scalar>& kernels;
-  Penalties<Scalar> mu;
-  Overlay<Scalar> overlay;
-  bool dense = false;        ///< Factor every stage densely.
-  bool fixed_start = false;  ///< G0 = -I
-  bool homogeneous = false;  ///< Take the problem's q, r, f, h and g0 as zero, so that an offset can stand in for them.
-  bool wary = false;  ///< Nobody will measure the answer, so a pivot that may be rounding fails, as `inaccurate`.
-
-  PROXLQ_INLINE const Stage<Scalar>& data(Index t) const { return problem.stages[static_cast<std::size_t>(t)]; }
-  View<const Scalar> C(Index t) const { return overlay.C(data(t), shape[t]); }
-  View<const Scalar> D(Index t) const { return overlay.D(data(t), shape[t]); }
-  Hessian<Scalar> hessian(Index t) const { return overlay.hessian(data(t), shape[t]); }
-};
 
 /// The stages begin <= t < end, followed by a cost-to-go whose matrix is end_P.
 template <class Scalar>
@@ -154,7 +129,7 @@ class Recursion {
     return {system_.data(t),
             system_.shape[t],
             system_.mu,
-            system_.overlay,
+            system_.weights(t),
             store_[t],
             t + 1 < range_.end ? store_[t + 1].memory : range_.end_P.data,
             work_};

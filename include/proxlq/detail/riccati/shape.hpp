@@ -19,8 +19,7 @@ struct StageShape {
   Index costate = 0;    ///< Where the stage begins in a long vector.
   Index first_row = 0;  ///< The constraint rows of all earlier stages.
   bool implicit = false;
-  Index gap = 0;         ///< Entries after the multipliers that belong to an outer solver; see Overlay.
-  Index first_fold = 0;  ///< The earlier stages that have a gap.
+  Index gap = 0;  ///< Entries after the multipliers, which the recursion neither reads nor writes.
 
   PROXLQ_INLINE Index x() const { return costate + costates; }
   PROXLQ_INLINE Index u() const { return x() + nx; }
@@ -54,18 +53,16 @@ class Shape {
     }
   }
 
-  /// The shape of `stacked`, with gaps in place of the rows that are not the problem's own.
+  /// The shape of `taller`, with gaps in place of the rows that are not the problem's own.
   template <class Scalar>
-  void assign_folded(const Problem<Scalar>& problem, const Shape& stacked) {
-    stages_ = stacked.stages_;
-    StageShape before;
+  void assign_with_gaps(const Problem<Scalar>& problem, const Shape& taller) {
+    stages_ = taller.stages_;
+    Index rows = 0;
     for (std::size_t t = 0; t < stages_.size(); ++t) {
       StageShape& at = stages_[t];
       at.gap = at.nc - problem.stages[t].h.size();
-      at.nc -= at.gap;
-      at.first_row = before.first_row + before.nc;
-      at.first_fold = before.first_fold + (before.gap > 0 ? 1 : 0);
-      before = at;
+      at.nc -= at.gap, at.first_row = rows;
+      rows += at.nc;
     }
   }
 
@@ -96,6 +93,7 @@ class Shape {
   }
 
   void clear() { stages_.clear(); }
+  bool empty() const { return stages_.empty(); }
 
   /// Whether every block has exactly the size that it should have. This is the check of the hot path, so it does not
   /// branch on each size. If it fails, the problem may still be sound.

@@ -4,11 +4,10 @@
 // next state. It leaves its own cost-to-go, and the law w = k + K x.
 #pragma once
 
-#include "proxlq/result.hpp"
-#include "proxlq/detail/riccati/overlay.hpp"
 #include "proxlq/detail/riccati/penalties.hpp"
 #include "proxlq/detail/riccati/plan.hpp"
 #include "proxlq/detail/riccati/workspace.hpp"
+#include "proxlq/result.hpp"
 
 namespace proxlq::detail {
 
@@ -20,6 +19,17 @@ constexpr Scalar kPivotTolerance = 32 * kEpsilon<Scalar>;
 /// Their multipliers would be huge, and would hide any error. So such rows must keep their pivots above this share.
 template <class Scalar>
 constexpr Scalar kExactRowPivot = epsilon_power<Scalar>(3);
+
+/// The weights of a stage: its own, or those that lie side by side at `others` unless that is null.
+template <class Scalar>
+struct Hessian {
+  PROXLQ_INLINE Hessian(const Stage<Scalar>& own, const StageShape& at, const Scalar* others)
+      : Q{others != nullptr ? others : own.Q.data(), at.nx, at.nx, at.nx},
+        S{others != nullptr ? others + at.nx * at.nx : own.S.data(), at.nx, at.nu, at.nx},
+        R{others != nullptr ? others + at.nx * (at.nx + at.nu) : own.R.data(), at.nu, at.nu, at.nu} {}
+
+  View<const Scalar> Q, S, R;
+};
 
 /// What a backward step leaves for the forward one. The factors say how k makes the constant part of w.
 template <class Block>
@@ -71,12 +81,12 @@ struct StageTask {
   const Stage<Scalar>& data;
   const StageShape& shape;
   const Penalties<Scalar>& mu;
-  const Overlay<Scalar>& overlay;
+  const Scalar* weights;  ///< See Hessian.
   StageFactors<Scalar> factors;
   Scalar* next_P_data;
   Workspace<Scalar>& work;
 
-  PROXLQ_INLINE Hessian<Scalar> hessian() const { return overlay.hessian(data, shape); }
+  PROXLQ_INLINE Hessian<Scalar> hessian() const { return {data, shape, weights}; }
   PROXLQ_INLINE View<Scalar> next_P() const {
     return {next_P_data, shape.next, shape.next, factors.plan.layout.V_stride};
   }

@@ -1,4 +1,4 @@
-// Which task takes which step of the legs and their consensus, round by round.
+// The leg dispatcher: which task takes which step of the legs and their consensus, round by round.
 //
 //   1. Each leg goes backward from theta = 0, and finds its value function.
 //   2. The legs are merged, level by level, and then theta and the state are found at every cut, from the top down.
@@ -6,31 +6,33 @@
 //
 // So no stage stores anything that depends on theta. There is a task for each leg. In a tree, task j factors cut j and
 // finds its Sigma, while the task of the merged part's first leg finds its P. Its Lambda is not needed for the next
-// level's factors, so it is found beside them. A chain is one task's work.
+// level's factors, so it is found beside them. A chain is one task's work: the Thomas algorithm.
 #pragma once
 
 #include <atomic>
 
 #include "proxlq/detail/kkt/consensus.hpp"
 #include "proxlq/detail/kkt/cut_weight.hpp"
+#include "proxlq/detail/linalg/thomas.hpp"
 
 namespace proxlq::detail {
 
 /// One call. Every thread of a crew runs the same method on the same object. After a failure the tasks do nothing, but
 /// all rounds still take place, so that no thread waits in vain.
 template <class Scalar, class Pass>
-class Schedule {
+class LegDispatcher {
  public:
   using Block = typename Pass::Block;
   using Ops = Algebra<Scalar>;
 
-  /// `cuts` is as long as the consensus's room. `workspaces` has an entry for each thread.
-  Schedule(const System<Scalar>& system, Consensus<Scalar>& consensus, Workspace<Scalar>* workspaces, const Pass* pass,
-           Block cuts)
+  /// `cuts` is a vector or panel of the consensus. `workspaces` has an entry for each thread.
+  LegDispatcher(const System<Scalar>& system, Factors<Scalar>& factors, Workspace<Scalar>* workspaces, const Pass* pass,
+                Block cuts)
       : system_(system),
-        consensus_(consensus),
-        legs_(consensus.legs),
-        order_(consensus.order()),
+        consensus_(system, factors),
+        store_(factors.stages),
+        legs_(factors.legs),
+        order_(factors.order),
         workspaces_(workspaces),
         pass_(pass),
         cuts_(cuts) {}
@@ -47,12 +49,6 @@ class Schedule {
   void solve(Crew& crew) {
     each(crew, [&](Index j, Workspace<Scalar>& work) { condense_leg(j, work); });
     join(crew, false);
-  }
-
-  /// The start alone, for one leg that has been factored with the pass.
-  void join_one_leg() {
-    enter_leg(0, workspaces_[0]);
-    at_top(workspaces_[0], true);
   }
 
   Outcome outcome() const {
@@ -92,15 +88,27 @@ class Schedule {
     });
   }
 
-  PROXLQ_NOINLINE void join_chain(Workspace<Scalar>& work, bool factoring) {
-    for (Index j = legs_.count() - 1; j > 0; --j) {
-      if (factoring && !consensus_.factor_cut(algebra(work), j, work)) return require(false);
-      if (factoring) consensus_.reduce_left(algebra(work), j, work), consensus_.tie(algebra(work), j);
-      if (pass_ != nullptr) consensus_.go_up(algebra(work), cuts_, j);
+  /// The consensus as a chain for the Thomas algorithm. Block 0 is the start, and the pivot of block j is cut j.
+  struct CutChain {
+    LegDispatcher& owner;
+    Workspace<Scalar>& work;
+    Consensus<Scalar>& consensus = owner.consensus_;
+    Ops algebra = owner.algebra(work);
+
+    Index count() const { return owner.legs_.count(); }
+    bool factor(Index j) {
+      return j > 0 ? consensus.factor_cut(algebra, j, work) : bool(owner.start_ = consensus.factor_start(algebra));
     }
-    at_top(work, factoring);
-    for (Index j = 1; j < legs_.count() && pass_ != nullptr && !failed_; ++j)
-      require(consensus_.go_down(algebra(work), cuts_, j));
+    void eliminate(Index j) { consensus.reduce_left(algebra, j, work), consensus.tie(algebra, j); }
+    void reduce(Index j) { consensus.go_up(algebra, owner.cuts_, j); }
+    bool substitute(Index j) {
+      return j > 0 ? consensus.go_down(algebra, owner.cuts_, j) : consensus.solve_start(algebra, owner.cuts_);
+    }
+  };
+
+  PROXLQ_NOINLINE void join_chain(Workspace<Scalar>& work, bool factoring) {
+    CutChain chain{*this, work};
+    require((!factoring || thomas_factor(chain) < 0) && (pass_ == nullptr || thomas_solve(chain) < 0));
   }
 
   template <class Round>
@@ -143,14 +151,11 @@ class Schedule {
       consensus_.reduce_left(algebra(work), root, work), consensus_.tie(algebra(work), root);
     }
     if (pass_ != nullptr) consensus_.go_up(algebra(work), cuts_, root);
-    at_top(work, factoring);
-    if (pass_ != nullptr && !failed_) require(consensus_.go_down(algebra(work), cuts_, root));
-  }
+    if (factoring) start_ = consensus_.factor_start(algebra(work));
 
-  /// A NaN in any linear term shows here or on the way down, before a leg writes to the solution.
-  void at_top(Workspace<Scalar>& work, bool factoring) {
-    if (factoring) start_ = consensus_.factor_start(algebra(work), system_);
+    // A NaN in any linear term shows here or on the way down, before a leg writes to the solution.
     require(start_ && (pass_ == nullptr || consensus_.solve_start(algebra(work), cuts_)));
+    if (pass_ != nullptr && !failed_) require(consensus_.go_down(algebra(work), cuts_, root));
   }
 
   PROXLQ_NOINLINE void factor_leg(Index j, Workspace<Scalar>& work) {
@@ -169,7 +174,7 @@ class Schedule {
       algebra(work).copy(riders.sigma, {});
       riders.end_p = zero_theta(work, nx);
     }
-    leg.outcome = legs_.recursion(system_, j, work).factor(riders);
+    leg.outcome = legs_.recursion(system_, j, store_, work).factor(riders);
     require(leg.outcome && (legs_.is_last(j) || Consensus<Scalar>::is_tame(leg.parameter.growth())));
     if (leg.outcome && pass_ != nullptr) enter_leg(j, work);
   }
@@ -182,7 +187,7 @@ class Schedule {
 
   /// Finds p and sigma on the last factors. sigma is the state that the leg ends in from x = 0 and theta = 0.
   PROXLQ_NOINLINE void condense_leg(Index j, Workspace<Scalar>& work) {
-    const Recursion<Scalar> recursion = legs_.recursion(system_, j, work);
+    const Recursion<Scalar> recursion = legs_.recursion(system_, j, store_, work);
     const Block theta = zero_theta(work, system_.shape[legs_.end(j) - 1].next);
     recursion.backward(*pass_, theta);
     legs_[j].outcome = {};
@@ -198,14 +203,14 @@ class Schedule {
   /// Hands the leg's linear terms to the consensus.
   void enter_leg(Index j, Workspace<Scalar>& work) {
     const Index t = legs_.begin(j);
-    algebra(work).copy(consensus_.state(cuts_, j), pass_->affine(t, system_.shape[t], legs_.store).p);
+    algebra(work).copy(consensus_.state(cuts_, j), pass_->affine(t, system_.shape[t], store_).p);
     if (j > 0) return;
     algebra(work).copy(consensus_.dual(cuts_, 0), pass_->g0(system_.shape[0], work));
     consensus_.enter_start(algebra(work), cuts_);
   }
 
   PROXLQ_NOINLINE void finish_leg(Index j, Workspace<Scalar>& work) {
-    const Recursion<Scalar> recursion = legs_.recursion(system_, j, work);
+    const Recursion<Scalar> recursion = legs_.recursion(system_, j, store_, work);
     const StageShape& first = system_.shape[legs_.begin(j)];
     const Block theta = legs_.is_last(j) ? cuts_.segment(0, 0) : consensus_.dual(cuts_, j + 1);
     if (!legs_.is_last(j)) recursion.backward(*pass_, theta);
@@ -216,7 +221,8 @@ class Schedule {
   }
 
   const System<Scalar>& system_;
-  Consensus<Scalar>& consensus_;
+  Consensus<Scalar> consensus_;
+  FactorStore<Scalar>& store_;
   Legs<Scalar>& legs_;
   const MergeOrder& order_;
   Workspace<Scalar>* workspaces_;

@@ -1,0 +1,89 @@
+// The LQ problem of a Newton step, with its KKT solver and the long vectors that go with it.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <optional>
+#include <utility>
+
+#include "proxlq/detail/kkt/kkt_solver.hpp"
+
+namespace proxlq::detail::ocp {
+
+/// Each is laid out as riccati/shape.hpp says. The primal places are those of x and u. The dual places are those of the
+/// costates and multipliers, and belong to the defects and the equalities.
+enum class Long : std::size_t {
+  slope,            // primal: the gradient of the cost
+  pull,             // primal: the gradient of multipliers . constraints
+  violation,        // dual: the constraints at the iterate
+  trial_violation,  // dual: the same at the last point evaluated
+  target,           // dual: what a step is to cancel
+  unit,             // the typical size of each variable and constraint
+  extent,           // primal: the unit, or the variable's magnitude when that was found, if more
+  curvature_root,   // primal: the root of the cost's unit over the variable's, as the gains need it
+  leeway,           // costates' places: in restoration, the defect that costs as much as one unit of an equality
+  anchor,           // primal: the point that restoration stays near
+  root_mu,          // dual: the square root of each constraint's proximal parameter
+  rhs,
+  step,
+  count
+};
+
+template <class Scalar>
+class Subproblem {
+ public:
+  /// Its stages are lent by the nodes. Without a G0, the first step of the state is free.
+  proxlq::Problem<Scalar> lq;
+
+  Subproblem() : lq(1, 1, 1) { lq.G0.resize(0, 0), lq.g0.resize(0); }
+
+  /// Makes a new KKT solver, with room for every stage to grow to `options.reserve`. The long vectors keep their values
+  /// if the sizes are the same. If it throws, all is as it was.
+  PROXLQ_COLD void rebuild(const proxlq::Options& options) {
+    KktSolver<Scalar> kkt(lq, options, {0, static_cast<int>(smaller<Index>(options.threads, lq.horizon() + 1)), true});
+    wanted_.assign_grown(kkt.shape(), options.reserve);
+    const Index kept = kkt_ && kkt_->shape() == kkt.shape() ? kkt.shape().unknowns() : 0;
+    decltype(vectors_) vectors;
+    for (std::size_t i = 0; i < vectors.size(); ++i) {
+      vectors[i].reserve(wanted_.unknowns() + 1);
+      std::copy_n(vectors_[i].data(), kept, vectors[i].data());
+    }
+    kkt_ = std::move(kkt), vectors_ = std::move(vectors);
+  }
+
+  /// Lays everything out for the problem's sizes.
+  void follow_sizes() {
+    wanted_.assign(lq);
+    if (!(wanted_ == kkt_->shape())) kkt_->arrange(wanted_);
+  }
+
+  KktSolver<Scalar>& kkt() { return *kkt_; }
+  const Shape& shape() const { return kkt_->shape(); }
+
+  Scalar* operator[](Long name) { return vectors_[static_cast<std::size_t>(name)].data(); }
+  void exchange(Long a, Long b) {
+    std::swap(vectors_[static_cast<std::size_t>(a)], vectors_[static_cast<std::size_t>(b)]);
+  }
+
+  /// Factors with the KKT solver's diagonal and the proximal parameters, and solves for the right-hand side into the
+  /// step. The dynamics are met exactly, unless they have a mu here or their E is singular.
+  Outcome factor(Scalar dynamics_mu) {
+    kkt_->regularize(lq, {dynamics_mu}, true);
+    kkt_->relax(1, (*this)[Long::root_mu]);
+    const VectorPass<Scalar> fused = pass();
+    return kkt_->factor(lq, &fused);
+  }
+
+  /// The same on the last factors.
+  Outcome solve() { return kkt_->solve(lq, pass()); }
+
+ private:
+  VectorPass<Scalar> pass() { return {nullptr, (*this)[Long::rhs], nullptr, (*this)[Long::step]}; }
+
+  std::optional<KktSolver<Scalar>> kkt_;
+  Shape wanted_;
+  std::array<Buffer<Scalar>, static_cast<std::size_t>(Long::count)> vectors_;
+};
+
+}  // namespace proxlq::detail::ocp
