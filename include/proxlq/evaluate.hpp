@@ -1,8 +1,9 @@
 // Checks of a problem and of any solution to it. They need no solver, and allocate nothing.
 #pragma once
 
-#include "proxlq/detail/lq/plain_residual.hpp"
 #include "proxlq/detail/lq/check_values.hpp"
+#include "proxlq/detail/lq/ignored_limits.hpp"
+#include "proxlq/detail/lq/plain_residual.hpp"
 
 namespace proxlq {
 
@@ -54,6 +55,25 @@ Scalar cost(const Problem<Scalar>& problem, const Solution<Scalar>& solution) {
     }
   }
   return sum;
+}
+
+template <class Scalar>
+PROXLQ_IGNORES_LIMITS("qp::Solver::solve checks them")
+Result validate(const qp::Problem<Scalar>& problem) {
+  return validate(static_cast<const Problem<Scalar>&>(problem));
+}
+
+template <class Scalar>
+PROXLQ_IGNORES_LIMITS("read the residuals of a qp::Result")
+Residual<Scalar> kkt_residual(const qp::Problem<Scalar>& problem, const Solution<Scalar>& solution,
+                              const Regularization<Scalar>& mu = {}) {
+  return kkt_residual(static_cast<const Problem<Scalar>&>(problem), solution, mu);
+}
+
+template <class Scalar>
+PROXLQ_IGNORES_LIMITS("call qp::objective")
+Scalar cost(const qp::Problem<Scalar>& problem, const Solution<Scalar>& solution) {
+  return cost(static_cast<const Problem<Scalar>&>(problem), solution);
 }
 
 }  // namespace proxlq

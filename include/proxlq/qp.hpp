@@ -2,4 +2,5 @@
 #pragma once
 
 #include "proxlq/proxlq.hpp"
+#include "proxlq/qp/evaluate.hpp"
 #include "proxlq/qp/solver.hpp"

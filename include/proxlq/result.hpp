@@ -27,7 +27,8 @@ struct Result;
 
 namespace detail {
 inline void explain(Result& result, const char* cause, const char* block = "");
-}
+inline const char* block_of(const Result& result);
+}  // namespace detail
 
 struct [[nodiscard]] Result {
   Status status = Status::success;
@@ -47,14 +48,20 @@ struct [[nodiscard]] Result {
 
  private:
   friend void detail::explain(Result& result, const char* cause, const char* block);
+  friend const char* detail::block_of(const Result& result);
 
   std::array<char, 256> text_{};
+  const char* block_ = "";
 };
 
 /// Writes the message of a failed result, without allocating.
 inline void detail::explain(Result& result, const char* cause, const char* block) {
+  result.block_ = block;
   std::snprintf(result.text_.data(), result.text_.size(), "%s at stage %td: %s%s", to_string(result.status),
                 static_cast<std::ptrdiff_t>(result.stage), block, cause);
 }
+
+/// The block that is not finite, or "", for whoever writes messages in other names.
+inline const char* detail::block_of(const Result& result) { return result.block_; }
 
 }  // namespace proxlq

@@ -1,8 +1,9 @@
 // The solver.
 #pragma once
 
-#include "proxlq/detail/lq/engine.hpp"
 #include "proxlq/detail/base/build_settings.hpp"
+#include "proxlq/detail/lq/engine.hpp"
+#include "proxlq/detail/lq/ignored_limits.hpp"
 
 namespace proxlq {
 
@@ -59,6 +60,23 @@ class Solver {
 
   /// The kernels in use.
   InstructionSet instruction_set() const { return engine_.instruction_set(); }
+
+  // These warn that they ignore the limits.
+  template <class Same>
+  PROXLQ_IGNORES_LIMITS("call qp::Solver::solve")
+  Result solve(const qp::Problem<Same>& problem, Solution<Scalar>& solution, Scalar hessian = 0) {
+    return solve(static_cast<const Problem<Scalar>&>(problem), solution, hessian);
+  }
+  template <class Same>
+  PROXLQ_IGNORES_LIMITS("call qp::Solver::solve")
+  Result sweep(const qp::Problem<Same>& problem, const Regularization<Scalar>& mu, Solution<Scalar>& solution) {
+    return sweep(static_cast<const Problem<Scalar>&>(problem), mu, solution);
+  }
+  template <class Same>
+  PROXLQ_IGNORES_LIMITS("call qp::Solver::solve")
+  Result factor(const qp::Problem<Same>& problem, const Regularization<Scalar>& mu) {
+    return factor(static_cast<const Problem<Scalar>&>(problem), mu);
+  }
 
  private:
   friend struct detail::EngineAccess;

@@ -57,7 +57,7 @@ inline Settings to_settings(const SettingsArgument& argument) {
 }
 
 inline nb::tuple to_tuple(const Report& r) {
-  return nb::make_tuple(r.status, r.message, r.answered, r.iterations, r.stage, r.cost, r.primal_residual,
+  return nb::make_tuple(r.status, r.cause, r.entry, r.answered, r.iterations, r.stage, r.cost, r.primal_residual,
                         r.dual_residual);
 }
 

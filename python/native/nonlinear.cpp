@@ -132,6 +132,7 @@ class NonlinearSolver {
     for (const auto& stage : stages_) in_functions += stage->seconds;
     const Report report{name_of(result->status),
                         *result ? "" : result->message(),
+                        -1,
                         has_answer_,
                         result->iterations,
                         result->stage,

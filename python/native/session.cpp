@@ -1,11 +1,11 @@
 #include "session.hpp"
 
 #include <algorithm>
+#include <array>
+#include <cstring>
 #include <proxlq/parametric/parametric_solver.hpp>
 #include <proxlq/qp.hpp>
 #include <stdexcept>
-
-#include "objective.hpp"
 
 namespace proxlq::detail::python {
 namespace {
@@ -25,11 +25,29 @@ void read_flat(qp::Solution<double>& plan, const double* flat) {
   walk(plan, [&](Vector<double>& vector, Index at) { std::copy_n(flat + at, vector.size(), vector.data()); });
 }
 
+/// The package's keyword for a member of a Range.
+const char* keyword_of(LimitKind kind, RangePart part) {
+  constexpr std::array<const char*, 12> kKeywords{"x_min", "x_max", "x_soft_linear", "x_soft_quadratic",
+                                                  "u_min", "u_max", "u_soft_linear", "u_soft_quadratic",
+                                                  "g_min", "g_max", "g_soft_linear", "g_soft_quadratic"};
+  return kKeywords[4 * static_cast<std::size_t>(kind) + static_cast<std::size_t>(part)];
+}
+
+/// The same for any block that a result names.
+const char* keyword_for(const char* block) {
+  for (int i = 0; i < 12; ++i) {
+    if (std::strcmp(block, name_of(LimitKind{i / 4}, RangePart{i % 4})) == 0)
+      return keyword_of(LimitKind{i / 4}, RangePart{i % 4});
+  }
+  return block;
+}
+
 template <class AnyResult>
-Report report_of(const AnyResult& result) {
+Report report_of(const AnyResult& result, const char* block, Index entry) {
   const auto measured = [](double residual) { return residual < 0 ? kNan : residual; };
   return {to_string(result.status),
-          result ? std::string() : std::string(result.message()),
+          result ? "" : keyword_for(block),
+          entry,
           static_cast<bool>(result),
           result.iterations,
           result.stage,
@@ -37,6 +55,9 @@ Report report_of(const AnyResult& result) {
           measured(result.primal_residual),
           measured(result.dual_residual)};
 }
+
+Report report_of(const Result& result) { return report_of(result, block_of(result), -1); }
+Report report_of(const qp::Result& result) { return report_of(result, result.block, result.entry); }
 
 }  // namespace
 
@@ -93,8 +114,11 @@ void Session::shift() {
 Report Session::solve(bool warm_start) {
   has_answer_ = false;
   Report report = has_limits_ ? solve_qp(warm_start) : solve_lq();
-  const bool is_optimal = report.message.empty() && settings_.tolerance == 0;
-  if (report.answered) report.cost = objective(problem_, plan_, is_optimal);
+  if (report.answered) {
+    const bool is_optimal = std::strcmp(report.status, "success") == 0 && settings_.tolerance == 0;
+    const std::optional<double> quick = is_optimal ? cost_of_optimum(problem_, plan_) : std::nullopt;
+    report.cost = quick ? *quick + soft_cost<double>(problem_, plan_) : qp::objective(problem_, plan_);
+  }
   has_answer_ = report.answered;
   return report;
 }
@@ -107,7 +131,7 @@ Report Session::solve_lq() {
     options.max_iterations = settings_.max_iterations.value_or(options.max_iterations);
     solvers_->lq.emplace(problem_, 0, options);
   }
-  return report_of(solvers_->lq->solve(problem_, plan_));
+  return report_of(solvers_->lq->solve(static_cast<const Problem<double>&>(problem_), plan_));
 }
 
 Report Session::solve_qp(bool warm_start) {
@@ -120,16 +144,14 @@ Report Session::solve_qp(bool warm_start) {
   options.stop = &stop_;
   if (!solvers_->qp) solvers_->qp.emplace(problem_, options);
   solvers_->qp->set_options(options);
-  const qp::Result result = solvers_->qp->solve(problem_, plan_);
-  Report report = report_of(result);
-  if (!result && result.usable()) {
-    report.answered = settings_.allow_partial && !stop_;
-    if (!report.answered) {
-      report.message =
-          std::string(report.status) + ": raise the limit, or take the best iterate with allow_partial=True.";
-    }
+  try {
+    const qp::Result result = solvers_->qp->solve(problem_, plan_);
+    Report report = report_of(result);
+    report.answered = result || (result.usable() && settings_.allow_partial && !stop_);
+    return report;
+  } catch (const LimitMisuse& error) {
+    throw std::invalid_argument(error.cause.text(keyword_of).data());
   }
-  return report;
 }
 
 void Session::read_plan(const double* flat) {

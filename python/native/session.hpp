@@ -6,7 +6,6 @@
 #include <memory>
 #include <optional>
 #include <proxlq/qp/solution.hpp>
-#include <string>
 
 #include "blocks.hpp"
 
@@ -24,7 +23,9 @@ struct Settings {
 
 struct Report {
   const char* status = "success";
-  std::string message;
+  const char* cause =
+      "";            ///< The block or limit at fault, by the package's keyword. A nonlinear solve gives a sentence.
+  Index entry = -1;  ///< Of that limit.
   bool answered = false;
   int iterations = 0;
   Index stage = -1;

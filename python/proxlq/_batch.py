@@ -15,7 +15,7 @@ from ._blocks import Block
 from ._gradient import differentiate, is_per_member, read_loss
 from ._inference import has_member_axis
 from ._options import Arguments, Options, Settings, processors, take_options, to_settings
-from ._outcome import Outcome, translate
+from ._outcome import Outcome, plain_error
 from ._plan import Plan, start_from
 from ._problem import Data, Problem
 from ._solution import Solution
@@ -137,7 +137,7 @@ class BatchSolution(Plan):
         self._data = Data.restore(state["problems"], batch=True)
         self._sizes = self._data.sizes
         self._flat = _storage.decode_series(self._sizes.spans, state["series"])
-        self._outcomes = [Outcome(**outcome) for outcome in state["outcomes"]]
+        self._outcomes = [_storage.decode_outcome(outcome) for outcome in state["outcomes"]]
         self._tolerance = state["tolerance"]
 
 
@@ -225,5 +225,5 @@ def _run(datas: list[Data], starts: list[Any], settings: Settings) -> tuple[list
     try:
         reports = _native.solve_groups(groups, flat_starts, flats, settings)
     except ValueError as error:
-        raise ValueError(translate(str(error))) from None
-    return flats, list(map(Outcome._make, reports))
+        raise plain_error(error) from None
+    return flats, list(map(Outcome.of, reports))

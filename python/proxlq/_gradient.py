@@ -52,7 +52,7 @@ def differentiate(
     group = (data.sizes.native, data.pieces, len(wanted))
     settings = to_settings(threads, tolerance=tolerance or None)
     reports = _native.differentiate(group, plans, loss, wanted, runs, of_members, of_runs, settings)
-    return {name: _shaped_like(data.blocks[name], sums[name]) for name in names}, list(map(Outcome._make, reports))
+    return {name: _shaped_like(data.blocks[name], sums[name]) for name in names}, list(map(Outcome.of, reports))
 
 
 def is_per_member(data: Data, name: str) -> bool:

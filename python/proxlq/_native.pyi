@@ -11,7 +11,7 @@ _Sizes: TypeAlias = tuple[Sequence[int], Sequence[int], Sequence[int], Sequence[
 _Pieces: TypeAlias = Sequence[tuple[int, int, int, _Array]]
 _Group: TypeAlias = tuple[_Sizes, _Pieces, int]
 _Settings: TypeAlias = tuple[int, float, int | None, float, bool]
-_Report: TypeAlias = tuple[str, str, bool, int, int, float, float, float]
+_Report: TypeAlias = tuple[str, str, int, bool, int, int, float, float, float]
 
 VERSION: str
 INSTRUCTION_SET: str

@@ -89,5 +89,5 @@ class Solution(Answer):
         _storage.check_stamp(state)
         self._sizes = Sizes(*state["sizes"])
         self._flat = _storage.decode_series(self._sizes.spans, state["series"])
-        self._outcome = Outcome(**state["outcome"])
+        self._outcome = _storage.decode_outcome(state["outcome"])
         self._problem, self._tolerance = state["problem"], state["tolerance"]

@@ -13,7 +13,7 @@ from ._arrays import Array, as_value, is_ready
 from ._blocks import SPECS, AllBlocks, Block, check_names
 from ._layout import Layout, Piece, check_needs
 from ._options import Arguments, Options, Turns, solver_settings, take_options
-from ._outcome import Outcome, translate
+from ._outcome import Outcome, plain_error
 from ._plan import Series, start_from
 from ._problem import Problem, as_problem
 from ._sizes import stacked
@@ -149,9 +149,9 @@ class Solver:
         flat = np.empty(layout.sizes.plan_size)
         self._layout = layout
         try:
-            outcome = Outcome._make(self._native.solve(pieces, not is_flag or bool(warm_start), start, flat))
+            outcome = Outcome.of(self._native.solve(pieces, not is_flag or bool(warm_start), start, flat))
         except ValueError as error:
-            raise ValueError(translate(str(error))) from None
+            raise plain_error(error) from None
         if not outcome.answered:
             raise outcome.error()
         return Solution(layout.sizes, flat, outcome, problem, self._settings.tolerance)

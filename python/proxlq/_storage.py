@@ -7,11 +7,26 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ._arrays import Array, Value
+from ._outcome import Outcome
 from ._sizes import Span
 
 FORMAT = 1
 
 State: TypeAlias = dict[str, Any]
+
+# Release 0.1 stored the message of a failure in the names of C++.
+_CPP_NAMES = {
+    "rows.lower": "g_min",
+    "rows.upper": "g_max",
+    "rows.soft": "g_soft",
+    **{f"{of}.{part}": f"{of}_{name}" for of in "xu" for part, name in [("lower", "min"), ("upper", "max"), ("soft", "soft")]},
+    "the Hessian (Regularization::hessian, or the last argument of solve)": "Q and R",
+    "the Hessian": "Q and R",
+    "lengthen the horizon, or soften the rows with a mu in sweep": "or lengthen the horizon",
+    "use a wider scalar type, ": "",
+    "Options::": "",
+    ": g0 holds": ": x0 (or g0) holds",
+}
 
 
 def stamp(**fields: Any) -> State:
@@ -45,3 +60,10 @@ def encode_series(spans: Mapping[str, Span], flat: Array) -> State:
 
 def decode_series(spans: Mapping[str, Span], stored: State) -> Array:
     return np.concatenate([decode(stored[name]) for name in spans], axis=-1, dtype=np.float64)
+
+
+def decode_outcome(stored: State) -> Outcome:
+    text = stored["text"]
+    for old, new in _CPP_NAMES.items():
+        text = text.replace(old, new)
+    return Outcome(**stored)._replace(text=text)

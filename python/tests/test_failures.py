@@ -46,3 +46,15 @@ def test_a_partial_answer_is_asked_for():
     assert np.abs(plan.u).max() == 1
     with pytest.raises(proxlq.SolveError):
         proxlq.solve(**double_integrator(R=-1, u_max=1), allow_partial=True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"u_min": 1, "u_max": 0}, "^stage 0: .* u_min is 1, and u_max is 0$"),
+        ({"Gx": [[1, 0]], "g_max": 1, "g_soft_linear": -2}, "^stage 0: entry 0 of g_soft_linear is -2"),
+    ],
+)
+def test_a_bad_limit_is_named_by_its_keyword(changes, words):
+    with pytest.raises(ValueError, match=words):
+        proxlq.solve(**double_integrator(**changes))

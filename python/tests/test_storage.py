@@ -74,3 +74,13 @@ def test_format_1():
     assert nonlinear.solve(swing, warm_start=plan).iterations < again.iterations
     assert list(batch.status) == ["success", "not_finite"] and np.isnan(batch.u[1]).all()
     assert_same_plan(batch[0], proxlq.solve(**double_integrator(horizon=5, u_min=-1)), 1e-7)
+
+
+def test_a_failure_that_was_stored_in_the_names_of_cpp_reads_in_ours():
+    batch = proxlq.solve_batch([[1.0]], [[1.0]], [[1.0]], [[1.0]], [[5.0]], horizon=2, u_min=-1, x_max=1)
+    state = batch.__getstate__()
+    state["outcomes"][0]["text"] = batch.message[0].replace("x_max", "x.upper")
+    opened = proxlq.BatchSolution.__new__(proxlq.BatchSolution)
+    opened.__setstate__(state)
+    assert opened.message[0] == batch.message[0]
+    assert "x_max[0] cannot hold" in opened.message[0]

@@ -192,3 +192,16 @@ TEST_CASE("feedback needs a solution, and options are checked", "[qp][misuse]") 
   options.tolerance = -1;
   CHECK_THROWS_WITH(run.solver.set_options(options), contains("options.tolerance"));
 }
+
+TEST_CASE("the objective adds the penalties of the soft limits to the cost", "[qp]") {
+  qp::Problem<double> problem(1, 1, 1);
+  problem.stages[0].R << 2;
+  qp::Solution<double> point(problem);
+  point.x[0] << -2, point.u[0] << 3, point.x[1] << 9;
+  const auto one = [](double value) { return Vector<double>::Constant(1, value); };
+  problem.limits[0].x = {one(-1), {}, one(5), {}};
+  problem.limits[0].u = {{}, one(1), one(1), one(3)};
+  problem.limits[0].Gu = Matrix<double>::Constant(1, 1, 2), problem.limits[0].rows = {{}, one(2), {}, one(0.5)};
+  problem.limits[1].x.upper = one(0);  // A hard limit has no price.
+  CHECK(qp::objective(problem, point) == 9 + 5 + (2 + 6) + 4);
+}

@@ -3,9 +3,9 @@
 
 #include <array>
 #include <cstdio>
-#include <stdexcept>
 #include <string>
 
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/detail/models/derivative_checker.hpp"
 
 namespace proxlq::nonlinear {
@@ -47,9 +47,7 @@ DerivativeCheck check_derivatives(const Model& model, const Vector<typename Mode
                                   const DerivativeCheckOptions& options = {}) {
   const Shape<Scalar>& shape = model.shape();
   const auto require = [](const char* name, Index size, Index expected) {
-    if (size == expected) return;
-    throw std::invalid_argument(std::string("proxlq: check_derivatives: ") + name + " has size " +
-                                std::to_string(size) + ", expected " + std::to_string(expected));
+    if (size != expected) detail::misuse("check_derivatives: %s has size %td, expected %td", name, size, expected);
   };
   require("x", x.size(), shape.space->size());
   require("u", u.size(), shape.nu);

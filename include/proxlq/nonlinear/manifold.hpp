@@ -2,8 +2,8 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <stdexcept>
 
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/types.hpp"
 
 namespace proxlq::nonlinear {
@@ -49,7 +49,7 @@ class Manifold {
  protected:
   Manifold(Index size, Index tangent_size) : size_(size), tangent_size_(tangent_size) {
     if (tangent_size < 1 || size < tangent_size) {
-      throw std::invalid_argument("proxlq: a manifold needs 1 <= tangent_size <= size");
+      detail::misuse("a manifold needs 1 <= tangent_size <= size");
     }
   }
 

@@ -2,10 +2,10 @@
 #pragma once
 
 #include <cstddef>
-#include <stdexcept>
 #include <utility>
 #include <vector>
 
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/nonlinear/stage_model.hpp"
 
 namespace proxlq::nonlinear {
@@ -18,7 +18,7 @@ struct Problem {
   /// `horizon` stages of one model, and a terminal one.
   Problem(Vector<Scalar> initial_state, Index horizon, const ModelPtr<Scalar>& running, ModelPtr<Scalar> terminal)
       : x0(std::move(initial_state)) {
-    if (horizon < 1) throw std::invalid_argument("proxlq: the horizon must be at least 1");
+    if (horizon < 1) detail::misuse("the horizon must be at least 1");
     stages.assign(static_cast<std::size_t>(horizon), running);
     stages.push_back(std::move(terminal));
   }

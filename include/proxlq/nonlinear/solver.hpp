@@ -5,9 +5,9 @@
 #include <cmath>
 #include <memory>
 #include <stdexcept>
-#include <string>
 #include <utility>
 
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/detail/nlp/check_trajectory.hpp"
 #include "proxlq/detail/nlp/method.hpp"
 #include "proxlq/detail/nlp/shift.hpp"
@@ -102,7 +102,7 @@ void Solver<Scalar>::shift(Problem<Scalar>& problem, Trajectory<Scalar>& traject
 template <class Scalar>
 void Solver<Scalar>::reserve(const ModelPtr<Scalar>& model, Index count) {
   if (!model || count < 0) {
-    throw std::invalid_argument("proxlq: reserve needs a model and a count that is not negative");
+    detail::misuse("reserve needs a model and a count that is not negative");
   }
   system_.state = detail::smaller(system_.state, State::linearized);
   horizon_->reserve(model, count);
@@ -112,7 +112,7 @@ void Solver<Scalar>::reserve(const ModelPtr<Scalar>& model, Index count) {
 template <class Scalar>
 MatrixView<Scalar> Solver<Scalar>::feedback(Index t) {
   if (t < 0 || t + 1 >= horizon_->size()) {
-    throw std::invalid_argument("proxlq: stage " + std::to_string(t) + " has no feedback gain");
+    detail::misuse("stage %td has no feedback gain", t);
   }
   if (system_.state == State::linearized) detail::ocp::factor_for_gains(*horizon_, system_, options_);
   if (system_.state != State::factored) throw std::logic_error("proxlq: feedback needs a usable solve just before it");
@@ -131,7 +131,7 @@ void Solver<Scalar>::set_options(Options options) {
 template <class Scalar>
 Options Solver<Scalar>::checked(Options options) {
   const auto require = [](bool holds, const char* what) {
-    if (!holds) throw std::invalid_argument(std::string("proxlq: ") + what);
+    if (!holds) detail::misuse("%s", what);
   };
   require(options.tolerance >= 0, "the tolerance must not be negative");
   require(options.max_iterations >= 0, "max_iterations must not be negative");

@@ -4,9 +4,9 @@
 #include <limits>
 #include <memory>
 #include <stdexcept>
-#include <string>
 #include <utility>
 
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/nonlinear/manifold.hpp"
 
 namespace proxlq::nonlinear {
@@ -129,9 +129,9 @@ class StageModel {
   using Scalar = ScalarType;
 
   explicit StageModel(Shape<Scalar> shape) : shape_(std::move(shape)) {
-    if (!shape_.space || !shape_.next_space) throw std::invalid_argument("proxlq: a stage's space is null");
+    if (!shape_.space || !shape_.next_space) detail::misuse("a stage's space is null");
     if (shape_.nu < 0 || shape_.equalities < 0 || shape_.inequalities < 0) {
-      throw std::invalid_argument("proxlq: a stage has a negative number of controls or constraints");
+      detail::misuse("a stage has a negative number of controls or constraints");
     }
     state_bounds_ = unbounded(shape_.space->size());
     control_bounds_ = unbounded(shape_.nu);
@@ -219,7 +219,7 @@ class StageModel {
     bound_states(other.state_bounds_.lower, other.state_bounds_.upper);
     bound_controls(other.control_bounds_.lower, other.control_bounds_.upper);
     if (other.shape_.equalities != shape_.equalities || other.shape_.multipliers() != shape_.multipliers()) {
-      throw std::invalid_argument("proxlq: copy_limits needs a model with the same numbers of constraints");
+      detail::misuse("copy_limits needs a model with the same numbers of constraints");
     }
     inequality_bounds_ = other.inequality_bounds_, softness_ = other.softness_;
   }
@@ -232,28 +232,23 @@ class StageModel {
   }
 
   static void check_limit(const char* what, Index i, Index size, Scalar lower, Scalar upper) {
-    const auto fail = [&](const std::string& why) {
-      throw std::invalid_argument(std::string("proxlq: the bound on ") + what + " " + std::to_string(i) + why);
-    };
-    if (i < 0 || i >= size) fail(" is out of range: there are " + std::to_string(size));
+    if (i < 0 || i >= size) detail::misuse("the bound on %s %td is out of range: there are %td", what, i, size);
     if (!(lower <= upper) || lower == infinity || upper == -infinity) {
-      fail(" leaves no value: from " + std::to_string(lower) + " to " + std::to_string(upper));
+      detail::misuse("the bound on %s %td leaves no value: from %g to %g", what, i, lower, upper);
     }
   }
 
   static void check_limits(const char* what, Index size, const Vector<Scalar>& lower, const Vector<Scalar>& upper) {
     if (lower.size() != size || upper.size() != size) {
-      throw std::invalid_argument(std::string("proxlq: the bounds on the ") + what + " have sizes " +
-                                  std::to_string(lower.size()) + " and " + std::to_string(upper.size()) +
-                                  ", expected " + std::to_string(size));
+      detail::misuse("the bounds on the %s have sizes %td and %td, expected %td", what, lower.size(), upper.size(),
+                     size);
     }
     for (Index i = 0; i < size; ++i) check_limit("entry", i, size, lower[i], upper[i]);
   }
 
   void check_flat(Index i, Scalar lower, Scalar upper) const {
     if (i < shape_.space->size() - shape_.space->flat_size() && (lower > -infinity || upper < infinity)) {
-      throw std::invalid_argument("proxlq: state " + std::to_string(i) +
-                                  " is not a flat coordinate of its manifold; limit it with an inequality");
+      detail::misuse("state %td is not a flat coordinate of its manifold; limit it with an inequality", i);
     }
   }
 
@@ -261,8 +256,7 @@ class StageModel {
   void soften(const char* what, Index i, Index count, Index end, Scalar linear, Scalar quadratic) {
     check_limit(what, i, count, 0, 0);
     if (!(linear >= 0 && linear < infinity && quadratic >= 0 && quadratic < infinity)) {
-      throw std::invalid_argument(std::string("proxlq: the weights that soften ") + what + " " + std::to_string(i) +
-                                  " must be finite and not negative");
+      detail::misuse("the weights that soften %s %td must be finite and not negative", what, i);
     }
     softness_.linear[end - count + i] = linear, softness_.quadratic[end - count + i] = quadratic;
   }

@@ -31,6 +31,12 @@ class CyclicSolver {
     return result;
   }
 
+  template <class Same>
+  PROXLQ_IGNORES_LIMITS("call qp::Solver::solve")
+  Result solve(const qp::Problem<Same>& problem, Solution<Scalar>& solution, Scalar hessian = 0) {
+    return solve(static_cast<const Problem<Scalar>&>(problem), solution, hessian);
+  }
+
  private:
   static const Problem<Scalar>& checked(const Problem<Scalar>& problem) {
     detail::check_sizes(problem);

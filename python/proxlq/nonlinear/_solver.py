@@ -13,7 +13,7 @@ from .. import _native
 from .._arrays import Array
 from .._blocks import Block
 from .._options import Options, Turns, solver_settings, take_options
-from .._outcome import Outcome
+from .._outcome import RAISE_THE_LIMIT, Outcome, Report
 from .._plan import Series, start_from
 from .._sizes import stacked
 from ._problem import Problem, read_data, read_guess
@@ -99,7 +99,7 @@ class Solver:
             flat = np.empty(sizes.plan_size)
             hears_signals = threading.current_thread() is threading.main_thread()
             report, *times = self._native.solve(first, np.concatenate(numbers), start, flat, hears_signals)
-            outcome = _reworded(Outcome._make(report))
+            outcome = _outcome_of(report)
             if not outcome.answered:
                 raise outcome.error()
             self._has_plan = True
@@ -159,11 +159,10 @@ def _configuration(options: dict[str, Any]) -> tuple[Any, Any]:
     return solver_settings(shared), (gauss_newton, real_time, verbose, float(mu or 0))
 
 
-def _reworded(outcome: Outcome) -> Outcome:
+def _outcome_of(report: Report) -> Outcome:
+    outcome = Outcome(report[0], report[1], *report[3:])
     if outcome.status.startswith("out_of") and not outcome.answered:
-        return outcome._replace(
-            text=f"{outcome.text}: raise the limit, or take the best iterate with allow_partial=True"
-        )
+        return outcome._replace(text=f"{outcome.text}: {RAISE_THE_LIMIT}")
     return outcome._replace(text=f"stage {outcome.stage}: {outcome.text}") if outcome.stage >= 0 else outcome
 
 

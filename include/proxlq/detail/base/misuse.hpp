@@ -14,14 +14,16 @@
 
 namespace proxlq::detail {
 
-[[noreturn]] PROXLQ_COLD inline void throw_formatted(const char* format, ...) {
-  std::array<char, 320> text{"proxlq: "};
+using MisuseText = std::array<char, 320>;
+
+PROXLQ_COLD inline MisuseText format_misuse(const char* format, ...) {
+  MisuseText text{"proxlq: "};
   constexpr std::size_t kPrefix = 8;
   va_list arguments;
   va_start(arguments, format);
   std::vsnprintf(text.data() + kPrefix, text.size() - kPrefix, format, arguments);
   va_end(arguments);
-  throw std::invalid_argument(text.data());
+  return text;
 }
 
 /// The type in which a value is printed. Eigen lets the user choose Index, so no format can name that.
@@ -29,10 +31,16 @@ template <class Value>
 using Printed = std::conditional_t<std::is_integral_v<Value>, std::ptrdiff_t,
                                    std::conditional_t<std::is_floating_point_v<Value>, double, const char*>>;
 
-/// Throws std::invalid_argument with a printf-style message: %td for any integer, %g for any scalar, %s for text.
+/// A printf-style message: %td for any integer, %g for any scalar, %s for text.
 template <class... Values>
-[[noreturn]] void misuse(const char* format, Values... values) {
-  throw_formatted(format, static_cast<Printed<Values>>(values)...);
+MisuseText misuse_text(const char* format, Values... values) {
+  return format_misuse(format, static_cast<Printed<Values>>(values)...);
+}
+
+/// Throws std::invalid_argument with such a message.
+template <class... Values>
+[[noreturn]] PROXLQ_COLD void misuse(const char* format, Values... values) {
+  throw std::invalid_argument(misuse_text(format, values...).data());
 }
 
 /// The largest size of a stage. Products of sizes then fit an Index, and pivot positions fit a float.

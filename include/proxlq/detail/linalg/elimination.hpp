@@ -41,6 +41,22 @@ constexpr Index kSmallState = 16;
 /// Short stages use one block of a vector. Where it holds more, only the small ones are quicker for it.
 constexpr Index most_short_states(Index width) { return width == kBlock ? kShortState : kSmallState; }
 
+/// A cost-to-go matrix of many vectors is stored as its lower triangle and used through its Cholesky factor, which
+/// saves a fifth of a stage's operations. For a smaller one the pivots take longer than that, and it is stored whole.
+inline bool is_triangular(Padding padding, Index size) { return size > kShortState && 2 * size >= 11 * padding.width; }
+
+/// For a stage of these sizes, before one of `ny` states.
+inline EliminationLayout layout_of(Padding padding, const StageDims& dims, Index ny) {
+  const auto narrow = [](Index size) { return static_cast<int>(size); };
+  EliminationLayout layout;
+  layout.nx = narrow(dims.nx), layout.nu = narrow(dims.nu), layout.nc = narrow(dims.nc), layout.ny = narrow(ny);
+  layout.top = narrow(whole_blocks(dims.nx));
+  layout.stride = narrow(padding.stride(layout.top + dims.nu + dims.nc));
+  layout.P_stride = narrow(padding.stride(dims.nx)), layout.lower_P = is_triangular(padding, dims.nx);
+  layout.V_stride = narrow(padding.stride(ny)), layout.lower_V = is_triangular(padding, ny);
+  return layout;
+}
+
 /// The scratch memory that `factor` needs, in the kernels for any stage.
 inline Index factoring_room(Padding padding, Index nx, Index gains) {
   const Index columns = 2 * padding(nx) + whole_blocks(nx) + whole_blocks(gains);
@@ -74,19 +90,20 @@ enum class CurvatureForm {
 
 template <class Scalar>
 struct Factoring {
-  const Scalar *Q, *S, *R, *C, *D;  ///< Not padded. Only the lower triangles of Q and R count.
-  const Scalar* shifts;             ///< For the diagonals of Q and R; or null.
-  const Scalar* mu;
-  CurvatureForm form;
+  /// Not padded. Only the lower triangles of Q and R count.
+  const Scalar *Q = nullptr, *S = nullptr, *R = nullptr, *C = nullptr, *D = nullptr;
+  const Scalar* shifts = nullptr;  ///< For the diagonals of Q and R; or null.
+  const Scalar* mu = nullptr;
+  CurvatureForm form = CurvatureForm::whole;
 
   /// Each pivot must have its sign, and be above this share of the terms that made it: for u, and for a multiplier.
-  Scalar tolerance[2];
+  Scalar tolerance[2] = {0, 0};
 
-  Scalar* P;
+  Scalar* P = nullptr;
 
   /// Unless it is null, it gets the lower root of P, and may be V. It is set to null if P is not positive definite.
-  Scalar* root;
-  Lookahead* lookahead;
+  Scalar* root = nullptr;
+  Lookahead* lookahead = nullptr;
 };
 
 template <class Scalar>

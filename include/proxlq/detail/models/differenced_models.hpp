@@ -4,17 +4,17 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
-#include <stdexcept>
 #include <utility>
 
-#include "proxlq/nonlinear/continuous_model.hpp"
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/detail/models/differences.hpp"
+#include "proxlq/nonlinear/continuous_model.hpp"
 
 namespace proxlq::detail::ocp {
 
 template <class Pointer>
 const Pointer& not_null(const Pointer& model) {
-  if (!model) throw std::invalid_argument("proxlq: finite_differences needs a model");
+  if (!model) misuse("finite_differences needs a model");
   return model;
 }
 

@@ -3,12 +3,12 @@
 
 #include <cstddef>
 #include <memory>
-#include <stdexcept>
 #include <type_traits>
 #include <utility>
 
-#include "proxlq/nonlinear/continuous_model.hpp"
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/detail/models/jet.hpp"
+#include "proxlq/nonlinear/continuous_model.hpp"
 
 namespace proxlq::detail::ocp {
 
@@ -75,7 +75,7 @@ class DifferentiatedRate final : public nonlinear::ContinuousModel<Scalar> {
   template <class T>
   Fixed<T, NX> run(const Vector<Scalar>& x, const Vector<Scalar>& u) const {
     if (x.size() != NX || u.size() != NU) {
-      throw std::invalid_argument("proxlq: the continuous model's nx and nu are not those of the stage");
+      misuse("the continuous model's nx and nu are not those of the stage");
     }
     Fixed<T, NX> state, xdot = Fixed<T, NX>::Zero();
     Fixed<T, NU> control;

@@ -1,8 +1,7 @@
 // A Lie group followed by plain coordinates, as a manifold.
 #pragma once
 
-#include <stdexcept>
-
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/nonlinear/manifold.hpp"
 
 namespace proxlq::detail::ocp {
@@ -20,7 +19,7 @@ class GroupTimesFlat final : public nonlinear::Manifold<Scalar> {
   using typename Base::Out;
 
   explicit GroupTimesFlat(Index flat = 0) : Base(n + flat, m + flat), flat_(flat) {
-    if (flat < 0) throw std::invalid_argument("proxlq: a manifold cannot have a negative number of flat coordinates");
+    if (flat < 0) misuse("a manifold cannot have a negative number of flat coordinates");
   }
 
   Vector<Scalar> neutral() const override {

@@ -5,12 +5,12 @@
 #include <cmath>
 #include <cstddef>
 #include <memory>
-#include <stdexcept>
 #include <type_traits>
 #include <utility>
 
-#include "proxlq/nonlinear/continuous_model.hpp"
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/detail/models/outputs.hpp"
+#include "proxlq/nonlinear/continuous_model.hpp"
 
 namespace proxlq::detail::ocp {
 
@@ -79,8 +79,8 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
         terms_(std::move(terms)),
         dt_(dt),
         flat_(space().flat_size() == space().size()) {
-    if (!model_) throw std::invalid_argument("proxlq: an integrator's continuous model is null");
-    if (!(dt > 0) || !std::isfinite(dt)) throw std::invalid_argument("proxlq: dt must be positive and finite");
+    if (!model_) misuse("an integrator's continuous model is null");
+    if (!(dt > 0) || !std::isfinite(dt)) misuse("dt must be positive and finite");
     this->copy_limits(*terms_);
   }
 
@@ -212,11 +212,11 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
  private:
   static nonlinear::Shape<Scalar> shape_of(const nonlinear::ModelPtr<Scalar>& terms, nonlinear::Dynamics kind) {
     if (!terms || terms->shape().dynamics != nonlinear::Dynamics::none) {
-      throw std::invalid_argument("proxlq: an integrator takes its cost and constraints from a stage without dynamics");
+      misuse("an integrator takes its cost and constraints from a stage without dynamics");
     }
     const nonlinear::Shape<Scalar>& shape = terms->shape();
     if (Size::nx != Eigen::Dynamic && (shape.nx() != Size::nx || shape.nu != Size::nu)) {
-      throw std::invalid_argument("proxlq: the continuous model's nx and nu are not those of the stage");
+      misuse("the continuous model's nx and nu are not those of the stage");
     }
     return {shape.space, shape.nu, kind, shape.equalities, shape.inequalities};
   }

@@ -3,9 +3,9 @@
 
 #include <array>
 #include <cstddef>
-#include <stdexcept>
 #include <utility>
 
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/detail/models/integrated_stage.hpp"
 
 namespace proxlq::detail::ocp {
@@ -91,7 +91,7 @@ class SemiImplicitEuler final : public IntegratedStage<Size, 1> {
   SemiImplicitEuler(typename Base::Continuous model, nonlinear::ModelPtr<Scalar> terms, Scalar step)
       : Base(std::move(model), std::move(terms), step, nonlinear::Dynamics::next_state), half_(this->shape().nx() / 2) {
     if (2 * half_ != this->shape().nx()) {
-      throw std::invalid_argument("proxlq: semi-implicit Euler needs as many velocities as positions");
+      misuse("semi-implicit Euler needs as many velocities as positions");
     }
   }
 

@@ -259,11 +259,11 @@ class Barrier {
       const StageShape& at = horizon_.at(t);
       const Scalar *violation = horizon_[violations], *unit = horizon_[Long::unit];
       Measure<Scalar> part;
-      part.cost = node.values.cost, part.magnitude = std::abs(part.cost);
+      part.cost = node.trial.values.cost, part.magnitude = std::abs(part.cost);
       for (Index i = at.multiplier(); i < at.end(); ++i) part.add_constraint(violation[i], unit[i], unit[i]);
       for (Index i = at.end(); i < at.end() + at.next; ++i)
         part.add_constraint(violation[i], unit[i], restoring_ ? horizon_[Long::leeway][i] : unit[i]);
-      for_each_tether(t, node, [&](Index /*i*/, Scalar stiffness, Scalar stretch) {
+      for_each_tether(t, node.trial, [&](Index /*i*/, Scalar stiffness, Scalar stretch) {
         part.barrier += stiffness * stretch * stretch / 2;
       });
       Logarithms<Scalar> logarithms;

@@ -1,9 +1,7 @@
 // The check that a trajectory fits its problem.
 #pragma once
 
-#include <stdexcept>
-#include <string>
-
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
 
 namespace proxlq::detail::ocp {
@@ -13,8 +11,7 @@ void check_fit(const nonlinear::Problem<Scalar>& problem, const nonlinear::Traje
   const std::size_t count = problem.stages.size();
   if (trajectory.x.size() != count || trajectory.u.size() + 1 != count || trajectory.costate.size() != count ||
       trajectory.multiplier.size() != count) {
-    throw std::invalid_argument("proxlq: the trajectory does not have the problem's horizon of " +
-                                std::to_string(count - 1));
+    misuse("the trajectory does not have the problem's horizon of %td", count - 1);
   }
   for (std::size_t t = 0; t < count; ++t) {
     const nonlinear::Shape<Scalar>& shape = problem.stages[t]->shape();

@@ -1,9 +1,9 @@
 // The second derivatives of one stage's dynamics and constraints: from its model, or else from differences.
 #pragma once
 
+#include "proxlq/detail/models/differences.hpp"
 #include "proxlq/detail/nlp/horizon.hpp"
 #include "proxlq/detail/nlp/linearization.hpp"
-#include "proxlq/detail/models/differences.hpp"
 
 namespace proxlq::detail::ocp {
 
@@ -22,7 +22,7 @@ class CurvatureFinder {
     StageCurvature<Scalar>& curvature = node_.curvature;
     const Index variables = node_.shape.variables();
     if (curvature.source == CurvatureSource::unknown || curvature.source == CurvatureSource::model) {
-      if (!node_.differentiated) return true;
+      if (!node_.trial.differentiated) return true;
       curvature.source = ask() ? CurvatureSource::model : CurvatureSource::none;
     }
     if (curvature.source != CurvatureSource::model && iterations >= (variables > kSmallStage ? variables : 0)) {
@@ -37,7 +37,7 @@ class CurvatureFinder {
  private:
   bool ask() {
     const nonlinear::Shape<Scalar>& shape = node_.shape;
-    Vector<Scalar>& of_dynamics = node_.next_step;
+    Vector<Scalar>& of_dynamics = node_.spare.next_step;
     assign(of_dynamics, horizon_.next_costate(t_));
     if (parameters_ > 0 && of_dynamics.size() > 0) of_dynamics.tail(parameters_).setZero();
     const Scalar* multiplier = node_.now.multiplier.data();
@@ -45,8 +45,8 @@ class CurvatureFinder {
                                              {multiplier, shape.equalities},
                                              {multiplier + shape.equalities, shape.inequalities}};
     Matrix<Scalar>& hessian = node_.curvature.cleared();
-    node_.differentiated = false;
-    const bool given = node_.model->add_curvature({node_.x, node_.u, node_.next}, weights, hessian, *node_.scratch);
+    node_.trial.differentiated = false;
+    const bool given = node_.model->add_curvature(node_.trial.point(), weights, hessian, *node_.scratch);
     check_block("the curvature", hessian, shape.variables(), shape.variables());
     return given;
   }
@@ -54,12 +54,12 @@ class CurvatureFinder {
   /// Forward differences of the Lagrangian's gradient. They also make up for what the cost's own Hessian lacks.
   void measure(Scalar cost_weight) {
     Vector<Scalar>& centre = node_.curvature.centre;
-    Vector<Scalar>& moved = node_.scratch_gradient;
+    Vector<Scalar>& moved = node_.spare.gradient;
     const Index nx = node_.nx, nu = node_.shape.nu;
-    node_.evaluated = node_.differentiated = false;
+    node_.trial.evaluated = node_.trial.differentiated = false;
     if (node_.next_flat || node_.implicit()) {
-      centre = node_.gradient;
-      add_cost(node_.derivatives, cost_weight, centre);
+      centre = node_.linear.gradient;
+      add_cost(node_.linear.derivatives, cost_weight, centre);
     } else {  // The node's gradient is in the tangent space of the next state.
       return_to_iterate();
       gradient_at_point(cost_weight, centre);
@@ -72,9 +72,9 @@ class CurvatureFinder {
       W.col(j) = (moved - centre) / width;
     }
     return_to_iterate();
-    W.topLeftCorner(nx, nx) -= cost_weight * node_.derivatives.Q;
-    W.block(0, nx, nx, nu) -= 2 * cost_weight * node_.derivatives.S;
-    W.block(nx, nx, nu, nu) -= cost_weight * node_.derivatives.R;
+    W.topLeftCorner(nx, nx) -= cost_weight * node_.linear.derivatives.Q;
+    W.block(0, nx, nx, nu) -= 2 * cost_weight * node_.linear.derivatives.S;
+    W.block(nx, nx, nu, nu) -= cost_weight * node_.linear.derivatives.R;
     for (Index j = 0; j < W.cols(); ++j) {
       for (Index i = 0; i < j; ++i) W(i, j) = W(j, i) = (W(i, j) + W(j, i)) / 2;
     }
@@ -87,17 +87,17 @@ class CurvatureFinder {
   }
 
   void gradient_at_point(Scalar cost_weight, Vector<Scalar>& out) {
-    nonlinear::Derivatives<Scalar>& d = node_.nearby;
-    evaluate_checked<Scalar>(*node_.model, {node_.x, node_.u, node_.next}, node_.values, *node_.scratch);
-    differentiate_checked<Scalar>(*node_.model, {node_.x, node_.u, node_.next}, d, *node_.scratch);
+    nonlinear::Derivatives<Scalar>& d = node_.spare.nearby;
+    evaluate_checked<Scalar>(*node_.model, node_.trial.point(), node_.trial.values, *node_.scratch);
+    differentiate_checked<Scalar>(*node_.model, node_.trial.point(), d, *node_.scratch);
     link_parameters<Scalar>(d, parameters_);
     weigh_jacobians(d, d, horizon_.next_costate(t_).data(), node_.now.multiplier.data(), out);
     add_cost(d, cost_weight, out);
   }
 
   void return_to_iterate() {
-    node_.x = node_.now.x, node_.u = node_.now.u;
-    if (node_.next.size() > 0) node_.next = horizon_[t_ + 1].now.x;
+    node_.trial.x = node_.now.x, node_.trial.u = node_.now.u;
+    if (node_.trial.next.size() > 0) node_.trial.next = horizon_[t_ + 1].now.x;
   }
 
   /// Sets the node's point to the iterate with one variable moved. Returns by how much.
@@ -107,11 +107,11 @@ class CurvatureFinder {
     const bool in_next = variable >= own;
     const Index t = in_next ? t_ + 1 : t_, i = in_next ? variable - own : variable;
     const Scalar width = room_to_nudge(horizon_[t], i, horizon_[Long::unit][horizon_.at(t).x() + i]);
-    if (!in_next && i >= node_.nx) return (node_.u[i - node_.nx] += width) - node_.now.u[i - node_.nx];
-    Vector<Scalar>& step = in_next ? node_.next_step : node_.step;
+    if (!in_next && i >= node_.nx) return (node_.trial.u[i - node_.nx] += width) - node_.now.u[i - node_.nx];
+    Vector<Scalar>& step = in_next ? node_.spare.next_step : node_.spare.step;
     step.setZero();
     step[i] = width;
-    horizon_[t].shape.space->integrate(horizon_[t].now.x, step, in_next ? node_.next : node_.x);
+    horizon_[t].shape.space->integrate(horizon_[t].now.x, step, in_next ? node_.trial.next : node_.trial.x);
     return width;
   }
 

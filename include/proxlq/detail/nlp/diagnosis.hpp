@@ -65,7 +65,7 @@ class Diagnosis {
     for (Index t = 0; t < horizon_.size(); ++t) {
       const Node<Scalar>& node = horizon_[t];
       const StageShape& at = horizon_.at(t);
-      sum += node.values.cost - node.cost;
+      sum += node.trial.values.cost - node.now.cost;
       for (Index k = 0, i = at.multiplier(); k < at.nc + at.next; ++k, ++i) {
         const Scalar y = k < at.nc ? node.now.multiplier[k] : horizon_.next_costate(t)[k - at.nc];
         sum += y * (horizon_[Long::trial_violation][i] - horizon_[Long::violation][i]);

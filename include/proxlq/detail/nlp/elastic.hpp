@@ -47,7 +47,7 @@ class Elastic {
   template <class Point, class Visit>
   void for_each_tether(Index t, const Point& point, const Visit& visit) const {
     const Node<Scalar>& node = horizon_[t];
-    const Scalar of_controls = weight_ / static_cast<Scalar>(horizon_[node.control_pool].pooled_controls);
+    const Scalar of_controls = weight_ / static_cast<Scalar>(horizon_[node.pools.control_pool].pools.pooled_controls);
     for (Index k = t == 0 ? 0 : node.nx; k < node.nx + node.shape.nu; ++k) {
       if (!node.is_plain(k) || node.is_given(k)) continue;
       const Index i = horizon_.at(t).x() + k;

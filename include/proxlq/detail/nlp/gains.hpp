@@ -24,12 +24,12 @@ template <class Scalar>
 Scalar weight_for_gains(const Row<Scalar>& row, Scalar mu) {
   const Scalar slack = row.kind == RowKind::soft ? std::abs(row.value) : larger<Scalar>(-row.value, 0);
   const bool passed = row.kind == RowKind::soft && row.value > 0;
-  const Scalar force = passed ? std::abs(row.linear + row.quadratic * row.value - row.multiplier) : row.multiplier;
+  const Scalar force = passed ? std::abs(row.soft.slope(row.value) - row.multiplier) : row.multiplier;
   const Scalar give = row.is_equality() ? mu : force > 0 ? slack / guarded(force) + mu : kLargest<Scalar>;
   const Scalar weight = give == 0                 ? std::numeric_limits<Scalar>::infinity()
                         : give < kLargest<Scalar> ? 1 / guarded(give)
                                                   : 0;
-  return weight + (passed ? row.quadratic : 0);
+  return weight + (passed ? row.soft.quadratic : 0);
 }
 
 /// The gains with no mu in any row, under the damping that the factors needed.
@@ -50,7 +50,9 @@ void find_exact_gains(Context<Scalar>& context, Scalar damping) {
           if (!(weight > kSmallest<Scalar>)) continue;
           const Index i = row.index - node.first_bound(), k = row.index - node.shape.equalities;
           if (i >= 0) recursion.add_bound(i, 1 / guarded(weight));
-          if (i < 0) recursion.add_row(view(node.derivatives.Gx), view(node.derivatives.Gu), k, 1 / guarded(weight));
+          if (i < 0)
+            recursion.add_row(view(node.linear.derivatives.Gx), view(node.linear.derivatives.Gu), k,
+                              1 / guarded(weight));
         }
       });
 }

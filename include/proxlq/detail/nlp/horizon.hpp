@@ -113,7 +113,7 @@ class Horizon {
     if (has_start()) exchange_start();
     for (std::size_t t = 0; t < nodes_.size(); ++t) {
       if (count == nodes_.size() && nodes_[t]->model == problem.stages[t]) continue;
-      std::swap(stages[t], nodes_[t]->lq);
+      std::swap(stages[t], nodes_[t]->lent.lq);
       pool_.give_back(std::move(nodes_[t]));
     }
     try {
@@ -121,7 +121,7 @@ class Horizon {
       for (std::size_t t = 0; t < count; ++t) {
         if (nodes_[t]) continue;
         nodes_[t] = pool_.take(problem.stages[t]);
-        std::swap(stages[t], nodes_[t]->lq);
+        std::swap(stages[t], nodes_[t]->lent.lq);
       }
     } catch (...) {  // From make_scratch, or for lack of memory. The next call starts afresh.
       nodes_.clear();
@@ -131,7 +131,7 @@ class Horizon {
 
   /// The first node lends the rows that fix the first step of the state.
   bool has_start() const { return subproblem_.lq.g0.size() > 0; }
-  void exchange_start() { subproblem_.lq.G0.swap(nodes_[0]->G0), subproblem_.lq.g0.swap(nodes_[0]->g0); }
+  void exchange_start() { subproblem_.lq.G0.swap(nodes_[0]->lent.G0), subproblem_.lq.g0.swap(nodes_[0]->lent.g0); }
 
   proxlq::Options options_;
   std::vector<NodePtr<Scalar>> nodes_;

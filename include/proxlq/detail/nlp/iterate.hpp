@@ -56,14 +56,14 @@ class Iterate {
   void place(Scalar length, bool confined, Scalar kept = 0) {
     horizon_.for_each([&](Index t) {
       place_trial(horizon_[t], horizon_[Long::step] + horizon_.at(t).x(), length);
-      if (confined) ocp::confine(horizon_[t], horizon_[t], kept);
+      if (confined) ocp::confine(horizon_[t], horizon_[t].trial, kept);
     });
   }
 
   Index evaluate_trial() {
     Scalar* const violation = horizon_[Long::trial_violation];
     return horizon_.for_each_model(ModelCall::values, [&](Index t) {
-      const Vector<Scalar>& next = horizon_[smaller(t + 1, horizon_.size() - 1)].x;
+      const Vector<Scalar>& next = horizon_[smaller(t + 1, horizon_.size() - 1)].trial.x;
       return ocp::evaluate(horizon_[t], next, parameters_, violation + horizon_.at(t).multiplier());
     });
   }
@@ -74,7 +74,7 @@ class Iterate {
     horizon_.subproblem().exchange(Long::violation, Long::trial_violation);
     horizon_.for_each([&](Index t) {
       Node<Scalar>& node = horizon_[t];
-      assign(node.now.x, node.x), assign(node.now.u, node.u), node.cost = node.values.cost;
+      assign(node.now.x, node.trial.x), assign(node.now.u, node.trial.u), node.now.cost = node.trial.values.cost;
       for (Row<Scalar>& row : node.rows) row.value = row.trial;
       move_duals(t);
       write_multipliers(node.rows, node.shape.equalities, node.now.multiplier);
@@ -97,7 +97,7 @@ class Iterate {
       const bool finite =
           linearize(node, horizon_.lq(t), horizon_[Long::violation] + horizon_.at(t).end(), parameters_);
       weigh(t);  // Every Jacobian enters the gradient, and even a zero multiplier passes on a NaN.
-      return finite && is_finite(node.gradient);
+      return finite && is_finite(node.linear.gradient);
     });
     if (stage < 0) horizon_.for_each([&](Index t) { gather_gradients(t); });
     return stage;
@@ -166,8 +166,8 @@ class Iterate {
 
   void weigh(Index t) {
     Node<Scalar>& node = horizon_[t];
-    weigh_jacobians(node.derivatives, horizon_.lq(t), horizon_.next_costate(t).data(), node.now.multiplier.data(),
-                    node.gradient);
+    weigh_jacobians(node.linear.derivatives, horizon_.lq(t), horizon_.next_costate(t).data(),
+                    node.now.multiplier.data(), node.linear.gradient);
   }
 
   /// Adds to a stage's own gradient the terms of its bounds and of the dynamics that lead to it. Where x0 is given,
@@ -179,12 +179,12 @@ class Iterate {
     const Scalar* of_bounds = node.now.multiplier.data() + node.first_bound();
     const Index nx = node.nx;
     for (Index i = 0; i < nx + node.shape.nu; ++i) {
-      slope[i] = i < nx ? node.derivatives.q[i] : node.derivatives.r[i - nx];
-      pull[i] = node.gradient[i] + of_bounds[i];
+      slope[i] = i < nx ? node.linear.derivatives.q[i] : node.linear.derivatives.r[i - nx];
+      pull[i] = node.linear.gradient[i] + of_bounds[i];
     }
     for (Index i = 0; i < nx && t == 0; ++i) node.now.costate[i] = node.is_given(i) ? slope[i] + pull[i] : 0;
     if (t > 0 && horizon_[t - 1].implicit()) {
-      const Vector<Scalar>& before = horizon_[t - 1].gradient;
+      const Vector<Scalar>& before = horizon_[t - 1].linear.gradient;
       for (Index i = 0; i < nx; ++i) pull[i] += before[before.size() - nx + i];
     } else {
       for (Index i = 0; i < nx; ++i) pull[i] -= node.now.costate[i];

@@ -28,10 +28,10 @@ class LentMatrices {
 template <class Scalar>
 void transport_to_next(Node<Scalar>& node, Stage<Scalar>& lq) {
   const nonlinear::Manifold<Scalar>& space = *node.shape.next_space;
-  node.next_step = -lq.f;
-  space.chain_integrate(node.values.dynamics, node.next_step, nonlinear::Argument::first, lq.A);
-  space.chain_integrate(node.values.dynamics, node.next_step, nonlinear::Argument::first, lq.B);
-  space.chain_integrate(node.values.dynamics, node.next_step, nonlinear::Argument::second, lq.f);
+  node.spare.next_step = -lq.f;
+  space.chain_integrate(node.trial.values.dynamics, node.spare.next_step, nonlinear::Argument::first, lq.A);
+  space.chain_integrate(node.trial.values.dynamics, node.spare.next_step, nonlinear::Argument::first, lq.B);
+  space.chain_integrate(node.trial.values.dynamics, node.spare.next_step, nonlinear::Argument::second, lq.f);
 }
 
 /// out += M' v, on the raw data: most stages are too small to repay the set-up of a product.
@@ -87,13 +87,13 @@ void link_parameters(Jacobians& lq, Index parameters) {
 /// cost are finite.
 template <class Scalar>
 bool linearize(Node<Scalar>& node, Stage<Scalar>& lq, const Scalar* defect, Index parameters) {
-  nonlinear::Derivatives<Scalar>& d = node.derivatives;
-  node.evaluated = false;  // The model may spend its scratch.
+  nonlinear::Derivatives<Scalar>& d = node.linear.derivatives;
+  node.trial.evaluated = false;  // The model may spend its scratch.
   {
     const LentMatrices<Scalar> lent(d, lq);
-    differentiate_checked<Scalar>(*node.model, {node.x, node.u, node.next}, d, *node.scratch);
+    differentiate_checked<Scalar>(*node.model, node.trial.point(), d, *node.scratch);
   }
-  node.differentiated = true;
+  node.trial.differentiated = true;
   link_parameters<Scalar>(lq, parameters);
   std::copy_n(defect, lq.f.size(), lq.f.data());
   if (node.shape.dynamics == nonlinear::Dynamics::next_state && !node.next_flat) transport_to_next(node, lq);

@@ -96,7 +96,7 @@ class MeritSearch {
     const Node<Scalar>& node = horizon_[t];
     const StageShape& at = horizon_.at(t);
     const Scalar *step = horizon_[Long::step], *violation = horizon_[Long::violation];
-    Terms terms{node.cost, 0, std::abs(node.cost), 0, 0};
+    Terms terms{node.now.cost, 0, std::abs(node.now.cost), 0, 0};
     add_constraints(t, violation, 0, terms);
     for (Index i = at.x(); i < at.multiplier(); ++i)
       terms.descent += (horizon_[Long::slope][i] + horizon_[Long::pull][i]) * step[i];
@@ -114,7 +114,7 @@ class MeritSearch {
   }
 
   Terms at_trial(Index t, Scalar length) const {
-    Terms terms{horizon_[t].values.cost};
+    Terms terms{horizon_[t].trial.values.cost};
     add_constraints(t, horizon_[Long::trial_violation], length, terms);
     for (const Row<Scalar>& row : horizon_[t].rows) terms.value += Spring<Scalar>(row, mu_(row.unit)).energy(row.trial);
     return terms;

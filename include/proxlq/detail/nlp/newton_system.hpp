@@ -50,7 +50,7 @@ class NewtonSystem {
     Node<Scalar>& node = horizon_[t];
     const StageShape& at = horizon_.at(t);
     Stage<Scalar>& lq = horizon_.lq(t);
-    const nonlinear::Derivatives<Scalar>& d = node.derivatives;
+    const nonlinear::Derivatives<Scalar>& d = node.linear.derivatives;
     node.curvature.in_use = with_curvature && node.curvature.is_held();
     if (node.curvature.in_use) {
       add_curvature(lq, cost_weight, d, node.curvature.reduced());
@@ -101,8 +101,8 @@ class NewtonSystem {
       const Index i = row.index - node.first_bound(), k = row.index - at.nc;
       if (i >= 0) rhs[at.x() + i] += force;
       if (i >= 0 || force == 0) continue;
-      for (Index j = 0; j < at.nx; ++j) rhs[at.x() + j] += force * node.derivatives.Gx(k, j);
-      for (Index j = 0; j < at.nu; ++j) rhs[at.u() + j] += force * node.derivatives.Gu(k, j);
+      for (Index j = 0; j < at.nx; ++j) rhs[at.x() + j] += force * node.linear.derivatives.Gx(k, j);
+      for (Index j = 0; j < at.nu; ++j) rhs[at.u() + j] += force * node.linear.derivatives.Gu(k, j);
     }
   }
 
@@ -132,8 +132,8 @@ class NewtonSystem {
     for (Row<Scalar>& row : node.rows) {
       const Index i = row.index - node.first_bound(), k = row.index - at.nc;
       Scalar change = i >= 0 ? step[i] : 0;
-      for (Index j = 0; j < at.nx && i < 0; ++j) change += node.derivatives.Gx(k, j) * step[j];
-      for (Index j = 0; j < at.nu && i < 0; ++j) change += node.derivatives.Gu(k, j) * step[at.nx + j];
+      for (Index j = 0; j < at.nx && i < 0; ++j) change += node.linear.derivatives.Gx(k, j) * step[j];
+      for (Index j = 0; j < at.nu && i < 0; ++j) change += node.linear.derivatives.Gu(k, j) * step[at.nx + j];
       row.change = row.sign * change;
     }
   }

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/detail/models/outputs.hpp"
 #include "proxlq/detail/nlp/rows.hpp"
 #include "proxlq/detail/nlp/stage_curvature.hpp"
@@ -26,37 +27,77 @@ struct Variables {
   }
 
   Vector<Scalar> x, u, costate, multiplier;
+  Scalar cost = 0;  // Only the iterate keeps it.
 };
 
-/// All the memory of one stage. It is sized for one model, and moves along the horizon with it.
+/// The last point at which a stage was evaluated, and what came of it.
 template <class Scalar>
-struct Node {
-  explicit Node(nonlinear::ModelPtr<Scalar> stage_model)
+struct TrialPoint {
+  explicit TrialPoint(const nonlinear::Shape<Scalar>& shape) : values(shape) {
+    x.setZero(shape.space->size()), u.setZero(shape.nu);
+    next.setZero(shape.next_nx() > 0 ? shape.next_space->size() : 0);
+  }
+
+  nonlinear::Point<Scalar> point() const { return {x, u, next}; }
+
+  Vector<Scalar> x, u, next;
+  nonlinear::Values<Scalar> values;
+  bool evaluated = false;
+  bool differentiated = false;  // The model's scratch has seen no call since the derivatives at the iterate.
+};
+
+/// A stage's first derivatives at the iterate.
+template <class Scalar>
+struct Linearization {
+  explicit Linearization(const nonlinear::Shape<Scalar>& shape) : derivatives(shape) {
+    gradient.setZero(shape.variables());
+  }
+
+  nonlinear::Derivatives<Scalar> derivatives;  // Its A to E are kept in the LQ stage.
+  Vector<Scalar> gradient;                     // Of multipliers . (dynamics, equalities, inequalities).
+};
+
+/// None outlives the work on a stage.
+template <class Scalar>
+struct Temporaries {
+  explicit Temporaries(const nonlinear::Shape<Scalar>& shape) : nearby(shape) {
+    step.setZero(shape.nx()), next_step.setZero(shape.next_nx()), gradient.setZero(shape.variables());
+  }
+
+  Vector<Scalar> step, next_step, gradient;
+  nonlinear::Derivatives<Scalar> nearby;  // At a nudged point.
+};
+
+/// A stage's part in finding the units; see units.hpp.
+template <class Scalar>
+struct ScalingPools {
+  static constexpr Index kEvidenceColumns = 5;
+
+  Matrix<Scalar> evidence;
+  Index state_pool = 0, control_pool = 0;  // The stages that hold the evidence for this one.
+  Index pooled_controls = 0;               // How many stages this one holds it for.
+};
+
+/// Storage that the subproblem borrows while the node is on the horizon.
+template <class Scalar>
+struct LentBlocks {
+  Stage<Scalar> lq;
+  Matrix<Scalar> G0;
+  Vector<Scalar> g0;
+};
+
+/// A stage's model, and where its variables lie.
+template <class Scalar>
+struct BoundModel {
+  explicit BoundModel(nonlinear::ModelPtr<Scalar> stage_model)
       : model(std::move(stage_model)),
         shape(model->shape()),
         nx(shape.nx()),
         flat(shape.space->flat_size() == shape.space->size()),
         next_flat(shape.next_space->flat_size() == shape.next_space->size()),
         scratch(model->make_scratch()),
-        values(shape),
-        now(shape),
-        best(shape),
-        derivatives(shape),
-        nearby(shape),
-        curvature(shape) {
-    if (!scratch) throw std::invalid_argument("proxlq: make_scratch() returned null");
-    const Index next_nx = shape.next_nx();
-    rows.reserve(static_cast<std::size_t>(2 * (shape.multipliers() - shape.equalities)));
-    given.resize(static_cast<std::size_t>(nx));
-    x = now.x, u = now.u, next.setZero(next_nx > 0 ? shape.next_space->size() : 0);
-    next_step.setZero(next_nx), step.setZero(nx), gradient.setZero(shape.variables());
-    scratch_gradient = gradient;
-    evidence.setZero(nx + shape.nu, kEvidenceColumns);
-    const nonlinear::Derivatives<Scalar>& d = derivatives;
-    lq.Q = d.Q, lq.S = d.S, lq.R = d.R, lq.q = d.q, lq.r = d.r;
-    lq.A.swap(derivatives.A), lq.B.swap(derivatives.B), lq.E.swap(derivatives.E), lq.f = next_step;
-    lq.C.swap(derivatives.C), lq.D.swap(derivatives.D), lq.h = values.equalities;
-    G0 = -Matrix<Scalar>::Identity(nx, nx), g0.setZero(nx);
+        given(static_cast<std::size_t>(nx)) {
+    if (!scratch) misuse("make_scratch() returned null");
   }
 
   bool implicit() const { return shape.dynamics == nonlinear::Dynamics::residual; }
@@ -72,39 +113,44 @@ struct Node {
   }
   bool is_plain(Index i) const { return flat || i >= nx - shape.space->flat_size(); }
 
-  static constexpr Index kEvidenceColumns = 5;
-
   nonlinear::ModelPtr<Scalar> model;
   const nonlinear::Shape<Scalar>& shape;
   Index nx;
   bool flat, next_flat;
   std::unique_ptr<nonlinear::Scratch> scratch;
   std::vector<char> given;
+};
 
-  // The last point evaluated, and what came of it.
-  Vector<Scalar> x, u, next;
-  nonlinear::Values<Scalar> values;
-  bool evaluated = false;
-  bool differentiated = false;  // The scratch has seen no call since the derivatives at the iterate.
+/// All the memory of one stage. It is sized for one model, and moves along the horizon with it.
+template <class Scalar>
+struct Node : BoundModel<Scalar> {
+  explicit Node(nonlinear::ModelPtr<Scalar> stage_model)
+      : BoundModel<Scalar>(std::move(stage_model)),
+        now(this->shape),
+        best(this->shape),
+        trial(this->shape),
+        linear(this->shape),
+        curvature(this->shape),
+        spare(this->shape) {
+    const nonlinear::Shape<Scalar>& sizes = this->shape;
+    rows.reserve(static_cast<std::size_t>(2 * (sizes.multipliers() - sizes.equalities)));
+    pools.evidence.setZero(sizes.nx() + sizes.nu, ScalingPools<Scalar>::kEvidenceColumns);
+    nonlinear::Derivatives<Scalar>& d = linear.derivatives;
+    Stage<Scalar>& lq = lent.lq;
+    lq.Q = d.Q, lq.S = d.S, lq.R = d.R, lq.q = d.q, lq.r = d.r;
+    lq.A.swap(d.A), lq.B.swap(d.B), lq.E.swap(d.E), lq.f = spare.next_step;
+    lq.C.swap(d.C), lq.D.swap(d.D), lq.h = trial.values.equalities;
+    lent.G0 = -Matrix<Scalar>::Identity(sizes.nx(), sizes.nx()), lent.g0.setZero(sizes.nx());
+  }
 
-  // The iterate, and the best one so far.
-  Variables<Scalar> now, best;
-  Scalar cost = 0;
+  Variables<Scalar> now, best;  // The iterate, and the best one so far.
   std::vector<Row<Scalar>> rows;
-  nonlinear::Derivatives<Scalar> derivatives;  // Its A to E are kept in the LQ stage.
-  nonlinear::Derivatives<Scalar> nearby;       // At a nudged point.
-  Vector<Scalar> gradient;                     // Of multipliers . (dynamics, equalities, inequalities).
+  TrialPoint<Scalar> trial;
+  Linearization<Scalar> linear;
   StageCurvature<Scalar> curvature;
-
-  Vector<Scalar> step, next_step, scratch_gradient;  // Temporaries.
-  Matrix<Scalar> evidence;                           // See units.hpp.
-  Index state_pool = 0, control_pool = 0;            // The stages that hold the evidence for this one.
-  Index pooled_controls = 0;                         // How many stages this one holds it for.
-
-  // Storage that the LQ problem borrows while the node is on the horizon.
-  Stage<Scalar> lq;
-  Matrix<Scalar> G0;
-  Vector<Scalar> g0;
+  Temporaries<Scalar> spare;
+  ScalingPools<Scalar> pools;
+  LentBlocks<Scalar> lent;
 };
 
 }  // namespace proxlq::detail::ocp

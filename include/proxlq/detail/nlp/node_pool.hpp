@@ -46,7 +46,7 @@ class NodePool {
     }
     NodePtr<Scalar> node = std::move(*found);
     spares_.erase(found);
-    node->evaluated = false;
+    node->trial.evaluated = false;
     return node;
   }
 

@@ -47,7 +47,7 @@ class OptimalityMeter {
   Optimality<Scalar> measure(bool gradients) const {
     return horizon_.sum([&](Index t) {
       Optimality<Scalar> part;
-      part.cost = horizon_[t].cost, part.worst_stage = t;
+      part.cost = horizon_[t].now.cost, part.worst_stage = t;
       const Scalar largest_term = add_equalities(t, part);
       for (const Row<Scalar>& row : horizon_[t].rows) add_row(row, part);
       if (gradients) add_gradient(t, largest_term, part);
@@ -90,10 +90,11 @@ class OptimalityMeter {
     add_violation(row.violation(), row.unit, size, part);
     Scalar force = row.is_equality() ? 0 : y;
     if (row.kind == RowKind::soft && g > 0) {
-      part.cost += row.soft_cost(g);
-      force = std::abs(row.linear + row.quadratic * g - y);
+      part.cost += row.soft.cost(g);
+      force = std::abs(row.soft.slope(g) - y);
     }
-    const Scalar surplus = row.kind == RowKind::soft ? y - row.linear - row.quadratic * larger<Scalar>(g, 0) : 0;
+    const Scalar surplus =
+        row.kind == RowKind::soft ? y - row.soft.linear - row.soft.quadratic * larger<Scalar>(g, 0) : 0;
     raise(part.complementarity, larger(surplus, smaller(force, std::abs(g))));
     raise(part.resolved_complementarity,
           larger(resolved(surplus, y), smaller(resolved(force, y), resolved(std::abs(g), size))));

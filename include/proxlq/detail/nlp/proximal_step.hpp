@@ -107,7 +107,7 @@ class ProximalStep {
       const Spring<Scalar> spring(row, mu_(row.unit));
       const Scalar miss = std::abs(spring.force(row.value + row.change) - law);
       const bool elsewhere =
-          spring.stiffness(row.value + row.change) != row.weight || (row.weight == 0 && miss > row.linear / 2);
+          spring.stiffness(row.value + row.change) != row.weight || (row.weight == 0 && miss > row.soft.linear / 2);
       moved += elsewhere && miss * row.unit > epsilon_power<Scalar>(6) * context_.system.cost_unit ? 1 : 0;
     }
     return moved;

@@ -4,8 +4,9 @@
 #include <cmath>
 #include <vector>
 
-#include "proxlq/nonlinear/stage_model.hpp"
 #include "proxlq/detail/base/numbers.hpp"
+#include "proxlq/detail/base/soft_penalty.hpp"
+#include "proxlq/nonlinear/stage_model.hpp"
 
 namespace proxlq::detail::ocp {
 
@@ -18,7 +19,7 @@ enum class RowKind : unsigned char {
 };
 
 /// The constraint g <= 0, or g = 0 for equal limits, where g = sign (quantity - limit). A soft row may have g > 0, at
-/// the cost linear g + quadratic g^2 / 2.
+/// the cost of its penalty.
 template <class Scalar>
 struct Row {
   Index index = 0;  // Its place in the stage's multiplier, where the two sides of a quantity add up.
@@ -26,7 +27,7 @@ struct Row {
   Scalar limit = 0;
   RowKind kind = RowKind::bound;
   bool one_sided = false;
-  Scalar linear = 0, quadratic = 0;
+  SoftPenalty<Scalar> soft;
 
   Scalar unit = 1;        // The typical size of the quantity.
   Scalar value = 0;       // g at the iterate.
@@ -47,7 +48,6 @@ struct Row {
   bool confines() const { return kind == RowKind::bound || kind == RowKind::fixed; }
   Scalar dual_change() const { return weight * change + offset; }
 
-  Scalar soft_cost(Scalar v) const { return v * (linear + quadratic * v / 2); }
   Scalar violation() const {
     return kind == RowKind::soft ? 0 : is_equality() ? std::abs(value) : larger<Scalar>(value, 0);
   }
@@ -62,15 +62,15 @@ void list_rows(const nonlinear::StageModel<Scalar>& model, const IsFree& is_free
     const Scalar lower = bounds.lower[i], upper = bounds.upper[i];
     const bool has_lower = lower > -unreachable, has_upper = upper < unreachable;
     if (!has_lower && !has_upper) return;
-    const Scalar linear = model.softness().linear[index], quadratic = model.softness().quadratic[index];
+    const SoftPenalty<Scalar> penalty{model.softness().linear[index], model.softness().quadratic[index]};
     const bool on_variable = index >= shape.equalities + shape.inequalities;
-    const bool soft = linear > 0 || quadratic > 0;
+    const bool soft = penalty.is_soft();
     const bool equal = lower == upper && !soft;
     const RowKind hard =
         on_variable ? (equal ? RowKind::fixed : RowKind::bound) : (equal ? RowKind::pinned : RowKind::hard);
     const RowKind kind = soft ? RowKind::soft : hard;
-    if (has_upper) rows.push_back({index, 1, upper, kind, !has_lower, linear, quadratic});
-    if (has_lower && !equal) rows.push_back({index, -1, lower, kind, !has_upper, linear, quadratic});
+    if (has_upper) rows.push_back({index, 1, upper, kind, !has_lower, penalty});
+    if (has_lower && !equal) rows.push_back({index, -1, lower, kind, !has_upper, penalty});
   };
   rows.clear();
   for (Index i = 0; i < shape.inequalities; ++i) add(shape.equalities + i, model.inequality_bounds(), i);

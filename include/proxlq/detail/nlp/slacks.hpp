@@ -19,8 +19,8 @@
 
 #include <cmath>
 
-#include "proxlq/detail/nlp/rows.hpp"
 #include "proxlq/detail/base/compiler.hpp"
+#include "proxlq/detail/nlp/rows.hpp"
 
 namespace proxlq::detail::ocp {
 
@@ -184,7 +184,7 @@ class Slacks {
     logarithms.add(row_.trial_slack / row_.reach);
     if (!is_soft()) return;
     row_.trial_excess = larger(excess, row_.trial + slack);
-    const Scalar cost = row_.soft_cost(row_.trial_excess);
+    const Scalar cost = row_.soft.cost(row_.trial_excess);
     measure.cost += cost, measure.magnitude += cost + row_.multiplier * (std::abs(row_.limit) + row_.unit);
     if (bars_excess()) logarithms.add(row_.trial_excess / row_.reach);
   }
@@ -219,16 +219,16 @@ class Slacks {
   bool is_soft() const { return row_.kind == RowKind::soft; }
   Scalar share_of_play() const { return is_soft() ? 0 : row_.confines() ? kPlayOfBound : 1; }
   bool is_resolved(Scalar g) const { return play_ - g > 1024 * kEpsilon<Scalar> * std::abs(row_.limit); }
-  bool bars_excess() const { return row_.linear > 0; }
+  bool bars_excess() const { return row_.soft.linear > 0; }
   Scalar damping() const { return row_.one_sided ? kDamping / larger(row_.reach, row_.unit) : 0; }
 
   Scalar residual(Scalar g, Scalar slack) const {
     return row_.kind == RowKind::hard ? g + slack - play_ : row_.kind == RowKind::pinned ? g : 0;
   }
 
-  Scalar excess_slope() const { return row_.linear + row_.quadratic * row_.excess; }
+  Scalar excess_slope() const { return row_.soft.slope(row_.excess); }
   Scalar excess_stiffness() const {
-    return row_.quadratic + (bars_excess() ? row_.excess_multiplier / row_.excess : 0);
+    return row_.soft.quadratic + (bars_excess() ? row_.excess_multiplier / row_.excess : 0);
   }
   Scalar excess_residual() const { return excess_slope() - row_.multiplier - (bars_excess() ? mu_ / row_.excess : 0); }
   Scalar excess_dual_change() const {

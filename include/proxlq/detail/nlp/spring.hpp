@@ -15,13 +15,13 @@ class Spring {
 
   Scalar force(Scalar g) const {
     const Scalar z = g + mu_ * row_.multiplier;
-    if (yields(z)) return (row_.linear + row_.quadratic * z) / (1 + row_.quadratic * mu_);
+    if (yields(z)) return (row_.soft.slope(z)) / (1 + row_.soft.quadratic * mu_);
     return pushes(z) ? z / mu_ : 0;
   }
 
   Scalar stiffness(Scalar g) const {
     const Scalar z = g + mu_ * row_.multiplier;
-    if (yields(z)) return row_.quadratic / (1 + row_.quadratic * mu_);
+    if (yields(z)) return row_.soft.quadratic / (1 + row_.soft.quadratic * mu_);
     return pushes(z) ? 1 / mu_ : 0;
   }
 
@@ -30,12 +30,12 @@ class Spring {
     const Scalar y = row_.multiplier, z = g + mu_ * y;
     const Scalar excess = yields(z) ? z - mu_ * force(g) : 0;
     const Scalar stretch = pushes(z) ? g - excess : -mu_ * y;
-    return row_.soft_cost(excess) + stretch * (y + stretch / (2 * mu_));
+    return row_.soft.cost(excess) + stretch * (y + stretch / (2 * mu_));
   }
 
  private:
   bool pushes(Scalar z) const { return z > 0 || row_.is_equality(); }
-  bool yields(Scalar z) const { return row_.kind == RowKind::soft && z > mu_ * row_.linear; }
+  bool yields(Scalar z) const { return row_.kind == RowKind::soft && z > mu_ * row_.soft.linear; }
 
   const Row<Scalar>& row_;
   Scalar mu_;

@@ -65,11 +65,13 @@ class Units {
   };
 
   /// A row for each variable, and a column for each member of Evidence.
-  Matrix<Scalar>& pool(Index t, Index Node<Scalar>::*which) { return horizon_[horizon_[t].*which].evidence; }
+  Matrix<Scalar>& pool(Index t, Index ScalingPools<Scalar>::*which) {
+    return horizon_[horizon_[t].pools.*which].pools.evidence;
+  }
 
   Evidence evidence(Index t, Index i) {
     const Node<Scalar>& node = horizon_[t];
-    Matrix<Scalar>& e = pool(t, i < node.nx ? &Node<Scalar>::state_pool : &Node<Scalar>::control_pool);
+    Matrix<Scalar>& e = pool(t, i < node.nx ? &ScalingPools<Scalar>::state_pool : &ScalingPools<Scalar>::control_pool);
     const Index row = i < node.nx ? i : e.rows() - (node.nx + node.shape.nu - i);
     return {e(row, 0), e(row, 1), e(row, 2), e(row, 3), e(row, 4)};
   }
@@ -77,16 +79,16 @@ class Units {
   /// The first stage of each size holds the evidence for all.
   void form_pools() {
     for (Index t = 0; t < horizon_.size(); ++t) {
-      const auto first_alike = [&](Index StageShape::*size, Index Node<Scalar>::*pool) {
-        if (t > 0 && horizon_.at(t - 1).*size == horizon_.at(t).*size) return horizon_[t - 1].*pool;
+      const auto first_alike = [&](Index StageShape::*size, Index ScalingPools<Scalar>::*pool) {
+        if (t > 0 && horizon_.at(t - 1).*size == horizon_.at(t).*size) return horizon_[t - 1].pools.*pool;
         Index first = 0;
         while (horizon_.at(first).*size != horizon_.at(t).*size) ++first;
         return first;
       };
-      horizon_[t].state_pool = first_alike(&StageShape::nx, &Node<Scalar>::state_pool);
-      horizon_[t].control_pool = first_alike(&StageShape::nu, &Node<Scalar>::control_pool);
-      horizon_[t].pooled_controls = 0;
-      ++horizon_[horizon_[t].control_pool].pooled_controls;
+      horizon_[t].pools.state_pool = first_alike(&StageShape::nx, &ScalingPools<Scalar>::state_pool);
+      horizon_[t].pools.control_pool = first_alike(&StageShape::nu, &ScalingPools<Scalar>::control_pool);
+      horizon_[t].pools.pooled_controls = 0;
+      ++horizon_[horizon_[t].pools.control_pool].pools.pooled_controls;
     }
   }
 
@@ -94,8 +96,8 @@ class Units {
   void for_each_pool(const Visit& visit) {
     for (Index t = 0; t < horizon_.size(); ++t) {
       const Node<Scalar>& node = horizon_[t];
-      const Index end = node.nx + (node.control_pool == t ? node.shape.nu : 0);
-      for (Index i = node.state_pool == t ? 0 : node.nx; i < end; ++i) visit(evidence(t, i));
+      const Index end = node.nx + (node.pools.control_pool == t ? node.shape.nu : 0);
+      for (Index i = node.pools.state_pool == t ? 0 : node.nx; i < end; ++i) visit(evidence(t, i));
     }
   }
 
@@ -177,10 +179,10 @@ class Units {
     horizon_.for_each([&](Index t) { trace_stage(t); });
     for (Index t = 0; t + 1 < horizon_.size(); ++t) {
       const Node<Scalar>& node = horizon_[t];
-      pool(t + 1, &Node<Scalar>::state_pool).col(3).head(node.next_step.size()) += node.next_step;
-      pool(t, &Node<Scalar>::state_pool).col(4).head(node.nx) += node.scratch_gradient.head(node.nx);
-      pool(t, &Node<Scalar>::control_pool).col(4).tail(node.shape.nu) +=
-          node.scratch_gradient.segment(node.nx, node.shape.nu);
+      pool(t + 1, &ScalingPools<Scalar>::state_pool).col(3).head(node.spare.next_step.size()) += node.spare.next_step;
+      pool(t, &ScalingPools<Scalar>::state_pool).col(4).head(node.nx) += node.spare.gradient.head(node.nx);
+      pool(t, &ScalingPools<Scalar>::control_pool).col(4).tail(node.shape.nu) +=
+          node.spare.gradient.segment(node.nx, node.shape.nu);
     }
   }
 
@@ -198,14 +200,14 @@ class Units {
 
     // A state tells nothing about its own unit.
     const bool has_namesakes = at.next == at.nx;
-    if (has_namesakes) node.step = lq.A.diagonal(), lq.A.diagonal().setZero();
-    Vector<Scalar>&caused = node.next_step, &causing = node.scratch_gradient;
+    if (has_namesakes) node.spare.step = lq.A.diagonal(), lq.A.diagonal().setZero();
+    Vector<Scalar>&caused = node.spare.next_step, &causing = node.spare.gradient;
     caused.setZero(), causing.setZero();
     kernels.add_squares(span(caused), view(lq.A), squares, false);
     kernels.add_squares(span(caused), view(lq.B), squares + at.nx, false);
     kernels.add_squares(span(causing).segment(0, at.nx), view(lq.A), weights, true);
     kernels.add_squares(span(causing).segment(at.nx, at.nu), view(lq.B), weights, true);
-    if (has_namesakes) lq.A.diagonal() = node.step;
+    if (has_namesakes) lq.A.diagonal() = node.spare.step;
     for (Index i = 0; i < at.next && at.implicit; ++i) caused[i] *= std::pow(per_state(lq, i), 2);
   }
 
@@ -235,7 +237,8 @@ class Units {
 
   Scalar bend(Index t, Index i) {
     const Node<Scalar>& node = horizon_[t];
-    return std::abs(i < node.nx ? node.derivatives.Q(i, i) : node.derivatives.R(i - node.nx, i - node.nx));
+    return std::abs(i < node.nx ? node.linear.derivatives.Q(i, i)
+                                : node.linear.derivatives.R(i - node.nx, i - node.nx));
   }
 
   void spread_to_variables() {
@@ -281,7 +284,7 @@ class Units {
     for (Index i = 0; i < at.costates && t == 0; ++i) unit[i] = unit[at.x() + i];
     for (Row<Scalar>& row : node.rows) {
       const Index i = row.index - node.first_bound();
-      const nonlinear::Derivatives<Scalar>& d = node.derivatives;
+      const nonlinear::Derivatives<Scalar>& d = node.linear.derivatives;
       row.unit = i >= 0 ? unit[at.x() + i] : reach(d.Gx, d.Gu, row.index - at.nc, std::abs(row.value));
     }
   }

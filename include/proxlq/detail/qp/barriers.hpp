@@ -24,11 +24,11 @@ class Barriers {
         if (!is_finite(side.bound)) continue;
         side.now.slack = larger(sign * (side.bound - point_.v[i]), size / limit.unit);
         side.now.force = size * (size / side.now.slack);
-        if (limit.linear > 0) {
-          side.now.relief = larger(limit.linear, size * limit.unit);
+        if (limit.soft.linear > 0) {
+          side.now.relief = larger(limit.soft.linear, size * limit.unit);
           side.now.excess = size * (size / side.now.relief);
         }
-        products_ += limit.linear > 0 ? 2 : 1;
+        products_ += limit.soft.linear > 0 ? 2 : 1;
         all_.push_back(side);
       }
     }
@@ -73,9 +73,9 @@ class Barriers {
       const Limit<Scalar>& limit = limits_[side.limit];
       const auto [slack, force, excess, relief] = side.now;
       if (limit.is_soft()) {
-        const Scalar imbalance = limit.linear + limit.quadratic * excess - force - relief;
-        const bool has_relief = limit.linear > 0;
-        side.give = has_relief ? excess / (limit.quadratic * excess + relief) : 1 / limit.quadratic;
+        const Scalar imbalance = limit.soft.slope(excess) - force - relief;
+        const bool has_relief = limit.soft.linear > 0;
+        side.give = has_relief ? excess / (limit.soft.quadratic * excess + relief) : 1 / limit.soft.quadratic;
         side.drift = side.give * ((has_relief ? side.excess_goal / guarded(excess) : 0) - imbalance);
       }
       side.weight = force / (slack + force * side.give);
@@ -114,7 +114,7 @@ class Barriers {
         if (now.force / before.force <= now.slack / before.slack || now.force <= strongest) continue;
         strongest = now.force;
         const bool beyond =
-            limits_[i].linear > 0 ? now.excess / before.excess > now.relief / before.relief : limits_[i].is_soft();
+            limits_[i].soft.linear > 0 ? now.excess / before.excess > now.relief / before.relief : limits_[i].is_soft();
         piece = static_cast<Piece>((side->sign > 0 ? 1 : -1) * (beyond ? 2 : 1));
       }
       changes += limits_[i].is_same(std::exchange(point_.piece[i], piece), piece) ? 0 : 1;
@@ -198,7 +198,7 @@ class Barriers {
       step.slack = (side.slack_goal - side.now.slack * step.force) / side.now.force;
       step.excess = side.give * step.force + side.drift;
       watch(side.now.slack, step.slack), watch(side.now.force, step.force);
-      if (!(limits_[side.limit].linear > 0)) continue;
+      if (!(limits_[side.limit].soft.linear > 0)) continue;
       step.relief = (side.excess_goal - side.now.relief * step.excess) / side.now.excess;
       watch(side.now.excess, step.excess), watch(side.now.relief, step.relief);
     }

@@ -152,8 +152,8 @@ class Certificates {
                           : vanishes(limit.position) ? 0
                                                      : newton_[LongVector::residual][limit.position];
       if (rate == 0 || !is_finite(rate > 0 ? limit.upper : limit.lower)) continue;
-      if (!limit.is_soft() || limit.quadratic > 0) return false;
-      slope += limit.linear * std::abs(rate);
+      if (!limit.is_soft() || limit.soft.quadratic > 0) return false;
+      slope += limit.soft.linear * std::abs(rate);
     }
     return slope < -std::sqrt(tolerance_) * terms;
   }

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cmath>
+#include <stdexcept>
 
 #include "proxlq/detail/lq/check_values.hpp"
 #include "proxlq/qp/solution.hpp"
@@ -66,19 +67,40 @@ PROXLQ_NOINLINE void check_multiplier_sizes(const qp::Problem<Scalar>& problem, 
 template <class Scalar>
 using LimitValues = std::array<Scalar, 4>;
 
+/// An entry of a Range whose bounds leave no value, or that has a negative weight.
+struct BadLimit {
+  Index stage, entry;
+  LimitKind kind;
+  RangePart part;  ///< `lower` for the bounds, or else the weight.
+  double value, upper;
+
+  /// name(kind, part) gives the words for a member of a Range.
+  template <class Name>
+  MisuseText text(const Name& name) const {
+    if (part != RangePart::lower) {
+      return misuse_text("stage %td: entry %td of %s is %g; a weight must not be negative", stage, entry,
+                         name(kind, part), value);
+    }
+    return misuse_text("stage %td: entry %td of the limits leaves no value: %s is %g, and %s is %g", stage, entry,
+                       name(kind, part), value, name(kind, RangePart::upper), upper);
+  }
+};
+
+struct LimitMisuse : std::invalid_argument {
+  explicit LimitMisuse(const BadLimit& limit) : std::invalid_argument(limit.text(name_of).data()), cause(limit) {}
+
+  BadLimit cause;
+};
+
 /// For an entry that is not in order. Throws for its misuse, or else returns the part that is not finite.
 template <class Scalar>
 PROXLQ_COLD RangePart diagnose_limit(Index t, LimitKind kind, Index i, const LimitValues<Scalar>& values) {
   const auto [lower, upper, linear, quadratic] = values;
   if (lower > upper || lower > kLargest<Scalar> || upper < -kLargest<Scalar>) {
-    misuse("stage %td: entry %td of the limits leaves no value: %s is %g, and %s is %g", t, i,
-           name_of(kind, RangePart::lower), lower, name_of(kind, RangePart::upper), upper);
+    throw LimitMisuse({t, i, kind, RangePart::lower, double(lower), double(upper)});
   }
-  if (linear < 0 || quadratic < 0) {
-    misuse("stage %td: entry %td of %s is %g; a weight must not be negative", t, i,
-           name_of(kind, linear < 0 ? RangePart::soft_linear : RangePart::soft_quadratic),
-           linear < 0 ? linear : quadratic);
-  }
+  if (linear < 0) throw LimitMisuse({t, i, kind, RangePart::soft_linear, double(linear), 0});
+  if (quadratic < 0) throw LimitMisuse({t, i, kind, RangePart::soft_quadratic, double(quadratic), 0});
   if (std::isnan(lower) || std::isnan(upper)) return std::isnan(lower) ? RangePart::lower : RangePart::upper;
   return is_finite(linear) ? RangePart::soft_quadratic : RangePart::soft_linear;
 }

@@ -23,8 +23,8 @@ PROXLQ_COLD void find_exact_gains(const QpNewton<Scalar>& newton) {
     const qp::Limits<Scalar>& own = newton.problem().limits[static_cast<std::size_t>(t)];
     for (; i >= 0 && newton.limits()[i].stage == t; --i) {
       const Limit<Scalar>& limit = newton.limits()[i];
-      if (piece[i] == Piece::inside || (!is_pinned(piece[i]) && limit.quadratic == 0)) continue;
-      const Scalar mu = is_pinned(piece[i]) ? 0 : 1 / guarded(limit.quadratic);
+      if (piece[i] == Piece::inside || (!is_pinned(piece[i]) && limit.soft.quadratic == 0)) continue;
+      const Scalar mu = is_pinned(piece[i]) ? 0 : 1 / guarded(limit.soft.quadratic);
       if (limit.is_row()) recursion.add_row(view(own.Gx), view(own.Gu), memory.entry_of(limit), mu);
       if (!limit.is_row()) recursion.add_bound(limit.position - newton.shape()[t].x(), mu);
     }

@@ -110,7 +110,7 @@ class InteriorPoint {
     for (Index i = 0; i < limits_.size(); ++i) {
       const Scalar violation = limits_[i].unit * limits_[i].violation(point_.v[i]);
       size = larger(size, violation);
-      if (violation > 0) force = larger(force, limits_[i].linear / limits_[i].unit);
+      if (violation > 0) force = larger(force, limits_[i].soft.linear / limits_[i].unit);
     }
     return size > 0 ? larger(size, std::sqrt(size) * std::sqrt(force)) : 1;
   }

@@ -90,7 +90,7 @@ class QpLayout {
   static bool is_sound(const Limit<Scalar>& limit) {
     const auto is_weight = [](Scalar weight) { return weight >= 0 && kInfinity > weight; };
     return limit.upper >= limit.lower && kInfinity > limit.lower && limit.upper > -kInfinity &&
-           is_weight(limit.linear) && is_weight(limit.quadratic);
+           is_weight(limit.soft.linear) && is_weight(limit.soft.quadratic);
   }
 
   void read_range(const qp::Problem<Scalar>& problem, const qp::Range<Scalar>& range, Index t, LimitKind kind,
@@ -104,14 +104,13 @@ class QpLayout {
       };
       Limit<Scalar> limit{entry(range.lower, -kInfinity),
                           entry(range.upper, kInfinity),
-                          entry(range.soft_linear, 0),
-                          entry(range.soft_quadratic, 0),
+                          {entry(range.soft_linear, 0), entry(range.soft_quadratic, 0)},
                           first + i,
                           static_cast<int>(t),
                           kind};
       if (!is_sound(limit)) {
         const RangePart part =
-            diagnose_limit<Scalar>(t, kind, i, {limit.lower, limit.upper, limit.linear, limit.quadratic});
+            diagnose_limit<Scalar>(t, kind, i, {limit.lower, limit.upper, limit.soft.linear, limit.soft.quadratic});
         if (result) result = {qp::Status::not_finite, 0, t, name_of(kind, part), i};
         continue;
       }

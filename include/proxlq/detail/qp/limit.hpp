@@ -12,6 +12,7 @@
 #include <cstdint>
 #include <limits>
 
+#include "proxlq/detail/base/soft_penalty.hpp"
 #include "proxlq/detail/qp/check_limits.hpp"
 
 namespace proxlq::detail {
@@ -31,7 +32,7 @@ struct Law {
 template <class Scalar>
 struct Limit {
   Scalar lower, upper;
-  Scalar linear, quadratic;
+  SoftPenalty<Scalar> soft;
   Index position;  ///< In a long vector: of v itself, or of a row's multiplier.
   int stage;
   LimitKind kind;
@@ -39,24 +40,24 @@ struct Limit {
   Scalar inertia = 0;  ///< The curvature of the cost of moving v by the controls, where that has been estimated.
 
   bool is_row() const { return kind == LimitKind::rows; }
-  bool is_soft() const { return linear > 0 || quadratic > 0; }
+  bool is_soft() const { return soft.is_soft(); }
   bool is_equality() const { return lower == upper && !is_soft(); }
   Scalar bound(Piece piece) const { return is_upper(piece) ? upper : lower; }
   Scalar violation(Scalar v) const { return larger({v - upper, lower - v, Scalar(0)}); }
 
   /// The largest force that holds v at a bound.
-  Scalar strength() const { return is_soft() ? linear : std::numeric_limits<Scalar>::infinity(); }
+  Scalar strength() const { return is_soft() ? soft.linear : std::numeric_limits<Scalar>::infinity(); }
 
   /// y beyond a bound.
   Scalar slope(Piece piece, Scalar v) const {
-    return (is_upper(piece) ? linear : -linear) + quadratic * (v - bound(piece));
+    return (is_upper(piece) ? soft.linear : -soft.linear) + soft.quadratic * (v - bound(piece));
   }
 
   /// The step from (v, y) onto a piece. A stiff spring stands in for a pinned one.
   Law<Scalar> law(Piece piece, Scalar v, Scalar y, Scalar stiffness) const {
     if (piece == Piece::inside) return {0, -y};
     if (is_pinned(piece)) return {stiffness, stiffness * (v - bound(piece))};
-    return {quadratic, slope(piece, v) - y};
+    return {soft.quadratic, slope(piece, v) - y};
   }
 
   /// The piece that a multiplier belongs to.
@@ -93,7 +94,7 @@ struct Limit {
   Scalar nearest_on(Piece piece, Scalar y) const {
     if (is_pinned(piece)) return nearest_multiplier(bound(piece), y);
     if (piece == Piece::inside) return 0;
-    const Scalar push = quadratic > 0 ? larger(is_upper(piece) ? y : -y, linear) : linear;
+    const Scalar push = soft.quadratic > 0 ? larger(is_upper(piece) ? y : -y, soft.linear) : soft.linear;
     return is_upper(piece) ? push : -push;
   }
 
@@ -102,7 +103,7 @@ struct Limit {
     if (y == 0) return smaller(larger(wanted, lower), upper);
     const Scalar excess = std::abs(y) - strength();
     if (excess < 0) return y > 0 ? upper : lower;
-    if (quadratic > 0) return y > 0 ? upper + excess / quadratic : lower - excess / quadratic;
+    if (soft.quadratic > 0) return y > 0 ? upper + excess / soft.quadratic : lower - excess / soft.quadratic;
     return y > 0 ? larger(wanted, upper) : smaller(wanted, lower);
   }
 };

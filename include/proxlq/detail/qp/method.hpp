@@ -162,7 +162,7 @@ class QpMethod {
     for (Index t = 0; t <= shape.horizon(); ++t) std::fill(b + shape[t].x(), b + shape[t].multiplier(), Scalar(0));
     for (Limit<Scalar>& limit : newton_.limits()) {
       if (limit.is_soft()) limit.lower = -kInfinity, limit.upper = kInfinity;
-      limit.linear = 0, limit.quadratic = limit.unit * limit.unit;
+      limit.soft.linear = 0, limit.soft.quadratic = limit.unit * limit.unit;
     }
     memory_.costless = true;
     budget_.keep(false);

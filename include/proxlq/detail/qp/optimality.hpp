@@ -89,10 +89,11 @@ class OptimalityTest {
     const Scalar v = point.v[i] = limit.is_row() ? residual_[at] : point.z[at];
     if (limit.is_row()) {
       own[at] = v - limit.nearest_value(point.y[i], v);
-      if (std::abs(point.y[i]) >= limit.strength()) terms_[at] += ratio_or_zero(std::abs(point.y[i]), limit.quadratic);
+      if (std::abs(point.y[i]) >= limit.strength())
+        terms_[at] += ratio_or_zero(std::abs(point.y[i]), limit.soft.quadratic);
     } else {
       own[at] += point.y[i] = limit.nearest_multiplier(v, -residual_[at]);
-      if (v > limit.upper || v < limit.lower) terms_[at] += limit.quadratic * std::abs(v);
+      if (v > limit.upper || v < limit.lower) terms_[at] += limit.soft.quadratic * std::abs(v);
     }
     if (point.y[i] == 0) return;
     const Scalar bound = point.y[i] > 0 ? limit.upper : limit.lower;

@@ -40,7 +40,7 @@ PROXLQ_COLD void scale_by_linear_cost(const QpNewton<Scalar>& newton) {
   Scalar of_limits = 0;
   for (const Limit<Scalar>& limit : newton.limits()) {
     const Scalar size = limit.is_row() ? units[limit.position] : 1 / units[limit.position];
-    of_limits = larger(of_limits, size * (limit.linear + size * limit.quadratic));
+    of_limits = larger(of_limits, size * (limit.soft.linear + size * limit.soft.quadratic));
   }
   const Scalar root = std::sqrt(count > 0 ? std::exp(logarithms / count) : of_limits);
   if (!(root > 0 && is_finite(root))) return;

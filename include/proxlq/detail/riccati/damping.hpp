@@ -101,7 +101,6 @@ class Damping {
   /// V = U^-1 Pc = Pc - Pc (Pc + I / mu)^-1 Pc is what a stage leaves whose Q, S and R are all Pc, with a shift of
   /// 1 / mu on R. So U = mu Lw Dw Lw'. That difference cancels once mu Pc is large; V is then found by solving with U.
   PROXLQ_NOINLINE Curvature<Scalar> factor_directly() const {
-    const EliminationLayout& own = task_.factors.plan.layout;
     const View<Scalar> V = square(Sheet::curvature), root = square(Sheet::root);
     const View<Scalar> Pc{square(Sheet::spare).data, size_, size_, size_};
     algebra_.copy(Pc, V);
@@ -110,28 +109,12 @@ class Damping {
     for (Index i = 0; i < size_; ++i)
       largest = larger(largest, std::abs(Pc(i, i))), shifts[i] = 0, shifts[size_ + i] = 1 / mu_;
     const bool cancels = mu_ * largest > 1;
-    const EliminationLayout layout{own.ny,
-                                   own.ny,
-                                   0,
-                                   0,
-                                   static_cast<int>(whole_blocks(size_)),
-                                   static_cast<int>(columns().stride),
-                                   own.V_stride,
-                                   0,
-                                   own.lower_V,
-                                   false};
-    Factoring<Scalar> blocks{Pc.data,
-                             Pc.data,
-                             Pc.data,
-                             nullptr,
-                             nullptr,
-                             shifts,
-                             nullptr,
-                             CurvatureForm::whole,
-                             {epsilon_power<Scalar>(6), 0},
-                             V.data,
-                             own.lower_V && !cancels ? root.data : nullptr,
-                             &algebra_.lookahead()};
+    const EliminationLayout layout = layout_of(algebra_.padding(), {size_, size_, 0}, 0);
+    Factoring<Scalar> blocks;
+    blocks.Q = blocks.S = blocks.R = Pc.data;
+    blocks.shifts = shifts, blocks.tolerance[0] = epsilon_power<Scalar>(6);
+    blocks.P = V.data, blocks.root = layout.lower_P && !cancels ? root.data : nullptr;
+    blocks.lookahead = &algebra_.lookahead();
     if (!algebra_.kernels().any_stage.factor(
             {layout, nullptr, nullptr, nullptr, columns().data, inverse_diagonal().data, task_.work.scratch()},
             blocks)) {

@@ -6,10 +6,6 @@
 
 namespace proxlq::detail {
 
-/// A cost-to-go matrix of many vectors is stored as its lower triangle and used through its Cholesky factor, which
-/// saves a fifth of a stage's operations. For a smaller one the pivots take longer than that, and it is stored whole.
-inline bool is_triangular(Padding padding, Index size) { return size > kShortState && 2 * size >= 11 * padding.width; }
-
 /// Whether a horizon of such stages and their factors is well beyond a second-level cache.
 template <class Scalar>
 bool outgrows_cache(const StageShape& at, Index horizon) {
@@ -33,17 +29,7 @@ struct StagePlan {
     const Padding padding{table.width};
     const Index gains = at.nu + at.nc;
     const Index top = whole_blocks(at.nx);
-    const auto narrow = [](Index size) { return static_cast<int>(size); };
-    layout = {narrow(at.nx),
-              narrow(at.nu),
-              narrow(at.nc),
-              narrow(at.next),
-              narrow(top),
-              narrow(padding.stride(top + gains)),
-              narrow(padding.stride(at.nx)),
-              narrow(padding.stride(at.next)),
-              is_triangular(padding, at.nx),
-              is_triangular(padding, at.next)};
+    layout = layout_of(padding, {at.nx, at.nu, at.nc}, at.next);
     if (table.short_stages != nullptr) kernels = table.short_stages->for_layout(layout, table.width);
     layout.fetches = kernels == nullptr || (at.nx > 2 * kBlock && outgrows_cache<Scalar>(at, horizon));
     is_plain = kernels != nullptr && !at.implicit;

@@ -37,18 +37,12 @@ class SparseStage {
     // [Sh C'; Rh D'; D -mu] = [Lx; Lw] Dw Lw',  and  P = Qh - Lx Dw Lx'
     const bool wants_root = !Plain && layout.lower_P && another_follows && task_.mu.dynamics == 0;
     Scalar* const shifts = task_.work.vector(Line::shifts, 0).data;
-    Factoring<Scalar> blocks{H.Q.data,
-                             H.S.data,
-                             H.R.data,
-                             nullptr,
-                             nullptr,
-                             task_.mu.shifts(task_.shape, shifts),
-                             shifts + nx() + nu(),
-                             V.form,
-                             {kPivotTolerance<Scalar>, 0},
-                             task_.factors.memory,
-                             wants_root ? task_.work.matrix(Sheet::root, 0, 0).data : nullptr,
-                             &algebra_.lookahead()};
+    Factoring<Scalar> blocks;
+    blocks.Q = H.Q.data, blocks.S = H.S.data, blocks.R = H.R.data;
+    blocks.shifts = task_.mu.shifts(task_.shape, shifts), blocks.mu = shifts + nx() + nu();
+    blocks.form = V.form, blocks.tolerance[0] = kPivotTolerance<Scalar>;
+    blocks.P = task_.factors.memory, blocks.root = wants_root ? task_.work.matrix(Sheet::root, 0, 0).data : nullptr;
+    blocks.lookahead = &algebra_.lookahead();
     if (nc() > 0) add_rows(blocks, shifts + nx() + nu());
     const bool suspect = may_cancel(task_, H.R);
     if (Plain && suspect) return false;
