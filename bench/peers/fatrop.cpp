@@ -1,12 +1,12 @@
 // fatrop's Riccati solve with constraints, at its best: x0 is eliminated, it does not refine, and filling its matrices
 // is not timed.
 #include <fatrop/linear_algebra/linear_algebra.hpp>
-#include <fatrop/ocp/aug_system_solver.hpp>
-#include <fatrop/ocp/dims.hpp>
-#include <fatrop/ocp/hessian.hpp>
-#include <fatrop/ocp/jacobian.hpp>
-#include <fatrop/ocp/problem_info.hpp>
-#include <fatrop/ocp/type.hpp>
+#include <fatrop/nlp/aug_system_solver.hpp>
+#include <fatrop/nlp/dims.hpp>
+#include <fatrop/nlp/hessian.hpp>
+#include <fatrop/nlp/jacobian.hpp>
+#include <fatrop/nlp/problem_info.hpp>
+#include <fatrop/nlp/type.hpp>
 #include <memory>
 #include <string>
 #include <vector>

@@ -28,8 +28,9 @@ inline CoreCosts measure_core_costs(double seconds) {
   std::vector<double> numbers(4 * kNumbers, 1.0);
   const auto block = [&](Index core) { return numbers.data() + 2 * kNumbers * static_cast<std::size_t>(core); };
   const auto rounds = [&](int count, const auto& work) {
-    team.run(2, [&](const auto& crew) {
-      for (int round = 0; round < count; ++round) crew.each(2, [&](Index task, int /*thread*/) { work(round, task); });
+    team.run(2, [&](const auto& member) {
+      for (int round = 0; round < count; ++round)
+        member.each(2, [&](Index task, int /*thread*/) { work(round, task); });
     });
   };
   const auto idle = [](int /*round*/, Index /*task*/) {};
@@ -42,7 +43,7 @@ inline CoreCosts measure_core_costs(double seconds) {
     });
   };
   const auto wait_in_runtime = [&] {
-    team.run(2, [](const auto& /*crew*/) {
+    team.run(2, [](const auto& /*member*/) {
       for (int round = 0; round < kRounds; ++round) proxlq::detail::Team::barrier();
     });
   };

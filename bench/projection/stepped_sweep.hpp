@@ -67,7 +67,7 @@ class TimedTeam {
     int late = 0;
     for (std::size_t i = 0; i + 1 < ends.size(); ++i) {
       const auto is_early = [&](const Samples& task) {
-        return ends[i] - median(task) > proxlq::detail::Meeting::kPatience;
+        return ends[i] - median(task) > proxlq::detail::SpinBarrier::kPatience;
       };
       late += std::any_of(times_[i].begin(), times_[i].end(), is_early) ? 1 : 0;
     }

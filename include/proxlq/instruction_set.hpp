@@ -17,7 +17,7 @@ namespace proxlq {
 
 enum class InstructionSet {
   automatic,  ///< The best one that the processor has.
-  eigen,      ///< Eigen expressions: any scalar, any compiler.
+  eigen,      ///< The portable kernels, on single numbers: any scalar, any compiler.
   baseline,   ///< 128-bit vectors of the compilation target.
   avx2,       ///< AVX2 with FMA.
   avx512,     ///< AVX-512 F, BW, DQ and VL.

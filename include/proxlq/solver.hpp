@@ -83,8 +83,8 @@ class Solver {
   template <class>
   friend class ParametricSolver;
 
-  /// Also makes room for `lanes` right-hand sides at once.
-  Solver(const Problem<Scalar>& problem, const Options& options, Index lanes, detail::SameIndex /*unused*/);
+  /// Also makes room for `panel_width` right-hand sides at once.
+  Solver(const Problem<Scalar>& problem, const Options& options, Index panel_width, detail::SameIndex /*unused*/);
 
   detail::Engine<Scalar> engine_;
 };
@@ -102,9 +102,9 @@ Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, d
     : Solver(problem, options, 0, same) {}
 
 template <class Scalar>
-Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, Index lanes,
+Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, Index panel_width,
                        detail::SameIndex /*unused*/)
-    : engine_(problem, options, lanes) {}
+    : engine_(problem, options, panel_width) {}
 
 template <class Scalar>
 Result Solver<Scalar>::solve(const Problem<Scalar>& problem, Solution<Scalar>& solution, Scalar hessian) {

@@ -20,18 +20,18 @@ using PiecesArgument = std::vector<std::tuple<std::size_t, Index, Index, Strided
 
 using SettingsArgument = std::tuple<int, double, std::optional<int>, double, bool>;
 
-inline Sizes to_sizes(const SizesArgument& argument) {
+inline ProblemSizes to_sizes(const SizesArgument& argument) {
   const auto& [nx, nu, nc, rows, start] = argument;
   if (nu.size() != nx.size() || nc.size() != nx.size() || rows.size() != nx.size())
     misuse("the sizes differ in number");
-  Sizes sizes{{}, rows, start};
+  ProblemSizes sizes{{}, rows, start};
   for (std::size_t t = 0; t < nx.size(); ++t) sizes.stages.push_back({nx[t], nu[t], nc[t]});
   return sizes;
 }
 
-inline Slot to_slot(std::size_t number) {
+inline BlockSlot to_slot(std::size_t number) {
   if (number >= kSlotNames.size()) misuse("there is no block number %td", number);
-  return static_cast<Slot>(number);
+  return static_cast<BlockSlot>(number);
 }
 
 /// The pieces point into the argument's arrays.

@@ -2,7 +2,7 @@
 #include <utility>
 
 #include "arguments.hpp"
-#include "crew.hpp"
+#include "batch_threads.hpp"
 #include "module.hpp"
 
 namespace proxlq::detail::python {
@@ -17,7 +17,7 @@ struct Group {
         pieces(to_pieces(std::get<1>(argument))),
         members(std::get<2>(argument)) {}
 
-  Sizes sizes;
+  ProblemSizes sizes;
   std::vector<Piece> pieces;
   Index members;
 };

@@ -8,19 +8,19 @@ namespace {
 
 constexpr int kRangeParts = 4;
 
-int range_offset(Slot slot) { return static_cast<int>(slot) - static_cast<int>(Slot::first_range); }
+int range_offset(BlockSlot slot) { return static_cast<int>(slot) - static_cast<int>(BlockSlot::first_range); }
 
-Matrix<double>& matrix_of(QpProblem& problem, Slot slot, std::size_t t) {
+Matrix<double>& matrix_of(QpProblem& problem, BlockSlot slot, std::size_t t) {
   Stage<double>& s = problem.stages[t];
   qp::Limits<double>& limits = problem.limits[t];
   const std::array all{&s.Q, &s.S, &s.R, &s.A, &s.B, &s.E, &s.C, &s.D, &problem.G0, &limits.Gx, &limits.Gu};
   return *all[static_cast<std::size_t>(slot)];
 }
 
-Vector<double>& vector_of(QpProblem& problem, Slot slot, std::size_t t) {
-  if (slot < Slot::first_range) {
+Vector<double>& vector_of(QpProblem& problem, BlockSlot slot, std::size_t t) {
+  if (slot < BlockSlot::first_range) {
     Stage<double>& s = problem.stages[t];
-    return *std::array{&s.q, &s.r, &s.f, &s.h, &problem.g0}[static_cast<int>(slot) - static_cast<int>(Slot::q)];
+    return *std::array{&s.q, &s.r, &s.f, &s.h, &problem.g0}[static_cast<int>(slot) - static_cast<int>(BlockSlot::q)];
   }
   qp::Limits<double>& limits = problem.limits[t];
   qp::Range<double>& range = *std::array{&limits.x, &limits.u, &limits.rows}[range_offset(slot) / kRangeParts];
@@ -29,19 +29,19 @@ Vector<double>& vector_of(QpProblem& problem, Slot slot, std::size_t t) {
 }
 
 /// The rows and columns of a block, whether it is present or not.
-std::pair<Index, Index> shape_of(const QpProblem& problem, Slot slot, std::size_t t) {
+std::pair<Index, Index> shape_of(const QpProblem& problem, BlockSlot slot, std::size_t t) {
   const auto [nx, nu, nc] = problem.stages[t].dims();
   const Index next = problem.stages[t].f.size();
   const Index rows = problem.limits[t].row_count();
   const Index start = problem.g0.size();
-  if (slot >= Slot::first_range) return {std::array{nx, nu, rows}[range_offset(slot) / kRangeParts], 1};
+  if (slot >= BlockSlot::first_range) return {std::array{nx, nu, rows}[range_offset(slot) / kRangeParts], 1};
   const std::array heights{nx, nx, nu, next, next, next, nc, nc, start, rows, rows, nx, nu, next, nc, start};
   const std::array widths{nx, nu, nu, nx, nu, next, nx, nu, nx, nx, nu};
   const auto at = static_cast<std::size_t>(slot);
   return {heights[at], is_matrix(slot) ? widths[at] : 1};
 }
 
-Block present_block(QpProblem& problem, Slot slot, Index t) {
+Block present_block(QpProblem& problem, BlockSlot slot, Index t) {
   const auto at = static_cast<std::size_t>(t);
   const auto [rows, cols] = shape_of(problem, slot, at);
   if (is_matrix(slot)) {
@@ -116,7 +116,7 @@ void copy(Block to, const double* from, Index row_stride, Index column_stride, A
 
 }  // namespace
 
-QpProblem make_problem(const Sizes& sizes) {
+QpProblem make_problem(const ProblemSizes& sizes) {
   QpProblem problem(sizes.stages);
   check_size("the number of rows of G0", sizes.start);
   problem.G0 = -Matrix<double>::Identity(sizes.start, sizes.stages[0].nx);
@@ -128,7 +128,7 @@ QpProblem make_problem(const Sizes& sizes) {
   return problem;
 }
 
-Block block_of(QpProblem& problem, Slot slot, Index t) {
+Block block_of(QpProblem& problem, BlockSlot slot, Index t) {
   const auto view = [](auto& dense) { return Block(dense.data(), dense.rows(), dense.cols()); };
   const auto at = static_cast<std::size_t>(t);
   return is_matrix(slot) ? view(matrix_of(problem, slot, at)) : view(vector_of(problem, slot, at));
@@ -136,7 +136,7 @@ Block block_of(QpProblem& problem, Slot slot, Index t) {
 
 void check_piece(const QpProblem& problem, const Piece& piece, Index members) {
   const auto fits = [&](Piece::Axis axis, Index size) { return piece.extent[axis] == size || piece.extent[axis] == 1; };
-  const Index stages = piece.slot == Slot::G0 || piece.slot == Slot::g0 ? 1 : problem.horizon() + 1;
+  const Index stages = piece.slot == BlockSlot::G0 || piece.slot == BlockSlot::g0 ? 1 : problem.horizon() + 1;
   bool sound = piece.first >= 0 && piece.count >= 0 && piece.count <= stages - piece.first &&
                fits(Piece::member, members) && fits(Piece::stage, piece.count);
   for (Index k = 0; k < piece.count && sound; ++k) {

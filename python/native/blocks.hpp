@@ -10,14 +10,14 @@ namespace proxlq::detail::python {
 
 using QpProblem = qp::Problem<double>;
 
-struct Sizes {
+struct ProblemSizes {
   std::vector<StageDims> stages;
   std::vector<Index> rows;  ///< The limited rows of each stage.
   Index start = 0;          ///< The rows of G0.
 };
 
 /// Matrices, then vectors, then the four vectors of each of the three ranges.
-enum class Slot { Q, S, R, A, B, E, C, D, G0, Gx, Gu, q, r, f, h, g0, first_range };
+enum class BlockSlot { Q, S, R, A, B, E, C, D, G0, Gx, Gu, q, r, f, h, g0, first_range };
 
 constexpr std::array<const char*, 28> kSlotNames{"Q",
                                                  "S",
@@ -48,8 +48,10 @@ constexpr std::array<const char*, 28> kSlotNames{"Q",
                                                  "g_soft_linear",
                                                  "g_soft_quadratic"};
 
-inline bool is_matrix(Slot slot) { return slot < Slot::q; }
-inline bool is_limit(Slot slot) { return slot >= Slot::first_range || slot == Slot::Gx || slot == Slot::Gu; }
+inline bool is_matrix(BlockSlot slot) { return slot < BlockSlot::q; }
+inline bool is_limit(BlockSlot slot) {
+  return slot >= BlockSlot::first_range || slot == BlockSlot::Gx || slot == BlockSlot::Gu;
+}
 
 /// A problem's own numbers, column by column.
 using Block = Eigen::Map<Matrix<double>>;
@@ -58,7 +60,7 @@ using Block = Eigen::Map<Matrix<double>>;
 struct Piece {
   enum Axis { member, stage, row, column };
 
-  Slot slot = Slot::Q;
+  BlockSlot slot = BlockSlot::Q;
   Index first = 0, count = 0;
   double* data = nullptr;
   std::array<Index, 4> extent{1, 1, 1, 1};
@@ -68,7 +70,7 @@ struct Piece {
 };
 
 /// Zeros, with x_0 = 0 and no limits.
-QpProblem make_problem(const Sizes& sizes);
+QpProblem make_problem(const ProblemSizes& sizes);
 
 /// Throws unless the piece fits the problem, in a batch of `members`. The calls below rely on it.
 void check_piece(const QpProblem& problem, const Piece& piece, Index members);
@@ -79,6 +81,6 @@ void load_piece(QpProblem& problem, const Piece& piece, Index member);
 void add_to_piece(QpProblem& problem, const Piece& piece, Index member);
 
 /// Has no entries where an optional block is absent.
-Block block_of(QpProblem& problem, Slot slot, Index t);
+Block block_of(QpProblem& problem, BlockSlot slot, Index t);
 
 }  // namespace proxlq::detail::python

@@ -38,11 +38,11 @@ Program from_address(std::size_t inputs, std::size_t outputs, std::uintptr_t add
 }
 
 /// A kind of stage. The solver shares its code, and holds no Python object.
-struct Kind {
+struct StageKind {
   /// `sizes` are those of x, u, the next x (-1 without dynamics), the equalities, the inequalities and the data. The
   /// rows of `table` are the lower and upper limits and the two soft weights of the inequalities, x and u.
-  Kind(const std::array<Index, 6>& sizes, bool implicit, const std::vector<RoutineArgument>& routines,
-       const Packed& table) {
+  StageKind(const std::array<Index, 6>& sizes, bool implicit, const std::vector<RoutineArgument>& routines,
+            const Packed& table) {
     using nonlinear::Dynamics;
     const auto [nx, nu, next, nh, ng, data] = sizes;
     const Dynamics dynamics = next < 0 ? Dynamics::none : implicit ? Dynamics::residual : Dynamics::next_state;
@@ -81,11 +81,11 @@ const char* name_of(nonlinear::Status status) {
 
 class NonlinearSolver {
  public:
-  NonlinearSolver(const std::vector<const Kind*>& kinds, std::vector<Index> free_states, std::vector<double> p_min,
+  NonlinearSolver(const std::vector<const StageKind*>& kinds, std::vector<Index> free_states, std::vector<double> p_min,
                   std::vector<double> p_max)
       : p_min_(std::move(p_min)), p_max_(std::move(p_max)) {
     if (kinds.empty() || p_min_.size() != p_max_.size()) misuse("the stages or the parameters' bounds are incomplete");
-    for (const Kind* kind : kinds) stages_.push_back(kind->make_stage(watch_));
+    for (const StageKind* kind : kinds) stages_.push_back(kind->make_stage(watch_));
     problem_.stages.assign(stages_.begin(), stages_.end());
     problem_.x0.setZero(stages_[0]->shape().nx());
     problem_.free_states = std::move(free_states);
@@ -212,10 +212,11 @@ class NonlinearSolver {
 void bind_nonlinear(nb::module_& module) {
   module.attr("OPERATIONS") = nb::cast(std::vector<std::string>(kOperationNames.begin(), kOperationNames.end()));
   nb::class_<Program>(module, "Program").def_static("from_tape", &from_tape).def_static("from_address", &from_address);
-  nb::class_<Kind>(module, "Kind")
+  nb::class_<StageKind>(module, "Kind")
       .def(nb::init<const std::array<Index, 6>&, bool, const std::vector<RoutineArgument>&, const Packed&>());
   nb::class_<NonlinearSolver>(module, "NonlinearSolver")
-      .def(nb::init<const std::vector<const Kind*>&, std::vector<Index>, std::vector<double>, std::vector<double>>())
+      .def(nb::init<const std::vector<const StageKind*>&, std::vector<Index>, std::vector<double>,
+                    std::vector<double>>())
       .def("configure", &NonlinearSolver::configure)
       .def("solve", &NonlinearSolver::solve, nb::arg("x0"), nb::arg("data"), nb::arg("start").none(),
            nb::arg("plan").noconvert(), nb::arg("hears_signals"))

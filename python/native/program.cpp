@@ -92,13 +92,13 @@ Program::Program(std::size_t inputs, std::size_t outputs, std::size_t registers,
 Program::Program(std::size_t inputs, std::size_t outputs, Generated generated, const std::array<std::size_t, 4>& work)
     : inputs_(inputs), outputs_(outputs), work_(work), generated_(generated) {}
 
-void Program::make_room(Workspace& workspace) const {
+void Program::make_room(ProgramWorkspace& workspace) const {
   enlarge(workspace.input, inputs_), enlarge(workspace.output, outputs_);
   enlarge(workspace.inputs, work_[0] + 1), enlarge(workspace.outputs, work_[1] + 1);
   enlarge(workspace.integers, work_[2]), enlarge(workspace.reals, work_[3]);
 }
 
-void Program::run(Workspace& w) const {
+void Program::run(ProgramWorkspace& w) const {
   if (generated_ == nullptr) return interpret(w.input.data(), w.output.data(), w.reals.data());
   w.inputs[0] = w.input.data(), w.outputs[0] = w.output.data();
   if (generated_(w.inputs.data(), w.outputs.data(), w.integers.data(), w.reals.data(), 0) != 0) {

@@ -24,7 +24,7 @@ class Program {
   using Integer = long long;
   using Generated = int (*)(const double** inputs, double** outputs, Integer* integers, double* reals, int memory);
 
-  struct Workspace {
+  struct ProgramWorkspace {
     std::vector<double> input, output, reals;
     std::vector<Integer> integers;
     std::vector<const double*> inputs;
@@ -42,10 +42,10 @@ class Program {
   std::size_t outputs() const { return outputs_; }
 
   /// Only ever enlarges it, so that one workspace can serve several programs.
-  void make_room(Workspace& workspace) const;
+  void make_room(ProgramWorkspace& workspace) const;
 
   /// From the workspace's input to its output, which is NaN if generated code fails.
-  void run(Workspace& workspace) const;
+  void run(ProgramWorkspace& workspace) const;
 
  private:
   void interpret(const double* input, double* output, double* registers) const;

@@ -63,7 +63,7 @@ class ProgramStage : public nonlinear::StageModel<double> {
 
  private:
   struct Room : nonlinear::Scratch {
-    Program::Workspace workspace;
+    Program::ProgramWorkspace workspace;
   };
 
   /// Adds the routine's results to the blocks.
@@ -71,7 +71,7 @@ class ProgramStage : public nonlinear::StageModel<double> {
   void run(const Routine& routine, const nonlinear::Point<double>& at, const nonlinear::Weights<double>* weights,
            nonlinear::Scratch& scratch, Blocks&... blocks) const {
     const double start = watch_.now();
-    Program::Workspace& workspace = static_cast<Room&>(scratch).workspace;
+    Program::ProgramWorkspace& workspace = static_cast<Room&>(scratch).workspace;
     double* input = workspace.input.data();
     const auto read = [&](const auto& vector) { input = std::copy_n(vector.data(), vector.size(), input); };
     read(at.x), read(at.u);

@@ -69,7 +69,7 @@ struct Session::Solvers {
   std::optional<QpProblem> gradient;
 };
 
-Session::Session(const Sizes& sizes, const Settings& settings, const std::atomic<bool>& stop)
+Session::Session(const ProblemSizes& sizes, const Settings& settings, const std::atomic<bool>& stop)
     : problem_(make_problem(sizes)),
       plan_(problem_),
       settings_(settings),

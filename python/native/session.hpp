@@ -37,7 +37,7 @@ struct Report {
 class Session {
  public:
   /// A QP solve ends early once `stop` is set.
-  Session(const Sizes& sizes, const Settings& settings, const std::atomic<bool>& stop);
+  Session(const ProblemSizes& sizes, const Settings& settings, const std::atomic<bool>& stop);
   ~Session();
 
   QpProblem& problem() { return problem_; }

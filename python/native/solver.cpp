@@ -94,7 +94,7 @@ class LoopSolver {
   static constexpr double kBrief = 0.1;  ///< Seconds that Ctrl-C may wait.
 
   struct Shared {
-    Shared(const Sizes& sizes, const Settings& settings) : session(sizes, settings, stop) {}
+    Shared(const ProblemSizes& sizes, const Settings& settings) : session(sizes, settings, stop) {}
 
     std::atomic<bool> stop{false};
     Session session;

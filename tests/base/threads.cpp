@@ -151,13 +151,13 @@ TEST_CASE("no round begins before the last has ended, however late a thread is",
   const Index tasks = team.size();
   std::vector<int> done(static_cast<std::size_t>(2 * tasks), 0);
   std::atomic<int> early{0};
-  team.run(tasks, [&](const auto& crew) {
+  team.run(tasks, [&](const auto& member) {
     for (int round = 1; round <= kRounds; ++round) {
-      crew.each(tasks, [&](Index task, int /*thread*/) {
+      member.each(tasks, [&](Index task, int /*thread*/) {
         for (Index other = 0; other < tasks; ++other) early += done[2 * other + (round - 1) % 2] != round - 1 ? 1 : 0;
 
         // From no delay to twice the time for which the others spin.
-        const double delay = round % tasks == task ? detail::Meeting::kPatience * (round % 21) / 10 : 0;
+        const double delay = round % tasks == task ? detail::SpinBarrier::kPatience * (round % 21) / 10 : 0;
         const detail::Stopwatch watch;
         while (watch.elapsed() < delay) std::this_thread::yield();
         done[2 * task + round % 2] = round;

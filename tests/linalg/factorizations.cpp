@@ -28,10 +28,10 @@ TEST_CASE("the indefinite factorization counts the inertia and solves, in any un
     for (const Index zero : {0, 1}) {
       const Index negative = (size - zero) * (size % 4) / 3;
       CAPTURE(to_string(set), size, negative, zero);
-      Dense units = Dense::Zero(size, size);
-      for (Index i = 0; i < size; ++i) units(i, i) = std::ldexp(1.0, static_cast<int>(i * 7 % 41) - 20);
-      const Dense M = times(units, times(with_inertia(negative, zero, size), units));
-      std::vector<double> memory(static_cast<std::size_t>(detail::Ldlt<double>::room({k.table.width}, size)));
+      Dense scales = Dense::Zero(size, size);
+      for (Index i = 0; i < size; ++i) scales(i, i) = std::ldexp(1.0, static_cast<int>(i * 7 % 41) - 20);
+      const Dense M = times(scales, times(with_inertia(negative, zero, size), scales));
+      std::vector<double> memory(static_cast<std::size_t>(detail::Ldlt<double>::capacity({k.table.width}, size)));
       const detail::Ldlt<double> ldlt(k.algebra, memory.data(), size);
       k.algebra.copy(ldlt.matrix(), k.exact(lower_part(M, kUnread)).view());
       const detail::Inertia inertia = ldlt.factor();
@@ -45,14 +45,14 @@ TEST_CASE("the indefinite factorization counts the inertia and solves, in any un
       REQUIRE(inertia.negative == negative);
       REQUIRE(inertia.zero == 0);
       const Dense X = random_dense(3, size);
-      const Dense inverse_units = units.diagonal().cwiseInverse().asDiagonal();
-      const Dense right = times(times(X, inverse_units), M);
+      const Dense inverse_scales = scales.diagonal().cwiseInverse().asDiagonal();
+      const Dense right = times(times(X, inverse_scales), M);
       auto panel = k.padded(right);
       auto vector = k.exact(flipped(right.topRows(1)));
       ldlt.solve_negated(panel.view());
       ldlt.solve_negated(vector.span());
-      REQUIRE(distance(times(panel.values(), units), -X) < 1e-11);
-      REQUIRE(distance(times(units, vector.values()), -flipped(X.topRows(1))) < 1e-11);
+      REQUIRE(distance(times(panel.values(), scales), -X) < 1e-11);
+      REQUIRE(distance(times(scales, vector.values()), -flipped(X.topRows(1))) < 1e-11);
     }
   }
 }
@@ -67,14 +67,14 @@ TEMPLATE_TEST_CASE("inversion pivots where it must, and refuses a singular matri
     M.diagonal().setConstant(1e-9);
     for (Index i = 0; i < size; ++i) M(i, (i + offset) % size) = static_cast<double>(size);
     auto scratch = k.blank(size, detail::kBlock);
-    auto room = k.blank(size, detail::whole_blocks(size));
-    const detail::View<TestType> out = room.view().segment(0, size);
+    auto capacity = k.blank(size, detail::whole_blocks(size));
+    const detail::View<TestType> out = capacity.view().segment(0, size);
     CHECK(k.table.invert_transposed(out, k.exact(M).view(), scratch.data()) == (offset == 0));
     const auto inverts = [&] {
       return detail::invert_transposed<TestType>(k.algebra, out, k.exact(M).view(), scratch.view());
     };
     REQUIRE(inverts());
-    REQUIRE(distance(times(M, flipped(room.values().leftCols(size))), -Dense::Identity(size, size)) <
+    REQUIRE(distance(times(M, flipped(capacity.values().leftCols(size))), -Dense::Identity(size, size)) <
             kRounding<TestType> / 2);
     M.row(size / 2).setZero();
     REQUIRE_FALSE(inverts());

@@ -55,9 +55,9 @@ constexpr double kUnread = std::numeric_limits<double>::quiet_NaN();
 /// A matrix whose padding is NaN, so a kernel that lets padding into a result fails. Without padding it ends where its
 /// memory does, for the sanitizer to see any overrun.
 template <class Scalar>
-class Sheet {
+class PaddedMatrix {
  public:
-  Sheet(const Dense& values, detail::Padding padding)
+  PaddedMatrix(const Dense& values, detail::Padding padding)
       : rows_(values.rows()),
         cols_(values.cols()),
         stride_(padding(rows_)),
@@ -93,9 +93,9 @@ struct Bench {
 
   explicit Bench(InstructionSet set) : table(detail::kernel_table<Scalar>(set)) {}
 
-  Sheet<Scalar> padded(const Dense& values) const { return {values, {table.width}}; }
-  Sheet<Scalar> exact(const Dense& values) const { return {values, {1}}; }
-  Sheet<Scalar> blank(Index rows, Index cols) const { return padded(Dense::Constant(rows, cols, kUnread)); }
+  PaddedMatrix<Scalar> padded(const Dense& values) const { return {values, {table.width}}; }
+  PaddedMatrix<Scalar> exact(const Dense& values) const { return {values, {1}}; }
+  PaddedMatrix<Scalar> blank(Index rows, Index cols) const { return padded(Dense::Constant(rows, cols, kUnread)); }
 
   /// A size with several vectors and every tail.
   Index tallest() const { return 4 * table.width + 5; }

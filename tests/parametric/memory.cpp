@@ -100,7 +100,7 @@ TEST_CASE("a solver has room for dense factors if its first problem needs them, 
     CHECK(relative_error(run.point(), dense_solve(assemble(hard))) < accuracy<double>);
     const auto factors = detail::EngineAccess::of(run.solver).kkt().factors().stages[3];
     REQUIRE(factors.is_dense);
-    return factors.stash.size >= detail::DenseStage<double>::stash_size(4, 4);
+    return factors.cache.size >= detail::DenseStage<double>::cache_size(4, 4);
   };
   CHECK(keeps_factors(hard, false));
   CHECK(keeps_factors(easy, true));

@@ -1,4 +1,4 @@
-// The kernels of a whole stage, at every size across the bands, the short stages and the switch to triangular storage.
+// The kernels of a whole stage, at every size across the row panels, the short stages and the triangular storage.
 
 #include <set>
 

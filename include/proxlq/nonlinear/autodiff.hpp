@@ -14,8 +14,8 @@ namespace proxlq::nonlinear {
 
 /// A ContinuousModel from function(x, u, xdot), for the integrators. Its state is in R^NX.
 template <int NX, int NU, class Scalar = double, class Function>
-std::shared_ptr<detail::ocp::DifferentiatedRate<Scalar, NX, NU, Function>> autodiff_rate(Function function) {
-  return std::make_shared<detail::ocp::DifferentiatedRate<Scalar, NX, NU, Function>>(std::move(function));
+std::shared_ptr<detail::nlp::DifferentiatedRate<Scalar, NX, NU, Function>> autodiff_rate(Function function) {
+  return std::make_shared<detail::nlp::DifferentiatedRate<Scalar, NX, NU, Function>>(std::move(function));
 }
 
 /// A StageModel from function(at, out), whose arguments have the members of Point and Values. The template's arguments
@@ -23,7 +23,7 @@ std::shared_ptr<detail::ocp::DifferentiatedRate<Scalar, NX, NU, Function>> autod
 template <int NX, int NU, Dynamics Kind = Dynamics::none, int Equalities = 0, int Inequalities = 0, int NextNX = NX,
           class Scalar = double, class Function>
 std::shared_ptr<StageModel<Scalar>> autodiff_stage(Function function) {
-  using Stage = detail::ocp::DifferentiatedStage<Scalar, NX, NU, Kind, Equalities, Inequalities, NextNX, Function>;
+  using Stage = detail::nlp::DifferentiatedStage<Scalar, NX, NU, Kind, Equalities, Inequalities, NextNX, Function>;
   return std::make_shared<Stage>(std::move(function));
 }
 

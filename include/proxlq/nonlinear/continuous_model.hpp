@@ -7,7 +7,7 @@
 
 #include "proxlq/nonlinear/stage_model.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 template <class Size, std::size_t Samples>
 class IntegratedStage;
 }
@@ -46,7 +46,7 @@ class ContinuousModel {
 
  private:
   template <class, std::size_t>
-  friend class detail::ocp::IntegratedStage;
+  friend class detail::nlp::IntegratedStage;
 
   /// Tells a scratch which stage it serves, and so which bounds hold.
   virtual void serve(const StageModel<Scalar>& /*stage*/, Scratch& /*scratch*/) const {}

@@ -52,7 +52,7 @@ DerivativeCheck check_derivatives(const Model& model, const Vector<typename Mode
   require("x", x.size(), shape.space->size());
   require("u", u.size(), shape.nu);
   if (shape.dynamics == Dynamics::residual) require("next", next.size(), shape.next_space->size());
-  detail::ocp::DerivativeChecker<Scalar, DerivativeCheck> checker(model, {x, u, next}, options.tolerance);
+  detail::nlp::DerivativeChecker<Scalar, DerivativeCheck> checker(model, {x, u, next}, options.tolerance);
   checker.check_first_order();
   if (checker.worst()) checker.check_cost_hessian(options.exact_cost_hessian);
   if (checker.worst()) checker.check_curvature();

@@ -11,14 +11,14 @@ namespace proxlq::nonlinear {
 /// variables they cost about 2 n evaluations, and 2 n^2 for the Hessian of the cost.
 template <class Model, class Scalar = typename Model::Scalar>
 std::shared_ptr<StageModel<Scalar>> finite_differences(const std::shared_ptr<Model>& model) {
-  return std::make_shared<detail::ocp::DifferencedStage<Scalar>>(model);
+  return std::make_shared<detail::nlp::DifferencedStage<Scalar>>(model);
 }
 
 /// The same for a continuous model, whose space and number of controls are those of `shape`.
 template <class Model, class Scalar = typename Model::Scalar>
 std::shared_ptr<ContinuousModel<Scalar>> finite_differences(const std::shared_ptr<Model>& model,
                                                             const Shape<typename Model::Scalar>& shape) {
-  return std::make_shared<detail::ocp::DifferencedRate<Scalar>>(model, shape);
+  return std::make_shared<detail::nlp::DifferencedRate<Scalar>>(model, shape);
 }
 
 }  // namespace proxlq::nonlinear

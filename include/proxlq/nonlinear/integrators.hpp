@@ -17,7 +17,7 @@ namespace proxlq::nonlinear {
 template <class Model, class Scalar = typename Model::Scalar>
 std::shared_ptr<StageModel<Scalar>> rk4(std::shared_ptr<Model> model, ModelPtr<typename Model::Scalar> terms,
                                         typename Model::Scalar dt) {
-  return std::make_shared<detail::ocp::Rk4<detail::ocp::SizesOf<Model>>>(std::move(model), std::move(terms), dt);
+  return std::make_shared<detail::nlp::Rk4<detail::nlp::SizesOf<Model>>>(std::move(model), std::move(terms), dt);
 }
 
 /// For a state (positions, velocities) whose two halves have equal tangent sizes: the velocities take an Euler step,
@@ -26,7 +26,7 @@ template <class Model, class Scalar = typename Model::Scalar>
 std::shared_ptr<StageModel<Scalar>> semi_implicit_euler(std::shared_ptr<Model> model,
                                                         ModelPtr<typename Model::Scalar> terms,
                                                         typename Model::Scalar dt) {
-  using Stage = detail::ocp::SemiImplicitEuler<detail::ocp::SizesOf<Model>>;
+  using Stage = detail::nlp::SemiImplicitEuler<detail::nlp::SizesOf<Model>>;
   return std::make_shared<Stage>(std::move(model), std::move(terms), dt);
 }
 
@@ -35,7 +35,7 @@ template <class Model, class Scalar = typename Model::Scalar>
 std::shared_ptr<StageModel<Scalar>> implicit_midpoint(std::shared_ptr<Model> model,
                                                       ModelPtr<typename Model::Scalar> terms,
                                                       typename Model::Scalar dt) {
-  using Stage = detail::ocp::ImplicitMidpoint<detail::ocp::SizesOf<Model>>;
+  using Stage = detail::nlp::ImplicitMidpoint<detail::nlp::SizesOf<Model>>;
   return std::make_shared<Stage>(std::move(model), std::move(terms), dt);
 }
 

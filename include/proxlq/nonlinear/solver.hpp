@@ -50,20 +50,20 @@ class Solver {
   void set_options(Options options);
 
  private:
-  using State = detail::ocp::GainState;
+  using State = detail::nlp::GainState;
 
   static Options checked(Options options);
 
   Options options_;
-  std::unique_ptr<detail::ocp::Horizon<Scalar>> horizon_;
-  detail::ocp::LastSystem<Scalar> system_;
-  detail::ocp::TrajectoryShifter<Scalar> shifter_;
+  std::unique_ptr<detail::nlp::Horizon<Scalar>> horizon_;
+  detail::nlp::LastSystem<Scalar> system_;
+  detail::nlp::TrajectoryShifter<Scalar> shifter_;
 };
 
 template <class Scalar>
 Solver<Scalar>::Solver(const Problem<Scalar>& problem, Options options, detail::SameAllocator /*unused*/)
     : options_(checked(std::move(options))),
-      horizon_(std::make_unique<detail::ocp::Horizon<Scalar>>(problem, options_.lq)) {}
+      horizon_(std::make_unique<detail::nlp::Horizon<Scalar>>(problem, options_.lq)) {}
 
 template <class Scalar>
 Solver<Scalar>::Solver(Solver&& other) noexcept = default;
@@ -76,21 +76,21 @@ Solver<Scalar>::~Solver() = default;
 
 template <class Scalar>
 Result Solver<Scalar>::solve(const Problem<Scalar>& problem, Trajectory<Scalar>& trajectory) {
-  detail::ocp::check_fit(detail::ocp::checked(problem), trajectory);
+  detail::nlp::check_fit(detail::nlp::checked(problem), trajectory);
   system_.state = State::none;
   horizon_->bind(problem);
-  return detail::ocp::Method<Scalar>(*horizon_, system_, options_, problem.parameters, trajectory).run(problem);
+  return detail::nlp::Method<Scalar>(*horizon_, system_, options_, problem.parameters, trajectory).run(problem);
 }
 
 template <class Scalar>
 void Solver<Scalar>::shift(Problem<Scalar>& problem, Trajectory<Scalar>& trajectory, ModelPtr<Scalar> last) {
-  detail::ocp::check_fit(detail::ocp::checked(problem), trajectory);
+  detail::nlp::check_fit(detail::nlp::checked(problem), trajectory);
   const std::size_t n = problem.stages.size() - 1;
   const ModelPtr<Scalar> before = problem.stages[n - 1];
   if (!last) last = before;
-  detail::ocp::check_link(n - 1, *before, *last);
-  detail::ocp::check_link(n - 1, *last, *problem.stages[n]);
-  detail::ocp::check_parameters(n - 1, *last, problem.parameters);
+  detail::nlp::check_link(n - 1, *before, *last);
+  detail::nlp::check_link(n - 1, *last, *problem.stages[n]);
+  detail::nlp::check_parameters(n - 1, *last, problem.parameters);
   system_.state = State::none;
   horizon_->rotate();
   shifter_.shift(trajectory, before->shape(), last->shape());
@@ -114,7 +114,7 @@ MatrixView<Scalar> Solver<Scalar>::feedback(Index t) {
   if (t < 0 || t + 1 >= horizon_->size()) {
     detail::misuse("stage %td has no feedback gain", t);
   }
-  if (system_.state == State::linearized) detail::ocp::factor_for_gains(*horizon_, system_, options_);
+  if (system_.state == State::linearized) detail::nlp::factor_for_gains(*horizon_, system_, options_);
   if (system_.state != State::factored) throw std::logic_error("proxlq: feedback needs a usable solve just before it");
   const detail::View<Scalar> Kt = horizon_->kkt().gain(horizon_->subproblem().lq, t);
   return {Kt.data, horizon_->at(t).nu, Kt.rows, {1, Kt.stride}};

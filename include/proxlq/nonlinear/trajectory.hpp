@@ -14,7 +14,7 @@ struct Trajectory {
 
   /// The naive guess: x0 in every stage of its size, the neutral point in any other, and zero for all else.
   explicit Trajectory(const Problem<Scalar>& problem) {
-    for (const ModelPtr<Scalar>& model : detail::ocp::checked(problem).stages) {
+    for (const ModelPtr<Scalar>& model : detail::nlp::checked(problem).stages) {
       const Shape<Scalar>& shape = model->shape();
       const bool like_first = shape.space->size() == problem.x0.size() && shape.nx() == problem.stages[0]->shape().nx();
       x.push_back(like_first ? problem.x0 : shape.space->neutral());

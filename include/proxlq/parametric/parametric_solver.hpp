@@ -44,7 +44,7 @@ class ParametricSolver : public Solver<Scalar> {
 
   /// Moves `solution` along the sensitivities, from its own theta to that plus `step`. The result is exact.
   Result move_by(const Vector<Scalar>& step, Solution<Scalar>& solution) {
-    const detail::Shape& shape = sensitivities_.shape("move_by");
+    const detail::KktShape& shape = sensitivities_.shape("move_by");
     detail::expect_size(0, "the step of theta", step, sensitivities_.parameters());
     check_shape(shape, solution);
     detail::NonFiniteSearch search;
@@ -62,7 +62,7 @@ class ParametricSolver : public Solver<Scalar> {
   /// Finds the value function, from the solution for theta = 0 and the last sensitivities. `value` then returns it.
   Result find_value(const Problem<Scalar>& problem, const ParameterTerms<Scalar>& terms,
                     const Solution<Scalar>& solution) {
-    const detail::Shape& shape = sensitivities_.shape("find_value");
+    const detail::KktShape& shape = sensitivities_.shape("find_value");
     engine().check_factors("find_value", problem, &solution);
     check_shape(shape, solution);
     detail::check_terms(problem, terms, sensitivities_.parameters());
@@ -109,7 +109,7 @@ class ParametricSolver : public Solver<Scalar> {
     return parameters;
   }
 
-  static void check_shape(const detail::Shape& shape, const Solution<Scalar>& solution) {
+  static void check_shape(const detail::KktShape& shape, const Solution<Scalar>& solution) {
     const auto count = static_cast<std::size_t>(shape.horizon()) + 1;
     detail::expect_count("the solution's ", "x", solution.x.size(), count);
     for (Index t = 0; t <= shape.horizon(); ++t) {
@@ -123,7 +123,7 @@ class ParametricSolver : public Solver<Scalar> {
   detail::Engine<Scalar>& engine() { return detail::EngineAccess::of(*this); }
 
   const detail::StageShape& stage(const char* call, Index t, Index missing = 0) const {
-    const detail::Shape& shape = sensitivities_.shape(call);
+    const detail::KktShape& shape = sensitivities_.shape(call);
     detail::check_stage(call, t, shape.horizon() - missing);
     return shape[t];
   }
@@ -140,7 +140,7 @@ class ParametricSolver : public Solver<Scalar> {
     value_.Sigma.setZero(parameters, parameters);
     value_.p.setZero(nx);
     value_.sigma.setZero(parameters);
-    scratch_.reserve(detail::ValueAssembly<Scalar>::room(engine().algebra().padding(), parameters, nx));
+    scratch_.reserve(detail::ValueAssembly<Scalar>::capacity(engine().algebra().padding(), parameters, nx));
   }
 
   detail::Sensitivities<Scalar> sensitivities_;

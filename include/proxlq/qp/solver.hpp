@@ -63,7 +63,7 @@ class Solver {
   void write(Solution<Scalar>& solution);
   void follow_sizes(const Problem<Scalar>& problem);
   bool has_same_sizes(const Problem<Scalar>& problem);
-  void choose_pieces(const Solution<Scalar>& solution);
+  void choose_active_set(const Solution<Scalar>& solution);
   bool factor_at_solution(const char* call, const Problem<Scalar>& problem);
 
   /// Where a limit's multiplier lies; null if the solution has no room for it yet.
@@ -79,7 +79,7 @@ class Solver {
 
   Options options_;
   detail::QpMemory<Scalar> memory_;
-  detail::Shape next_shape_, next_folded_;
+  detail::KktShape next_shape_, next_folded_;
   Status last_ = Status::inaccurate;
 };
 
@@ -137,23 +137,23 @@ Result Solver<Scalar>::solve_quietly(const Problem<Scalar>& problem, const Solut
   follow_sizes(problem);
   if (const Result read = memory_.layout.read(problem); !read) return read;
   memory_.at_solution = false;
-  memory_.kkt.regularize(problem, {}, true);
+  memory_.kkt.regularize(problem, {});
   const QpNewton<Scalar> newton(problem, memory_);
   newton.read_linear_terms();
-  choose_pieces(solution);
+  choose_active_set(solution);
   const Result result = QpMethod<Scalar>(newton, budget, tolerance_of<Scalar>(options_)).run();
   last_ = result.status;
   return result;
 }
 
 template <class Scalar>
-void Solver<Scalar>::choose_pieces(const Solution<Scalar>& solution) {
+void Solver<Scalar>::choose_active_set(const Solution<Scalar>& solution) {
   const detail::QpPoint<Scalar> answer = memory_[detail::WhichPoint::answer];
   for (Index i = 0; i < memory_.layout.limits.size(); ++i) {
     const detail::Limit<Scalar>& limit = memory_.layout.limits[i];
     const Scalar* y = options_.warm_start ? multiplier_of(solution, limit) : nullptr;
     answer.y[i] = y != nullptr && detail::is_finite(*y) ? *y : 0;
-    answer.piece[i] = limit.piece_of(answer.y[i]);
+    answer.activity[i] = limit.activity_of(answer.y[i]);
   }
 }
 
@@ -165,7 +165,7 @@ void Solver<Scalar>::write(Solution<Scalar>& solution) {
     for (Vector<Scalar>& vector : *series) std::fill_n(vector.data(), vector.size(), Scalar(0));
   }
   for (Index i = 0; i < memory_.layout.limits.size(); ++i) {
-    if (answer.y[i] != 0 && (last_ == Status::success || answer.piece[i] != detail::Piece::inside)) {
+    if (answer.y[i] != 0 && (last_ == Status::success || answer.activity[i] != detail::Activity::inside)) {
       *multiplier_of(solution, memory_.layout.limits[i]) = answer.y[i];
     }
   }
@@ -182,7 +182,7 @@ bool Solver<Scalar>::factor_at_solution(const char* call, const Problem<Scalar>&
   if (memory_.at_solution) return true;
   const QpNewton<Scalar> newton(problem, memory_);
   QpBudget<Scalar> budget(options_, memory_);
-  return memory_.at_solution = PieceSearch<Scalar>(newton, budget).start() || newton.factor_with_care();
+  return memory_.at_solution = ActiveSetSearch<Scalar>(newton, budget).start() || newton.factor_with_care();
 }
 
 template <class Scalar>
@@ -191,7 +191,7 @@ MatrixView<Scalar> Solver<Scalar>::feedback(const Problem<Scalar>& problem, Inde
   check_stage("feedback", t, problem.horizon() - 1);
   if (!factor_at_solution("feedback", problem))
     misuse("feedback: the problem has changed since it was solved, and cannot be factored");
-  const View<Scalar> Kt = gain_on_pieces(QpNewton<Scalar>(problem, memory_), t);
+  const View<Scalar> Kt = gain_on_active_set(QpNewton<Scalar>(problem, memory_), t);
   return {Kt.data, memory_.layout.shape[t].nu, Kt.rows, {1, Kt.stride}};
 }
 
@@ -208,7 +208,7 @@ Result Solver<Scalar>::adjoint(const Problem<Scalar>& problem, const Solution<Sc
   search.look_at_solution("the loss gradient", loss);
   if (search.found()) return {Status::not_finite, 0, search.stage(), search.name()};
   const QpNewton<Scalar> newton(problem, memory_);
-  Scalar* const terms = newton[LongVector::loss];
+  Scalar* const terms = newton[QpVector::loss];
   std::fill_n(terms, newton.shape().unknowns(), Scalar(0));
   read_solution(memory_.kkt.shape(), loss, terms);
   if (!factored || !solve_adjoint(newton, terms, tolerance_of<Scalar>(options_))) return {Status::inaccurate};

@@ -27,6 +27,9 @@ constexpr Scalar epsilon_power(int eighths) {
 }
 
 template <class Scalar>
+constexpr Scalar kSqrtEpsilon = epsilon_power<Scalar>(4);
+
+template <class Scalar>
 bool is_finite(Scalar value) {
   return std::abs(value) <= kLargest<Scalar>;
 }

@@ -27,13 +27,13 @@ class Shares {
   template <class... Rounds>
   void run(Index items, const Rounds&... rounds) const {
     if (count_ <= 1) return (rounds(Share{0, 0, items}), ...);
-    team_.run(count_, [&](const Team::Crew& crew) {
+    team_.run(count_, [&](const Team::TeamMember& member) {
       std::size_t left = sizeof...(rounds);
       const auto take = [&](const auto& round) {
         const auto work = [&](Index i, int /*thread*/) {
           round(Share{i, i * items / count_, (i + 1) * items / count_});
         };
-        --left > 0 ? crew.each(count_, work) : crew.last(count_, work);
+        --left > 0 ? member.each(count_, work) : member.last(count_, work);
       };
       (take(rounds), ...);
     });

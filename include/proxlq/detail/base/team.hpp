@@ -7,7 +7,7 @@
 
 #include "proxlq/detail/base/compiler.hpp"
 #include "proxlq/detail/base/numbers.hpp"
-#include "proxlq/detail/base/meeting.hpp"
+#include "proxlq/detail/base/spin_barrier.hpp"
 #include "proxlq/types.hpp"
 
 #ifdef _OPENMP
@@ -38,17 +38,18 @@ class Team {
   void resize(int size) {
     if (affordable(size) == size_) return;
     size_ = affordable(size);
-    for (int round = 0; round < 2; ++round) run(size_, [](const Crew& /*crew*/) {});
+    for (int round = 0; round < 2; ++round) run(size_, [](const TeamMember& /*member*/) {});
   }
 
   int size() const { return size_; }
 
   /// One thread's view of those that work through the same rounds. A task has the same thread in every round of as many
   /// tasks, so its data stays in that core's cache. No thread's number is above its task's.
-  class Crew {
+  class TeamMember {
    public:
-    Crew() = default;
-    Crew(int thread, int threads, Meeting& meeting) : thread_(thread), threads_(threads), meeting_(&meeting) {}
+    TeamMember() = default;
+    TeamMember(int thread, int threads, SpinBarrier& spin_barrier)
+        : thread_(thread), threads_(threads), spin_barrier_(&spin_barrier) {}
 
     /// Calls work(task, thread) for this thread's tasks, and waits for all others.
     template <class Work>
@@ -68,20 +69,22 @@ class Team {
 
    private:
     PROXLQ_NOINLINE void wait() const {
-      if (!meeting_->attend(++rounds_, static_cast<std::uint32_t>(threads_))) barrier();
+      if (!spin_barrier_->arrive(++rounds_, static_cast<std::uint32_t>(threads_))) barrier();
     }
 
     int thread_ = 0, threads_ = 1;
-    Meeting* meeting_ = nullptr;
+    SpinBarrier* spin_barrier_ = nullptr;
     mutable std::uint32_t rounds_ = 0;
   };
 
-  /// Calls rounds(crew) on each thread. All must make the same rounds, of up to `tasks` tasks.
+  /// Calls rounds(member) on each thread. All must make the same rounds, of up to `tasks` tasks.
   template <class Rounds>
   void run(Index tasks, const Rounds& rounds) const {
-    const Call call = [](const void* erased, const Crew& crew) { (*static_cast<const Rounds*>(erased))(crew); };
+    const Call call = [](const void* erased, const TeamMember& member) {
+      (*static_cast<const Rounds*>(erased))(member);
+    };
     if (size_ > 1 && tasks > 1 && may_open_region()) return open_region(size_, call, &rounds);
-    call(&rounds, Crew());
+    call(&rounds, TeamMember());
   }
 
   /// The runtime's own, among the threads of `run`. See `open_region` for why it is never inlined.
@@ -92,7 +95,7 @@ class Team {
   }
 
  private:
-  using Call = void (*)(const void* body, const Crew& crew);
+  using Call = void (*)(const void* body, const TeamMember& member);
 
 #ifdef _OPENMP
   [[gnu::noinline]] static int processors() { return omp_get_num_procs(); }
@@ -116,7 +119,7 @@ class Team {
   [[gnu::noinline]] static void open_region(int size, Call call, const void* body) {
     std::fenv_t callers_mode;
     std::fegetenv(&callers_mode);
-    Meeting meeting;
+    SpinBarrier spin_barrier;
 #pragma omp parallel num_threads(size)
     {
       const int thread = omp_get_thread_num();
@@ -125,7 +128,7 @@ class Team {
         std::fegetenv(&own_mode);
         std::fesetenv(&callers_mode);
       }
-      call(body, Crew(thread, omp_get_num_threads(), meeting));
+      call(body, TeamMember(thread, omp_get_num_threads(), spin_barrier));
       if (thread != 0) std::fesetenv(&own_mode);
     }
   }

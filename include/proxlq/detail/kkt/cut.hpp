@@ -9,7 +9,7 @@
 //   D = [ Sigma_left   -I           ]
 //       [ -I           P_right - W  ].
 //
-// Eliminating both together needs no invertible P or Sigma, and leaves one part of the same form:
+// Eliminating both together needs no invertible P or Sigma. Their Schur complement is one part of the same form:
 //
 //   P      = P_left      - [Lambda_left 0]   D^-1 [Lambda_left 0]'
 //   Sigma  = Sigma_right - [0 Lambda_right'] D^-1 [0 Lambda_right']'
@@ -48,10 +48,10 @@ class alignas(kCacheLine) Cut {
   void reserve(Padding padding, Index size) {
     padding_ = padding;
     Cursor cursor;
-    pair_ = cursor.take(PairPivot<Scalar>::room(padding, size));
-    left_ = cursor.take(padding.room(size, kWorkBlocks * size));
-    right_ = cursor.take(padding.room(size, kWorkBlocks * size));
-    pivoted_ = cursor.take(Ldlt<Scalar>::room(padding, 2 * size));
+    pair_ = cursor.take(PairPivot<Scalar>::capacity(padding, size));
+    left_ = cursor.take(padding.capacity(size, kWorkBlocks * size));
+    right_ = cursor.take(padding.capacity(size, kWorkBlocks * size));
+    pivoted_ = cursor.take(Ldlt<Scalar>::capacity(padding, 2 * size));
     memory_.reserve(cursor.end + 1);
   }
 
@@ -109,11 +109,11 @@ class alignas(kCacheLine) Cut {
 
   /// What `factor` will write, for states of this size.
   In factor_memory(Index size) const {
-    return as_column(Span<const Scalar>{memory_.data() + pair_, PairPivot<Scalar>::room(padding_, size)});
+    return as_column(Span<const Scalar>{memory_.data() + pair_, PairPivot<Scalar>::capacity(padding_, size)});
   }
 
   /// Room for two z and one scratch, as a panel. It is free once the merge is done.
-  Out panel(Index lanes) { return work(left_, lanes, kWorkBlocks * size_); }
+  Out panel(Index panel_width) { return work(left_, panel_width, kWorkBlocks * size_); }
 
  private:
   static constexpr Index kWorkBlocks = 6;
@@ -131,10 +131,10 @@ class alignas(kCacheLine) Cut {
     for (Index i = 0; i < n; ++i) {
       D(n + i, i) = -1;
       D(n + i, n + i) -= W(i, i);
-      const Scalar unit = balanced_unit(std::abs(P(i, i)) + W(i, i), std::abs(Sigma(i, i)));
-      ldlt.units()[i] = 1 / unit, ldlt.units()[n + i] = unit;
+      const Scalar scale = balanced_scale(std::abs(P(i, i)) + W(i, i), std::abs(Sigma(i, i)));
+      ldlt.scales()[i] = 1 / scale, ldlt.scales()[n + i] = scale;
     }
-    if (!is_balanced(Sigma, ldlt.units().segment(0, n)) || !is_balanced(P, ldlt.units().segment(n, n))) return false;
+    if (!is_balanced(Sigma, ldlt.scales().segment(0, n)) || !is_balanced(P, ldlt.scales().segment(n, n))) return false;
     const Inertia inertia = ldlt.factor();
     return inertia.finite && inertia.zero == 0 && inertia.negative == n && inertia.weakest > kLossLimit<Scalar>;
   }
@@ -149,10 +149,10 @@ class alignas(kCacheLine) Cut {
     algebra.symmetric_update(out, start, minus(half, transposed(scaled)));
   }
 
-  /// The unit of a state in which its P and its Sigma are equally large. While their product is small, the pivots are
+  /// The scale of a state in which its P and its Sigma are equally large. While their product is small, the pivots are
   /// then the -I, so that the state comes from the dynamics and not from dividing by a small P. A leg that cannot move
-  /// the state has a Sigma of mere rounding, which must not set the unit: any below 1 / (kMargin^4 P) counts as that.
-  static Scalar balanced_unit(Scalar P, Scalar Sigma) {
+  /// the state has a Sigma of mere rounding, which must not set the scale: any below 1 / (kMargin^4 P) counts as that.
+  static Scalar balanced_scale(Scalar P, Scalar Sigma) {
     constexpr Scalar kMargin = 32;
     if (!(P * Sigma * (kMargin * kMargin * kMargin * kMargin) > 1)) {
       if (P > 0) return kMargin * std::sqrt(P);
@@ -161,10 +161,10 @@ class alignas(kCacheLine) Cut {
     return std::sqrt(std::sqrt(P) / std::sqrt(guarded(Sigma)));
   }
 
-  /// The factorization's errors are those of D's largest entries, in its units. If a block's diagonal does not bound
-  /// the rest of it, the units are wrong, and those errors may drown the -I.
-  static bool is_balanced(In block, Span<const Scalar> units) {
-    const auto scaled = [&](Index i, Index j) { return std::abs(block(i, j)) / units[i] / units[j]; };
+  /// The factorization's errors are those of D's largest entries, in its scales. If a block's diagonal does not bound
+  /// the rest of it, the scales are wrong, and those errors may drown the -I.
+  static bool is_balanced(In block, Span<const Scalar> scales) {
+    const auto scaled = [&](Index i, Index j) { return std::abs(block(i, j)) / scales[i] / scales[j]; };
     bool balanced = true;
     for (Index j = 0; j < block.cols; ++j) {
       for (Index i = j + 1; i < block.rows; ++i) {

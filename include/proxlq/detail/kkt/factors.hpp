@@ -33,7 +33,7 @@ struct Factors {
     if (static_cast<std::size_t>(count) > cuts.size()) cuts.resize(static_cast<std::size_t>(count));
     for (std::size_t j = 1; j < static_cast<std::size_t>(count); ++j) {
       cuts[j].cut.reserve(padding, largest.nx);
-      cuts[j].merged.reserve(3 * padding.room(largest.nx + 1, largest.nx + 1));
+      cuts[j].merged.reserve(3 * padding.capacity(largest.nx + 1, largest.nx + 1));
     }
     start.reserve(padding, start_rows + largest.nx);
   }

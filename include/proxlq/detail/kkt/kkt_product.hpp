@@ -10,7 +10,7 @@ namespace proxlq::detail {
 template <class Scalar>
 class KktProduct {
  public:
-  /// Adds to the sums and terms of `whole`, which are long vectors.
+  /// Adds to the sums and terms of `whole`, which are stacked vectors.
   KktProduct(const System<Scalar>& system, const ResidualPart<Scalar>& whole) : system_(system), whole_(whole) {}
 
   /// The product takes two rounds, and within each no two stages write the same row. The first adds the blocks E that

@@ -1,7 +1,7 @@
 // The one interface to the KKT system of an LQ problem, on which every method stands. It keeps the shape, the
 // regularization, the factors and the gains. It checks no data, and measures no residual.
 //
-//   arrange -> regularize, relax -> factor -> solve, refactor, gain
+//   arrange -> regularize, set_proximal_level -> factor -> solve, refactor, gain
 #pragma once
 
 #include <vector>
@@ -19,9 +19,11 @@ namespace proxlq::detail {
 
 /// What a method asks of its KktSolver, beyond the user's options.
 struct KktNeeds {
-  Index lanes = 0;           ///< The most right-hand sides of a panel.
-  int least_team = 1;        ///< For a method that has work for more threads than there are legs.
-  bool exact_gains = false;  ///< It may call `find_exact_gains` on any shape, and reads no cost-to-go then.
+  Index panel_width = 0;  ///< The most right-hand sides of a panel.
+  int least_team = 1;     ///< For a method that has work for more threads than there are legs.
+
+  /// An outer method shifts the diagonal, and may call `find_exact_gains` on any shape, but reads no cost-to-go.
+  bool is_outer = false;
 };
 
 template <class Scalar>
@@ -33,17 +35,17 @@ class KktSolver {
   /// Has the problem's shape. It makes room for the options' reserve, and for the factors that the problem needs.
   PROXLQ_COLD KktSolver(const Problem<Scalar>& problem, const Options& options, const KktNeeds& needs)
       : options_(checked(options)), needs_(needs), kernels_(&kernel_table<Scalar>(options.instruction_set)) {
-    Shape own, largest;
+    KktShape own, largest;
     own.assign(problem), largest.assign_grown(own, options.reserve);
-    room_ = {own.any_implicit() || options.reserve_dense,
-             options.factorization == Factorization::dense || options.reserve_dense};
+    capacity_ = {own.any_implicit() || options.reserve_dense,
+                 options.factorization == Factorization::dense || options.reserve_dense};
     arrange(own);
-    room_.dense = room_.dense || needs_dense_step(problem);
+    capacity_.dense = capacity_.dense || needs_dense_step(problem);
     arrange(largest), arrange(own);
   }
 
   /// Lays everything out. Allocates only for more room than ever before. If that fails, the shape is left empty.
-  PROXLQ_COLD void arrange(const Shape& shape) {
+  PROXLQ_COLD void arrange(const KktShape& shape) {
     shape_.clear();
     legs_ = options_.legs > 0 ? smaller<Index>(options_.legs, larger<Index>(shape.horizon(), 1))
                               : choose_legs(shape, options_.threads);
@@ -53,42 +55,43 @@ class KktSolver {
     const int team = Team::affordable(smaller<Index>(options_.threads, legs_));
     workspaces_.resize(larger(workspaces_.size(), static_cast<std::size_t>(team)));
     for (int thread = 0; thread < team; ++thread) {
-      workspace(thread).reserve(padding, largest, larger(needs_.lanes, legs_ > 1 ? largest.nx : 0));
+      workspace(thread).reserve(padding, largest, larger(needs_.panel_width, legs_ > 1 ? largest.nx : 0));
     }
     const Index start_rows = larger(shape[0].costates, largest.nx);
     const Index cuts = Consensus<Scalar>::kCopies * (start_rows + (2 * legs_ - 1) * largest.nx);
-    cut_vector_.reserve(cuts + 1), cut_panel_.reserve(padding.room(needs_.lanes, cuts) + 1);
+    cut_vector_.reserve(cuts + 1), cut_panel_.reserve(padding.capacity(needs_.panel_width, cuts) + 1);
     factors_.reserve_legs(padding, legs_, largest, start_rows);
-    factors_.stages.arrange(*kernels_, shape, room_);
-    regularizer_.reserve(shape.rows(), shape.unknowns());
+    factors_.stages.arrange(*kernels_, shape, capacity_);
+    regularizer_.reserve(shape.rows(), shape.unknowns(), needs_.is_outer);
     gains_.arrange(*kernels_, shape, legs_, team);
-    if (needs_.exact_gains || shape.rows() > 0 || room_.implicit) gains_.reserve_exact(shape, !needs_.exact_gains);
+    if (needs_.is_outer || shape.rows() > 0 || capacity_.implicit) gains_.reserve_exact(shape, !needs_.is_outer);
     team_.resize(larger(team, needs_.least_team));
     shape_ = shape;
   }
 
   /// Makes room for shapes whose gaps bring them to this many unknowns.
-  void reserve_unknowns(Index count) { regularizer_.reserve(0, count), gains_.reserve_units(legs_, count); }
+  void reserve_unknowns(Index count) {
+    regularizer_.reserve(0, count, needs_.is_outer), gains_.reserve_scaling(legs_, count);
+  }
 
   /// Leaves the shape empty, so that the next problem is arranged for.
   void forget_shape() { shape_.clear(); }
 
-  /// Sets the mu of the factorizations to come, but for its centre, and with no relaxation. With `with_diagonal`, the
-  /// states and controls of `diagonal` are added to those of Q and R.
-  void regularize(const Problem<Scalar>& problem, const Regularization<Scalar>& mu, bool with_diagonal = false) {
+  /// Sets the mu of the factorizations to come, but for its centre, and with no proximal level.
+  void regularize(const Problem<Scalar>& problem, const Regularization<Scalar>& mu) {
     fixed_start_ = has_fixed_start(algebra(), problem);
-    regularizer_.assign(shape_, mu, with_diagonal);
+    regularizer_.assign(shape_, mu);
   }
 
-  /// Adds a relaxation; see Penalties. It copies the long vector `units`, if any row reads it.
-  void relax(Scalar relaxation, const Scalar* units) {
-    regularizer_.relax(relaxation, {units, relaxation > 0 && has_rows() ? shape_.unknowns() : 0});
+  /// Sets the proximal level; see Penalties. It copies the stacked vector `scales`, if any row reads it.
+  void set_proximal_level(Scalar proximal_level, const Scalar* scales) {
+    regularizer_.set_proximal_level(proximal_level, {scales, proximal_level > 0 && has_rows() ? shape_.unknowns() : 0});
   }
 
-  /// A long vector.
+  /// For an outer method: a stacked vector, whose states and controls are added to the diagonals of Q and R.
   Scalar* diagonal() { return regularizer_.diagonal(); }
 
-  /// Whether there is a row that may need a relaxation.
+  /// Whether there is a row that may need a proximal level.
   bool has_rows() const { return shape_.has_stage_rows() || (shape_[0].costates > 0 && !fixed_start_); }
 
   /// As it is, or will be, factored.
@@ -113,15 +116,15 @@ class KktSolver {
   }
   Outcome factor(const Blocks& blocks, const Pass* pass) { return factor(blocks, pass, legs_); }
 
-  /// Calls `work`, which may factor under other relaxations, and then makes the present factors again, bit for bit.
-  /// The gains stay valid. `units` are those of the present relaxation; they are read last.
+  /// Calls `work`, which may factor under other proximal levels, and then makes the present factors again, bit for bit.
+  /// The gains stay valid. `scales` are those of the present proximal level; they are read last.
   template <class Work>
-  PROXLQ_COLD void factor_aside(const Blocks& blocks, const Scalar* units, const Work& work) {
-    const Scalar relaxation = regularizer_.penalties().relaxation;
+  PROXLQ_COLD void factor_aside(const Blocks& blocks, const Scalar* scales, const Work& work) {
+    const Scalar proximal_level = regularizer_.penalties().proximal_level;
     const Index legs = legs_used();
     const typename WholeGains<Scalar>::Found found = gains_.found();
     work();
-    relax(relaxation, units);
+    set_proximal_level(proximal_level, scales);
     factor(blocks, nullptr, legs);
     for (Index t = 0; t <= shape_.horizon(); ++t) algebra().mirror(factors_.stages[t].P());  // as a view needs it
     gains_.found() = found;
@@ -133,7 +136,7 @@ class KktSolver {
   Outcome factor_on(const AnyTeam& team, const System<Scalar>& system, const MergeOrder& order, const Pass* pass) {
     factors_.divide(system, order);
     LegDispatcher<Scalar, Pass> dispatcher(system, factors_, workspaces_.data(), pass, cuts(Span<Scalar>{}));
-    team.run(order.legs(), [&](auto& crew) { dispatcher.factor(crew); });
+    team.run(order.legs(), [&](auto& member) { dispatcher.factor(member); });
     return dispatcher.outcome();
   }
 
@@ -144,7 +147,7 @@ class KktSolver {
     const auto scratch = cuts(typename AnyPass::Block{});
     if (legs_used() == 1) return serial(whole).solve(pass, scratch);
     LegDispatcher<Scalar, AnyPass> dispatcher(whole, factors_, workspaces_.data(), &pass, scratch);
-    team_.run(legs_used(), [&](auto& crew) { dispatcher.solve(crew); });
+    team_.run(legs_used(), [&](auto& member) { dispatcher.solve(member); });
     return dispatcher.outcome();
   }
 
@@ -176,11 +179,11 @@ class KktSolver {
   bool gain_reads_blocks(Index t) const { return gains_.needs_problem(factors_.legs, t); }
   bool has_exact_gains() const { return gains_.is_exact(); }
   template <class AddRows>
-  void find_exact_gains(const System<Scalar>& system, const Scalar* units, const AddRows& add_rows) {
-    gains_.find_exactly(system, algebra(), units, !needs_.exact_gains, add_rows);
+  void find_exact_gains(const System<Scalar>& system, const Scalar* scales, const AddRows& add_rows) {
+    gains_.find_exactly(system, algebra(), scales, !needs_.is_outer, add_rows);
   }
 
-  const Shape& shape() const { return shape_; }
+  const KktShape& shape() const { return shape_; }
   const Options& options() const { return options_; }
   const KernelTable<Scalar>& kernels() const { return *kernels_; }
   Factors<Scalar>& factors() { return factors_; }
@@ -203,7 +206,7 @@ class KktSolver {
     return {cut_vector_.data(), Consensus<Scalar>::kCopies * factors_.cut_unknowns};
   }
   View<Scalar> cuts(View<Scalar> /*kind*/) {
-    return algebra().padding().matrix(cut_panel_.data(), needs_.lanes, cuts(Span<Scalar>{}).size);
+    return algebra().padding().matrix(cut_panel_.data(), needs_.panel_width, cuts(Span<Scalar>{}).size);
   }
 
   /// Only rows and an E make that likely. The problem is factored as `solve` would begin to, if its data allow.
@@ -218,7 +221,7 @@ class KktSolver {
     regularize(problem, {});
     if (!factor(problem, nullptr)) {
       Buffer<Scalar> memory;
-      relax(epsilon_power<Scalar>(4), estimate_units(system(problem), workspace(), memory));
+      set_proximal_level(kSqrtEpsilon<Scalar>, estimate_scaling(system(problem), workspace(), memory));
       if (!factor(problem, nullptr)) return false;
     }
     bool any = false;
@@ -229,8 +232,8 @@ class KktSolver {
   Options options_;
   KktNeeds needs_;
   const KernelTable<Scalar>* kernels_;
-  StashRoom room_;
-  Shape shape_;
+  CacheCapacity capacity_;
+  KktShape shape_;
   Index legs_ = 1;
   Regularizer<Scalar> regularizer_;
   bool fixed_start_ = false;

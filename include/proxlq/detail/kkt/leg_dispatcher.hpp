@@ -17,7 +17,7 @@
 
 namespace proxlq::detail {
 
-/// One call. Every thread of a crew runs the same method on the same object. After a failure the tasks do nothing, but
+/// One call. Every thread of a team runs the same method on the same object. After a failure the tasks do nothing, but
 /// all rounds still take place, so that no thread waits in vain.
 template <class Scalar, class Pass>
 class LegDispatcher {
@@ -38,17 +38,17 @@ class LegDispatcher {
         cuts_(cuts) {}
 
   /// Factors, and with a pass also solves it.
-  template <class Crew>
-  void factor(Crew& crew) {
-    each(crew, [&](Index j, Workspace<Scalar>& work) { factor_leg(j, work); });
-    join(crew, true);
+  template <class TeamMember>
+  void factor(TeamMember& member) {
+    each(member, [&](Index j, Workspace<Scalar>& work) { factor_leg(j, work); });
+    join(member, true);
   }
 
   /// Solves on the last factors.
-  template <class Crew>
-  void solve(Crew& crew) {
-    each(crew, [&](Index j, Workspace<Scalar>& work) { condense_leg(j, work); });
-    join(crew, false);
+  template <class TeamMember>
+  void solve(TeamMember& member) {
+    each(member, [&](Index j, Workspace<Scalar>& work) { condense_leg(j, work); });
+    join(member, false);
   }
 
   Outcome outcome() const {
@@ -58,9 +58,9 @@ class LegDispatcher {
   }
 
  private:
-  template <class Crew, class Step>
-  void each(Crew& crew, const Step& step) {
-    crew.each(legs_.count(), [&](Index j, int thread) { step(j, workspaces_[thread]); });
+  template <class TeamMember, class Step>
+  void each(TeamMember& member, const Step& step) {
+    member.each(legs_.count(), [&](Index j, int thread) { step(j, workspaces_[thread]); });
   }
 
   Ops algebra(Workspace<Scalar>& work) const { return {system_.kernels, work.lookahead()}; }
@@ -68,10 +68,10 @@ class LegDispatcher {
     if (!holds) failed_ = true;
   }
 
-  template <class Crew>
-  void join(Crew& crew, bool factoring) {
+  template <class TeamMember>
+  void join(TeamMember& member, bool factoring) {
     const auto round = [&](const auto& step) {
-      each(crew, [&](Index j, Workspace<Scalar>& work) {
+      each(member, [&](Index j, Workspace<Scalar>& work) {
         if (!failed_) step(j, work);
       });
     };
@@ -83,7 +83,7 @@ class LegDispatcher {
       });
     }
     if (pass_ == nullptr) return;
-    crew.last(legs_.count(), [&](Index j, int thread) {
+    member.last(legs_.count(), [&](Index j, int thread) {
       if (!failed_) finish_leg(j, workspaces_[thread]);
     });
   }
@@ -159,28 +159,28 @@ class LegDispatcher {
   }
 
   PROXLQ_NOINLINE void factor_leg(Index j, Workspace<Scalar>& work) {
-    typename Recursion<Scalar>::Riders riders;
-    riders.pass = pass_;
+    typename Recursion<Scalar>::FusedWork fused;
+    fused.pass = pass_;
     const Index own_cut = order_.is_tree() ? j : j == 0 ? legs_.count() - 1 : 0;
-    if (own_cut > 0) riders.needed_next = consensus_.factor_memory(own_cut);
+    if (own_cut > 0) fused.needed_next = consensus_.factor_memory(own_cut);
     Leg<Scalar>& leg = legs_[j];
     if (!legs_.is_last(j)) {
       const Index nx = system_.shape[legs_.end(j)].nx;
       algebra(work).clear(leg.W(nx));
       choose_cut_weight(system_, legs_.end(j), leg.W(nx));
       leg.parameter.start(algebra(work), legs_.end(j), nx);
-      riders.parameter = &leg.parameter;
-      riders.sigma = consensus_.dual(cuts_, j + 1);
-      algebra(work).copy(riders.sigma, {});
-      riders.end_p = zero_theta(work, nx);
+      fused.parameter = &leg.parameter;
+      fused.sigma = consensus_.dual(cuts_, j + 1);
+      algebra(work).copy(fused.sigma, {});
+      fused.end_p = zero_theta(work, nx);
     }
-    leg.outcome = legs_.recursion(system_, j, store_, work).factor(riders);
+    leg.outcome = legs_.recursion(system_, j, store_, work).factor(fused);
     require(leg.outcome && (legs_.is_last(j) || Consensus<Scalar>::is_tame(leg.parameter.growth())));
     if (leg.outcome && pass_ != nullptr) enter_leg(j, work);
   }
 
   Block zero_theta(Workspace<Scalar>& work, Index nx) {
-    const Block theta = work.like(cuts_, Line::end, nx);
+    const Block theta = work.like(cuts_, ScratchVector::end, nx);
     algebra(work).copy(theta, {});
     return theta;
   }
@@ -217,7 +217,7 @@ class LegDispatcher {
     if (j == 0) algebra(work).copy(pass_->costate(0, first), consensus_.dual(cuts_, 0));
     algebra(work).copy(pass_->x(legs_.begin(j), first), consensus_.state(cuts_, j));
     legs_[j].outcome =
-        recursion.forward(*pass_, theta, work.like(cuts_, Line::end, system_.shape[legs_.end(j) - 1].next));
+        recursion.forward(*pass_, theta, work.like(cuts_, ScratchVector::end, system_.shape[legs_.end(j) - 1].next));
   }
 
   const System<Scalar>& system_;

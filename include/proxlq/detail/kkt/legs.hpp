@@ -20,7 +20,7 @@ class Legs {
   }
 
   /// Cuts the horizon. The last cuts are remembered, also while there is one leg.
-  void cut(const Shape& shape, Index number, bool damped) {
+  void cut(const KktShape& shape, Index number, bool damped) {
     count_ = number, stages_ = shape.horizon() + 1;
     if (number == 1 || (number == cut_for_ && damped == damped_)) return;
     cut_for_ = number, damped_ = damped;

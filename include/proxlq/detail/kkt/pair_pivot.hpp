@@ -21,7 +21,7 @@ namespace proxlq::detail {
 template <class Scalar>
 class PairPivot {
  public:
-  static Index room(Padding padding, Index half) { return padding.room(half, 3 * half + 1); }
+  static Index capacity(Padding padding, Index half) { return padding.capacity(half, 3 * half + 1); }
 
   PairPivot(const Algebra<Scalar>& algebra, Scalar* memory, Index half)
       : algebra_(algebra), memory_(algebra.padding().matrix(memory, half, 3 * half + 1)), half_(half) {}

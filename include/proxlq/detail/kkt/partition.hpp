@@ -63,7 +63,7 @@ inline double consensus_cost(Index legs, double n) {
 
 /// The legs that finish soonest on up to `threads` threads. Constraint rows are left out of the estimate, and the
 /// controls are taken as a third of the states, so that the number does not change as contacts come and go.
-inline Index choose_legs(const Shape& shape, int threads) {
+inline Index choose_legs(const KktShape& shape, int threads) {
   StageShape typical;
   typical.nx = typical.next = shape.largest().nx;
   typical.nu = typical.nx / 3;
@@ -84,7 +84,7 @@ inline Index choose_legs(const Shape& shape, int threads) {
 }
 
 /// Leg j gets the stages starts[j] <= t < starts[j + 1]. Each of the two or more gets a running stage.
-inline void partition(const Shape& shape, bool damped, Span<Index> starts) {
+inline void partition(const KktShape& shape, bool damped, Span<Index> starts) {
   const Index cuts = starts.size - 2;
   starts[0] = 0;
   starts[cuts + 1] = shape.horizon() + 1;

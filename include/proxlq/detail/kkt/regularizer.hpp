@@ -12,23 +12,23 @@ namespace proxlq::detail {
 template <class Scalar>
 class Regularizer {
  public:
-  void reserve(Index rows, Index unknowns) {
-    rows_.reserve(rows + 1), diagonal_.reserve(unknowns + 1), units_.reserve(unknowns + 1);
+  void reserve(Index rows, Index unknowns, bool with_diagonal) {
+    rows_.reserve(rows + 1), scales_.reserve(unknowns + 1), diagonal_.reserve(with_diagonal ? unknowns + 1 : 0);
   }
 
-  /// Takes all of `mu` but its centre, and drops the relaxation. With `with_diagonal`, `diagonal` counts too.
-  void assign(const Shape& shape, const Regularization<Scalar>& mu, bool with_diagonal) {
+  /// Takes all of `mu` but its centre, and drops the proximal level.
+  void assign(const KktShape& shape, const Regularization<Scalar>& mu) {
     numbers_ = {mu.dynamics, mu.constraints, mu.hessian};
-    has_rows_ = mu.rows != nullptr, has_diagonal_ = with_diagonal;
+    has_rows_ = mu.rows != nullptr;
     for (Index t = 0; t <= shape.horizon() && has_rows_; ++t) {
       std::copy_n((*mu.rows)[static_cast<std::size_t>(t)].data(), shape[t].nc, rows_.data() + shape[t].first_row);
     }
   }
 
-  /// See Penalties. `units` is a long vector.
-  void relax(Scalar relaxation, Span<const Scalar> units) {
-    numbers_.relaxation = relaxation;
-    std::copy_n(units.data, units.size, units_.data());
+  /// See Penalties. `scales` is a stacked vector.
+  void set_proximal_level(Scalar proximal_level, Span<const Scalar> scales) {
+    numbers_.proximal_level = proximal_level;
+    std::copy_n(scales.data, scales.size, scales_.data());
   }
 
   Scalar* diagonal() { return diagonal_.data(); }
@@ -36,15 +36,15 @@ class Regularizer {
   Penalties<Scalar> penalties() const {
     Penalties<Scalar> penalties = numbers_;
     if (has_rows_) penalties.rows = rows_.data();
-    if (has_diagonal_) penalties.diagonal = diagonal_.data();
-    penalties.units = units_.data();
+    if (diagonal_.size() > 0) penalties.diagonal = diagonal_.data();
+    penalties.scales = scales_.data();
     return penalties;
   }
 
  private:
   Penalties<Scalar> numbers_;
-  Buffer<Scalar> rows_, diagonal_, units_;
-  bool has_rows_ = false, has_diagonal_ = false;
+  Buffer<Scalar> rows_, diagonal_, scales_;
+  bool has_rows_ = false;
 };
 
 }  // namespace proxlq::detail

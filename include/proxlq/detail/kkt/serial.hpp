@@ -20,10 +20,10 @@ class SerialRiccati {
   /// Factors the stages first <= t <= last, and from stage 0 also the start. With a pass, it also goes backward on its
   /// vectors. Any later stage must have been factored with that pass.
   PROXLQ_NOINLINE Outcome factor(const Pass* pass, Index first, Index last) const {
-    typename Recursion<Scalar>::Riders riders;
-    riders.pass = pass;
-    if (last + 1 < stages_) riders.end_p = store_[last + 1].affine().p;
-    const Outcome outcome = recursion(first, last + 1).factor(riders);
+    typename Recursion<Scalar>::FusedWork fused;
+    fused.pass = pass;
+    if (last + 1 < stages_) fused.end_p = store_[last + 1].affine().p;
+    const Outcome outcome = recursion(first, last + 1).factor(fused);
     if (!outcome || first > 0 || Start<Scalar>::is_known(system_)) return outcome;
     const Status status = start_.factor(algebra(), system_, store_[0].P(), {});
     return {status, status == Status::success ? -1 : 0};

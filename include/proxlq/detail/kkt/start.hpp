@@ -41,9 +41,9 @@ class Start {
     multiply_cost_to_go(algebra, dual, spare, P, state);
   }
 
-  void reserve(Padding padding, Index unknowns) { memory_.reserve(Ldlt<Scalar>::room(padding, unknowns) + 1); }
+  void reserve(Padding padding, Index unknowns) { memory_.reserve(Ldlt<Scalar>::capacity(padding, unknowns) + 1); }
 
-  /// `unmerged` is the first leg's own P, or null if that is P. Merging leaves its rounding, so it sets the units too.
+  /// `unmerged` is the first leg's own P, or null if that is P. Merging leaves its rounding, so it sets the scales too.
   PROXLQ_NOINLINE Status factor(const Algebra<Scalar>& algebra, const System<Scalar>& system, View<const Scalar> P,
                                 View<const Scalar> unmerged) {
     const Index rows = system.shape[0].costates;
@@ -51,16 +51,16 @@ class Start {
     const View<Scalar> M = ldlt.matrix();
     const Penalties<Scalar>& mu = system.mu;
     algebra.clear(M.block(0, 0, rows, rows));
-    for (Index i = 0; i < rows; ++i) M(i, i) = system.fixed_start ? -mu.dynamics : -mu.relaxed(mu.dynamics, i);
+    for (Index i = 0; i < rows; ++i) M(i, i) = system.fixed_start ? -mu.dynamics : -mu.with_proximal(mu.dynamics, i);
     algebra.transpose(M.block(rows, 0, P.rows, rows), view(system.problem.G0));
     algebra.copy(M.block(rows, rows, P.rows, P.rows), P);
     const bool is_merged = unmerged.data != nullptr, is_wary = system.wary && rows < P.rows;
     const View<const Scalar> terms = is_merged ? unmerged : is_wary ? system.hessian(0).Q : P;
-    for (Index i = 0; i < rows; ++i) ldlt.units()[i] = 0;
+    for (Index i = 0; i < rows; ++i) ldlt.scales()[i] = 0;
     for (Index i = 0; i < P.rows; ++i)
-      ldlt.units()[rows + i] = std::sqrt(larger(std::abs(P(i, i)), std::abs(terms(i, i))));
+      ldlt.scales()[rows + i] = std::sqrt(larger(std::abs(P(i, i)), std::abs(terms(i, i))));
     const Inertia inertia = ldlt.factor();
-    const Status status = judge<Scalar>(inertia, rows, rows > 0 && mu.dynamics == 0 && mu.relaxation == 0);
+    const Status status = judge<Scalar>(inertia, rows, rows > 0 && mu.dynamics == 0 && mu.proximal_level == 0);
     const bool is_weak = (is_merged || is_wary) && inertia.weakest < static_cast<double>(kExactRowPivot<Scalar>);
     return status == Status::success && is_weak ? Status::inaccurate : status;
   }

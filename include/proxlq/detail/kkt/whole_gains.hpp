@@ -1,6 +1,6 @@
 // K_t and P_t of the whole horizon. A leg's own belong to its stand-in cost-to-go, so every leg but the last is
 // factored again from the true one, when asked, into a store of its own: the legs' factors stay as they are. Factors
-// under a relaxation belong to another problem, so their gains come from a recursion of their own.
+// under a proximal level belong to another problem, so their gains come from a recursion of their own.
 #pragma once
 
 #include <atomic>
@@ -8,7 +8,7 @@
 
 #include "proxlq/detail/base/team.hpp"
 #include "proxlq/detail/kkt/consensus.hpp"
-#include "proxlq/detail/kkt/units.hpp"
+#include "proxlq/detail/kkt/scaling.hpp"
 #include "proxlq/detail/riccati/constrained_recursion.hpp"
 
 namespace proxlq::detail {
@@ -31,7 +31,7 @@ class WholeGains {
     bool first = false, rest = false, exact = false;
   };
 
-  void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, Index legs, int team) {
+  void arrange(const KernelTable<Scalar>& kernels, const KktShape& shape, Index legs, int team) {
     if (legs > 1) store_.arrange(kernels, shape, {});
     padding_ = {kernels.width};
     if (legs > 1) spares_.resize(larger(spares_.size(), static_cast<std::size_t>(team)));
@@ -39,21 +39,21 @@ class WholeGains {
     starts_.resize(static_cast<std::size_t>(shape.horizon()) + 1);
     Cursor of_gains, of_costs;
     for (Index t = 0; t <= shape.horizon(); ++t) {
-      starts_[static_cast<std::size_t>(t)] = {of_gains.take(padding_.room(shape[t].nx, shape[t].nu + shape[t].nc)),
-                                              of_costs.take(padding_.room(shape[t].nx, shape[t].nx))};
+      starts_[static_cast<std::size_t>(t)] = {of_gains.take(padding_.capacity(shape[t].nx, shape[t].nu + shape[t].nc)),
+                                              of_costs.take(padding_.capacity(shape[t].nx, shape[t].nx))};
     }
     gains_.reserve(of_gains.end + 1);
-    room_of_costs_ = of_costs.end + 1;
+    capacity_of_costs_ = of_costs.end + 1;
     if (legs > 1) constrained_.reserve(padding_, shape.largest());
-    reserve_units(legs, shape.unknowns());
+    reserve_scaling(legs, shape.unknowns());
   }
 
-  void reserve_units(Index legs, Index unknowns) { units_.reserve(legs > 1 ? 3 * unknowns + 1 : 0); }
+  void reserve_scaling(Index legs, Index unknowns) { scales_.reserve(legs > 1 ? 3 * unknowns + 1 : 0); }
 
   /// Makes room for `find_exactly`, on the shape that was last arranged.
-  void reserve_exact(const Shape& shape, bool with_costs) {
+  void reserve_exact(const KktShape& shape, bool with_costs) {
     constrained_.reserve(padding_, shape.largest());
-    if (with_costs) costs_.reserve(room_of_costs_);
+    if (with_costs) costs_.reserve(capacity_of_costs_);
   }
 
   /// To be called after each factorization.
@@ -65,11 +65,11 @@ class WholeGains {
   /// Finds the controls' gains of every stage without the factors, and with `with_costs` each P. The calls below then
   /// give those. add_rows(t, recursion) may add to the rows of stage t.
   template <class AddRows>
-  PROXLQ_COLD void find_exactly(System<Scalar> system, const Algebra<Scalar>& algebra, const Scalar* units,
+  PROXLQ_COLD void find_exactly(System<Scalar> system, const Algebra<Scalar>& algebra, const Scalar* scales,
                                 bool with_costs, const AddRows& add_rows) {
     reserve_exact(system.shape, with_costs);
-    system.mu.relaxation = 0;
-    ConstrainedRecursion<Scalar> recursion(system, algebra, units, constrained_);
+    system.mu.proximal_level = 0;
+    ConstrainedRecursion<Scalar> recursion(system, algebra, scales, constrained_);
     for (Index t = system.shape.horizon(); t >= 0; --t) {
       const StageShape& at = system.shape[t];
       recursion.begin(t);
@@ -128,7 +128,7 @@ class WholeGains {
     own.find_gain(algebra, whole.Lx());
     if (!parameter.vanished(0)) {
       const View<Scalar> k = parameter.gain(own.gains());
-      const View<Scalar> K_theta = from.workspaces[0].like(k, Line::reduced, k.cols);
+      const View<Scalar> K_theta = from.workspaces[0].like(k, ScratchVector::reduced, k.cols);
       own.find_constant(algebra, K_theta, k);
       const View<const Scalar> theta = Consensus<Scalar>(from.system, from.factors).first_theta_by_start(algebra);
       algebra.product(whole.Lx(), whole.Lx(), plus(theta, K_theta));
@@ -149,9 +149,9 @@ class WholeGains {
           .factor({});
     };
     std::atomic<bool> failed{false};
-    from.team.run(legs.count(), [&](auto& crew) {
+    from.team.run(legs.count(), [&](auto& member) {
       for (int level = order.levels() - 1; level >= 0; --level) {
-        crew.each(legs.count(), [&](Index j, int thread) {
+        member.each(legs.count(), [&](Index j, int thread) {
           Workspace<Scalar>& work = from.workspaces[thread];
           const Algebra<Scalar> algebra(from.system.kernels, work.lookahead());
           if (!order.has(level, j) || failed) return;
@@ -160,7 +160,7 @@ class WholeGains {
             failed = true;
         });
       }
-      crew.last(legs.count(), [&](Index j, int thread) {
+      member.last(legs.count(), [&](Index j, int thread) {
         if (j < last && !failed && !factor_legs(j, j, from.workspaces[thread])) failed = true;
       });
     });
@@ -176,7 +176,7 @@ class WholeGains {
   /// A stage whose rows the legs could meet may be too near a singular one under the true cost-to-go.
   PROXLQ_COLD void recurse_with_rows(const System<Scalar>& system, Workspace<Scalar>& work) {
     ConstrainedRecursion<Scalar> recursion(system, {system.kernels, work.lookahead()},
-                                           estimate_units(system, work, units_), constrained_);
+                                           estimate_scaling(system, work, scales_), constrained_);
     for (Index t = system.shape.horizon(); t > 0; --t) {
       const StageFactors<Scalar> whole = store_[t];
       whole.is_dense = true;
@@ -189,9 +189,9 @@ class WholeGains {
   std::vector<Cut<Scalar>> spares_;  ///< One for each thread.
   Padding padding_;
   std::vector<Offsets> starts_;
-  Buffer<Scalar> gains_, costs_, units_;
-  Index room_of_costs_ = 0;
-  typename ConstrainedRecursion<Scalar>::Memory constrained_;
+  Buffer<Scalar> gains_, costs_, scales_;
+  Index capacity_of_costs_ = 0;
+  typename ConstrainedRecursion<Scalar>::CarriedCost constrained_;
   Found found_;
 };
 

@@ -77,7 +77,7 @@ struct Padding {
   }
 
   /// The numbers that hold a padded matrix of these sizes, or any smaller one.
-  Index room(Index rows, Index cols) const { return stride(rows) * cols; }
+  Index capacity(Index rows, Index cols) const { return stride(rows) * cols; }
 
   template <class Scalar>
   PROXLQ_INLINE View<Scalar> matrix(Scalar* data, Index rows, Index cols) const {

@@ -58,14 +58,14 @@ inline EliminationLayout layout_of(Padding padding, const StageDims& dims, Index
 }
 
 /// The scratch memory that `factor` needs, in the kernels for any stage.
-inline Index factoring_room(Padding padding, Index nx, Index gains) {
+inline Index factoring_capacity(Padding padding, Index nx, Index gains) {
   const Index columns = 2 * padding(nx) + whole_blocks(nx) + whole_blocks(gains);
   const Index rows = padding(whole_blocks(nx) + gains) + 2 * kBlock;
   return rows * columns;
 }
 
 /// The same for short stages of up to these sizes. A small one with one block of w has a kernel for its own rows.
-inline Index short_factoring_room(Index nx, Index gains) {
+inline Index short_factoring_capacity(Index nx, Index gains) {
   const Index rows = nx <= kSmallState && gains <= kBlock ? whole_blocks(nx) + kBlock : kShortRows;
   return 2 * rows * rows;
 }

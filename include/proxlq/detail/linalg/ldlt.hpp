@@ -1,7 +1,7 @@
 // The symmetric indefinite factorization P M P' = L D L' of Bunch and Kaufman, with its inertia.
 //
 // It is left-looking, so its work is matrix-vector products. Pivots are compared after a diagonal scaling that follows
-// the units of the unknowns, and a pivot counts as zero when it is lost in the rounding of the terms that made it.
+// the scales of the unknowns, and a pivot counts as zero when it is lost in the rounding of the terms that made it.
 #pragma once
 
 #include <algorithm>
@@ -26,7 +26,7 @@ class Ldlt {
   static constexpr Index kKeptNotes = 3;  ///< Solving needs only these.
   static constexpr Index kNotes = 7;
 
-  static Index room(Padding padding, Index size) { return padding.room(size, size + kNotes); }
+  static Index capacity(Padding padding, Index size) { return padding.capacity(size, size + kNotes); }
 
   Ldlt(const Algebra<Scalar>& algebra, Scalar* memory, Index size)
       : algebra_(algebra), memory_(algebra.padding().matrix(memory, size, size + kNotes)), size_(size) {}
@@ -36,11 +36,11 @@ class Ldlt {
   View<Scalar> kept_notes() const { return memory_.segment(size_, kKeptNotes); }
 
   /// Also an input: the square root of each unknown's typical curvature, or zero to have it derived from the matrix.
-  Span<Scalar> units() const { return note(3); }
+  Span<Scalar> scales() const { return note(3); }
 
   PROXLQ_NOINLINE Inertia factor() const {
     Inertia inertia;
-    invert_units();
+    invert_scales();
     for (Index k = 0; k < size_ && inertia.finite;) k += eliminate(k, inertia);
     return inertia;
   }
@@ -78,23 +78,23 @@ class Ldlt {
  private:
   /// The inverse of [a b; b c], formed without squaring b.
   struct PairInverse {
-    Scalar a, c, scale;
+    Scalar a, c, inverse_scale;
 
     PairInverse(Scalar first, Scalar off, Scalar second)
-        : a(first / off), c(second / off), scale(1 / (off * (a * c - 1))) {}
+        : a(first / off), c(second / off), inverse_scale(1 / (off * (a * c - 1))) {}
 
     void apply(Scalar x, Scalar y, Scalar& out_x, Scalar& out_y) const {
-      out_x = scale * (c * x - y);
-      out_y = scale * (a * y - x);
+      out_x = inverse_scale * (c * x - y);
+      out_y = inverse_scale * (a * y - x);
     }
   };
 
-  struct Largest {
+  struct LargestEntry {
     Index row;
     Scalar value;
   };
 
-  /// A derived unit leaves the row's entries this much above the others, so constraints are pivoted on before weights.
+  /// A derived scale leaves the row's entries this much above the others, so constraints are pivoted on before weights.
   static constexpr Scalar kConstraintBias = 16;
   static constexpr Scalar kAlpha = Scalar(0.64);
 
@@ -105,22 +105,23 @@ class Ldlt {
   Span<Scalar> weights() const { return note(4); }
   Scalar& entry(Index i, Index j) const { return i >= j ? memory_(i, j) : memory_(j, i); }
 
-  /// Replaces each unit by its inverse. A missing one is set by the largest entry that ties it to known ones.
-  void invert_units() const {
-    const Span<Scalar> scale = units();
+  /// Replaces each scale by its inverse. A missing one is set by the largest entry that ties it to known ones.
+  void invert_scales() const {
+    const Span<Scalar> inverse_scale = scales();
     Index missing = 0;
     for (Index i = 0; i < size_; ++i) {
-      scale[i] = inverse_or_zero(scale[i]);
-      if (!(scale[i] > 0)) ++missing;
+      inverse_scale[i] = inverse_or_zero(inverse_scale[i]);
+      if (!(inverse_scale[i] > 0)) ++missing;
     }
     for (bool stuck = false; missing > 0;) {
       const Index before = missing;
       for (Index i = 0; i < size_; ++i) {
-        if (scale[i] > 0) continue;
-        Scalar unit = std::sqrt(std::abs(entry(i, i)));
-        for (Index j = 0; j < size_; ++j) unit = larger(unit, std::abs(entry(i, j)) * scale[j] / kConstraintBias);
-        if (unit == 0 && !stuck) continue;
-        scale[i] = unit > 0 && is_finite(unit) ? 1 / guarded(unit) : 1;
+        if (inverse_scale[i] > 0) continue;
+        Scalar scale = std::sqrt(std::abs(entry(i, i)));
+        for (Index j = 0; j < size_; ++j)
+          scale = larger(scale, std::abs(entry(i, j)) * inverse_scale[j] / kConstraintBias);
+        if (scale == 0 && !stuck) continue;
+        inverse_scale[i] = scale > 0 && is_finite(scale) ? 1 / guarded(scale) : 1;
         stuck = false;
         --missing;
       }
@@ -129,7 +130,7 @@ class Ldlt {
   }
 
   /// Rows k.. of column j of what is left after k eliminations. Leaves -D L_j' in `weights`.
-  Largest form_column(Span<Scalar> column, Index k, Index j) const {
+  LargestEntry form_column(Span<Scalar> column, Index k, Index j) const {
     const Span<Scalar> w = weights();
     for (Index i = 0; i < k; ++i) {
       const Scalar off = subdiagonal()[i];
@@ -144,13 +145,13 @@ class Ldlt {
     algebra_.copy(column.segment(j, size_ - j), memory_.column(j).segment(j, size_ - j));
     const Span<Scalar> rest = column.segment(k, size_ - k);
     algebra_.multiply(rest, rest, memory_.block(k, 0, size_ - k, k), w);
-    const Span<Scalar> scale = units();
-    Largest largest{j, 0};
+    const Span<Scalar> inverse_scale = scales();
+    LargestEntry largest{j, 0};
     for (Index i = k; i < size_; ++i) {
-      const Scalar value = std::abs(column[i]) * scale[i];
+      const Scalar value = std::abs(column[i]) * inverse_scale[i];
       if (value > largest.value && i != j) largest = {i, value};
     }
-    return {largest.row, largest.value * scale[j]};
+    return {largest.row, largest.value * inverse_scale[j]};
   }
 
   /// Whether entry i of the column j just formed is rounding noise.
@@ -162,21 +163,21 @@ class Ldlt {
 
   /// Chooses and eliminates the pivot at k. Returns its size.
   Index eliminate(Index k, Inertia& inertia) const {
-    const Span<Scalar> scale = units();
+    const Span<Scalar> inverse_scale = scales();
     const Span<Scalar> first = note(5);
     const Span<Scalar> second = note(6);
-    const Largest below = form_column(first, k, k);
+    const LargestEntry below = form_column(first, k, k);
     inertia.finite = is_finite(algebra_.magnitude(first.segment(k, size_ - k)));
-    const Scalar own = std::abs(first[k]) * scale[k] * scale[k];
+    const Scalar own = std::abs(first[k]) * inverse_scale[k] * inverse_scale[k];
     const bool own_vanishes = vanishes(first, k, k, k);
     if (!(own < kAlpha * below.value)) return eliminate_one(first, k, k, own_vanishes, inertia);
 
     const Index r = below.row;
-    const Largest beside = form_column(second, k, r);
+    const LargestEntry beside = form_column(second, k, r);
     if (own * beside.value >= kAlpha * below.value * below.value) {
       return eliminate_one(first, k, k, own_vanishes, inertia);
     }
-    if (std::abs(second[r]) * scale[r] * scale[r] >= kAlpha * beside.value) {
+    if (std::abs(second[r]) * inverse_scale[r] * inverse_scale[r] >= kAlpha * beside.value) {
       return eliminate_one(second, k, r, vanishes(second, k, r, r), inertia);
     }
     if (vanishes(second, k, k, r)) return eliminate_one(first, k, k, true, inertia);
@@ -204,7 +205,7 @@ class Ldlt {
     const Scalar inverse = zero ? 0 : 1 / guarded(pivot);
     for (Index i = k + 1; i < size_; ++i) memory_(i, k) = column[i] * inverse;
     inertia.finite = inertia.finite && is_finite(pivot);
-    inertia.weakest = smaller(inertia.weakest, static_cast<double>(std::abs(pivot) * units()[k] * units()[k]));
+    inertia.weakest = smaller(inertia.weakest, static_cast<double>(std::abs(pivot) * scales()[k] * scales()[k]));
     inertia.zero += zero ? 1 : 0;
     inertia.negative += !zero && pivot < 0 ? 1 : 0;
     return 1;

@@ -15,9 +15,9 @@ class LdltChain {
     Cursor cursor;
     Index before = 0, scratch = 0;
     for (const Index size : sizes) {
-      const Index matrix = cursor.take(Ldlt<Scalar>::room(padding, size));
-      blocks_.push_back({size, matrix, cursor.take(padding.room(before, size)), cursor.take(padding(2 * size))});
-      scratch = larger(scratch, padding.room(before, 2 * size));
+      const Index matrix = cursor.take(Ldlt<Scalar>::capacity(padding, size));
+      blocks_.push_back({size, matrix, cursor.take(padding.capacity(before, size)), cursor.take(padding(2 * size))});
+      scratch = larger(scratch, padding.capacity(before, 2 * size));
       before = size;
     }
     scratch_ = cursor.take(scratch);
@@ -39,7 +39,7 @@ class LdltChain {
   const Inertia& inertia() const { return inertia_; }
 
   bool factor(Index i) {
-    algebra().clear(as_column(pivot(i).units()));
+    algebra().clear(as_column(pivot(i).scales()));
     inertia_ = pivot(i).factor();
     return inertia_.finite && inertia_.zero == 0;
   }

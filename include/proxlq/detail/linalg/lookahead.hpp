@@ -55,7 +55,7 @@ class Lookahead {
   }
 
  private:
-  struct Range {
+  struct Stretch {
     std::uintptr_t begin = 0;
     std::uintptr_t end = 0;
   };
@@ -78,7 +78,7 @@ class Lookahead {
   std::uintptr_t end_ = 0;
   std::size_t next_ = 0;
   std::size_t count_ = 0;
-  std::array<Range, 12> ranges_;
+  std::array<Stretch, 12> ranges_;
 };
 
 }  // namespace proxlq::detail

@@ -41,9 +41,9 @@ void write_block(Matrix<Scalar>& block, AdjointPart<Scalar> row, AdjointPart<Sca
   }
 }
 
-/// `z` and `w` are long vectors.
+/// `z` and `w` are stacked vectors.
 template <class Scalar>
-void write_gradient(const Shape& shape, const Scalar* z, const Scalar* w, Problem<Scalar>& gradient) {
+void write_gradient(const KktShape& shape, const Scalar* z, const Scalar* w, Problem<Scalar>& gradient) {
   const auto part = [&](Index at) { return AdjointPart<Scalar>{z + at, w + at}; };
   const auto write_vector = [&](Vector<Scalar>& vector, Index at) {
     std::copy_n(w + at, vector.size(), vector.data());

@@ -3,18 +3,18 @@
 //   |r_i| / ((|K| |z| + |b|)_i + floor * unit_i * size),
 //
 // the relative change of the row's data that would make z exact. Without the floor, a row whose terms all vanish, such
-// as x_N = 0, could never pass. `size` is the largest primal unknown, in the units of units.hpp.
+// as x_N = 0, could never pass. `size` is the largest primal unknown, in the scales of kkt/scaling.hpp.
 #pragma once
 
 #include <array>
 #include <cmath>
 #include <type_traits>
 
-#include "proxlq/detail/kkt/kkt_product.hpp"
-#include "proxlq/detail/kkt/long_vector.hpp"
-#include "proxlq/detail/lq/row_reach.hpp"
-#include "proxlq/detail/lq/unit_table.hpp"
 #include "proxlq/detail/base/shares.hpp"
+#include "proxlq/detail/kkt/kkt_product.hpp"
+#include "proxlq/detail/kkt/stacked_vector.hpp"
+#include "proxlq/detail/lq/residual_cap.hpp"
+#include "proxlq/detail/lq/scaling_table.hpp"
 
 namespace proxlq::detail {
 
@@ -48,22 +48,22 @@ struct BackwardError {
 /// A few heavy weights can set the size far above all that goes on elsewhere. This is the share of it that stage t
 /// would have if its states and controls were as large as any.
 template <class Scalar>
-PROXLQ_INLINE Scalar share_of_stage(const BackwardError<Scalar>& error, Index t, const UnitTable<Scalar>& table) {
+PROXLQ_INLINE Scalar share_of_stage(const BackwardError<Scalar>& error, Index t, const ScalingTable<Scalar>& table) {
   const Scalar size = table.size_of_stage(t, error.largest.x, error.largest.u);
   return size > 0 && size < error.size ? larger(size / guarded(error.size), kSmallest<Scalar>) : 1;
 }
 
 /// The length of a step, relative to the iterate that `error` describes.
 template <class Scalar>
-PROXLQ_NOINLINE Scalar relative_length(const BackwardError<Scalar>& error, const Shares& shares, const Shape& shape,
-                                       const UnitTable<Scalar>& table, const Scalar* step) {
-  const Scalar* const units = table.unit();
+PROXLQ_NOINLINE Scalar relative_length(const BackwardError<Scalar>& error, const Shares& shares, const KktShape& shape,
+                                       const ScalingTable<Scalar>& table, const Scalar* step) {
+  const Scalar* const scales = table.scale();
   const auto of_share = [&](Share share) {
     Scalar length = 0;
     for (Index t = share.begin; t < share.end; ++t) {
       const StageShape& at = shape[t];
       Scalar own = 0;
-      for (Index i = at.x(); i < at.multiplier(); ++i) own = larger(own, units[i] * std::abs(step[i]));
+      for (Index i = at.x(); i < at.multiplier(); ++i) own = larger(own, scales[i] * std::abs(step[i]));
       length = larger(length, own / share_of_stage(error, t, table));
     }
     return length;
@@ -74,7 +74,7 @@ PROXLQ_NOINLINE Scalar relative_length(const BackwardError<Scalar>& error, const
 
 /// The share of the floor that the gradient rows get, stage after stage. The controls absorb a weight that towers over
 /// those before it, and the cost-to-go that is left may be all rounding. The steps are then too short, so only the
-/// residual can tell. The floor must not rise with such a weight, which units pass back by two stages.
+/// residual can tell. The floor must not rise with such a weight, which scales pass back by two stages.
 template <class Scalar>
 class DualFloor {
  public:
@@ -95,20 +95,25 @@ class DualFloor {
 template <class Scalar>
 class ResidualMeter {
  public:
-  /// `offset` is added to b. Without `units`, the floor is zero.
+  /// `offset` is added to b. Without `scales`, the floor is zero.
   ResidualMeter(const System<Scalar>& system, const Shares& shares, const Scalar* offset,
-                const UnitTable<Scalar>* units, Scalar tolerance)
-      : system_(system), shape_(system.shape), shares_(shares), offset_(offset), units_(units), tolerance_(tolerance) {}
+                const ScalingTable<Scalar>* scales, Scalar tolerance)
+      : system_(system),
+        shape_(system.shape),
+        shares_(shares),
+        offset_(offset),
+        scales_(scales),
+        tolerance_(tolerance) {}
 
-  /// `terms` is scratch; all three are long vectors.
+  /// `terms` is scratch; all three are stacked vectors.
   PROXLQ_NOINLINE BackwardError<Scalar> measure(const Scalar* z, Scalar* residual, Scalar* terms) const {
     const Index stages = shape_.horizon() + 1;
     const KktProduct<Scalar> product(system_, {z, residual, terms});
-    const Sizes sizes = shares_.fold(
+    const ErrorScales sizes = shares_.fold(
         stages, [&](Share share) { return load(share, z, residual, terms); }, merged_sizes);
     BackwardError<Scalar> start;
     start.supply = sizes.supply, start.largest = sizes.largest;
-    start.size = larger(sizes.in_units, kNoise * sizes.pull);
+    start.size = larger(sizes.scaled, kNoise * sizes.pull);
     start.step_scale = larger(start.size, epsilon_power<Scalar>(1) * sizes.pull);
     return shares_.fold(
         stages,
@@ -120,21 +125,21 @@ class ResidualMeter {
 
  private:
   static constexpr Scalar kFloor = Scalar(1) / 32;
-  static constexpr Scalar kNoise = epsilon_power<Scalar>(4);
+  static constexpr Scalar kNoise = kSqrtEpsilon<Scalar>;
 
   struct Interval {
     Index begin, end;
   };
 
-  struct Sizes {
+  struct ErrorScales {
     Largest<Scalar> largest;
-    Scalar in_units = 0;  ///< The largest state or control, in its unit.
-    Scalar pull = 0;      ///< The largest entry of the cost's gradient at zero, in its unit.
+    Scalar scaled = 0;  ///< The largest state or control, in its scale.
+    Scalar pull = 0;    ///< The largest entry of the cost's gradient at zero, in its scale.
     Scalar supply = 0;
   };
 
-  static Sizes merged_sizes(const Sizes& a, const Sizes& b) {
-    return {a.largest.merged(b.largest), larger(a.in_units, b.in_units), larger(a.pull, b.pull), a.supply + b.supply};
+  static ErrorScales merged_sizes(const ErrorScales& a, const ErrorScales& b) {
+    return {a.largest.merged(b.largest), larger(a.scaled, b.scaled), larger(a.pull, b.pull), a.supply + b.supply};
   }
 
   static BackwardError<Scalar> merged_errors(BackwardError<Scalar> a, const BackwardError<Scalar>& b) {
@@ -161,20 +166,20 @@ class ResidualMeter {
 
   /// Starts the sums from b. The solution may be zero, and mere noise, while b is not. So |b| counts toward the sizes
   /// too, at the level of that noise.
-  PROXLQ_NOINLINE Sizes load(Share share, const Scalar* z, Scalar* residual, Scalar* terms) const {
-    Sizes sizes;
+  PROXLQ_NOINLINE ErrorScales load(Share share, const Scalar* z, Scalar* residual, Scalar* terms) const {
+    ErrorScales sizes;
     for (Index t = share.begin; t < share.end; ++t) read_linear_terms(system_, t, offset_, residual);
     const Interval rows = rows_of(share);
     system_.kernels.map_entries(EntryMap::magnitude, {terms + rows.begin, rows.end - rows.begin},
                                 residual + rows.begin);
     sizes.supply = weigh(rows, z, terms);
-    if (units_ == nullptr) return sizes;
-    const Scalar *const unit = units_->unit(), *const inverse = units_->inverse();
+    if (scales_ == nullptr) return sizes;
+    const Scalar *const scale = scales_->scale(), *const inverse = scales_->inverse();
     Scalar gradient = 0;
     const auto measure_kind = [&](Scalar own, Index begin, Index end) {
       for (Index i = begin; i < end; ++i) {
         const Scalar size = std::abs(z[i]), pull = terms[i] * inverse[i];
-        sizes.in_units = larger(sizes.in_units, unit[i] * size);
+        sizes.scaled = larger(sizes.scaled, scale[i] * size);
         sizes.pull = larger(sizes.pull, pull);
         gradient = larger(gradient, terms[i]);
         own = larger(own, larger(size, kNoise * pull * inverse[i]));
@@ -204,7 +209,7 @@ class ResidualMeter {
                                                  const ResidualPart<Scalar>& whole) const {
     DualFloor<Scalar> dual_floor;
     const auto floor_at = [&](Index t) {
-      return units_ != nullptr ? dual_floor.next(share_of_stage(error, t, *units_)) : 0;
+      return scales_ != nullptr ? dual_floor.next(share_of_stage(error, t, *scales_)) : 0;
     };
     for (Index t = larger<Index>(share.begin - DualFloor<Scalar>::kMemory, 0); t < share.begin; ++t) floor_at(t);
     for (Index t = share.begin; t < share.end; ++t) {
@@ -234,35 +239,35 @@ class ResidualMeter {
     const Scalar *const residual = whole.sums, *const terms = whole.terms;
     RowErrors<Scalar>& kind = Dual ? error.dual : error.primal;
     Scalar absolute = error.absolute, relative = kind.relative;
-    const auto note = [&](Scalar r, Scalar scale) {
-      if (PROXLQ_RARELY(r > relative * scale)) relative = r / guarded(scale), kind.stage = t;
+    const auto note = [&](Scalar r, Scalar denominator) {
+      if (PROXLQ_RARELY(r > relative * denominator)) relative = r / guarded(denominator), kind.stage = t;
     };
-    if (units_ == nullptr) {
+    if (scales_ == nullptr) {
       for (Index i = rows.begin; i < rows.end; ++i) {
         const Scalar r = std::abs(residual[i]);
         absolute = larger(absolute, r);
         note(r, terms[i] + kUnderflow);
       }
     } else {
-      const Scalar *const unit = units_->unit(), *const inverse = units_->inverse();
+      const Scalar *const scale = scales_->scale(), *const inverse = scales_->inverse();
       const Scalar floor = kFloor * error.size * share;
-      const RowReach<Scalar> reach(system_, error.largest);
+      const ResidualCap<Scalar> reach(system_, error.largest);
       Wide squares = 0, floored = 0;
       for (Index i = rows.begin; i < rows.end; ++i) {
-        const Scalar r = std::abs(residual[i]), scale = terms[i] + kUnderflow;
+        const Scalar r = std::abs(residual[i]), denominator = terms[i] + kUnderflow;
         const Wide scaled = Wide{r} * inverse[i];
         absolute = larger(absolute, r);
         squares += scaled * scaled;
         if constexpr (Dual) {
-          const Scalar lift = floor * unit[i];
-          const bool needs_it = r > tolerance_ * scale && r <= tolerance_ * (scale + lift);
-          note(r, scale + (PROXLQ_RARELY(needs_it) ? smaller(lift, kFloor * reach.of_gradient(t, i)) : lift));
+          const Scalar lift = floor * scale[i];
+          const bool needs_it = r > tolerance_ * denominator && r <= tolerance_ * (denominator + lift);
+          note(r, denominator + (PROXLQ_RARELY(needs_it) ? smaller(lift, kFloor * reach.of_gradient(t, i)) : lift));
         } else {
           if (r > kOwnRounding * terms[i]) floored += scaled * scaled;
-          if (!PROXLQ_RARELY(r > relative * scale)) continue;
-          const Scalar lift = floor * unit[i];
+          if (!PROXLQ_RARELY(r > relative * denominator)) continue;
+          const Scalar lift = floor * scale[i];
           const bool needs_it = lift > terms[i] && r > kEpsilon<Scalar> * terms[i];
-          note(r, scale + (needs_it ? smaller(lift, kFloor * reach.of_constraint(t, i)) : lift));
+          note(r, denominator + (needs_it ? smaller(lift, kFloor * reach.of_constraint(t, i)) : lift));
         }
       }
       kind.squares += squares, kind.floored += floored;
@@ -271,10 +276,10 @@ class ResidualMeter {
   }
 
   const System<Scalar>& system_;
-  const Shape& shape_;
+  const KktShape& shape_;
   Shares shares_;
   const Scalar* offset_;
-  const UnitTable<Scalar>* units_;
+  const ScalingTable<Scalar>* scales_;
   Scalar tolerance_;
 };
 

@@ -4,11 +4,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "proxlq/detail/lq/check_sizes.hpp"
-#include "proxlq/detail/linalg/algebra.hpp"
-#include "proxlq/detail/kkt/non_finite.hpp"
-#include "proxlq/options.hpp"
 #include "proxlq/detail/base/shares.hpp"
+#include "proxlq/detail/kkt/non_finite.hpp"
+#include "proxlq/detail/linalg/algebra.hpp"
+#include "proxlq/detail/lq/check_sizes.hpp"
+#include "proxlq/options.hpp"
 
 namespace proxlq::detail {
 
@@ -45,7 +45,7 @@ PROXLQ_NOINLINE bool is_asymmetric(const Matrix<Scalar>& M, Index i, Index j) {
   const Scalar upper = M(j, i);
   const Scalar scale =
       larger({std::abs(lower), std::abs(upper), std::sqrt(std::abs(M(i, i))) * std::sqrt(std::abs(M(j, j)))});
-  const Scalar tolerance = lower == 0 || upper == 0 ? 32 * kEpsilon<Scalar> : epsilon_power<Scalar>(4);
+  const Scalar tolerance = lower == 0 || upper == 0 ? 32 * kEpsilon<Scalar> : kSqrtEpsilon<Scalar>;
   return std::abs(lower - upper) > tolerance * scale;
 }
 

@@ -13,11 +13,11 @@
 
 #include <cmath>
 
-#include "proxlq/detail/kkt/long_vector.hpp"
+#include "proxlq/detail/kkt/stacked_vector.hpp"
 
 namespace proxlq::detail {
 
-/// Long vectors of limits on the states, the controls and the values of the constraint rows. Without them, the first
+/// Stacked vectors of limits on the states, the controls and the values of the constraint rows. Without them, the first
 /// two are free, and the rows are zero.
 template <class Scalar>
 struct Box {
@@ -28,13 +28,13 @@ struct Box {
 template <class Scalar>
 class Contradiction {
  public:
-  /// All are long vectors: the linear terms, the iterate, and its units.
-  Contradiction(const System<Scalar>& system, const Scalar* b, const Scalar* z, const Scalar* units, Scalar tolerance,
+  /// All are stacked vectors: the linear terms, the iterate, and its scales.
+  Contradiction(const System<Scalar>& system, const Scalar* b, const Scalar* z, const Scalar* scales, Scalar tolerance,
                 Box<Scalar> box = {})
-      : system_(system), shape_(system.shape), b_(b), z_(z), units_(units), tolerance_(tolerance), box_(box) {}
+      : system_(system), shape_(system.shape), b_(b), z_(z), scales_(scales), tolerance_(tolerance), box_(box) {}
 
-  /// Whether the long vector y leads to a proof. It holds the forces in the places of the states and controls. More and
-  /// more of it is dropped, in the end all but the entries of all-zero rows, which have no unit. `proof` gets the
+  /// Whether the stacked vector y leads to a proof. It holds the forces in the places of the states and controls. More
+  /// and more of it is dropped, in the end all but the entries of all-zero rows, which have no scale. `proof` gets the
   /// proof.
   PROXLQ_COLD bool is_shown_by(Scalar* y, Scalar* proof) const {
     Scalar largest = 0;
@@ -82,10 +82,11 @@ class Contradiction {
   void for_each_entry(const Visit& visit, const Scalar* y) const {
     for (Index t = 0; t <= shape_.horizon(); ++t) {
       const StageShape& at = shape_[t];
-      for (Index i = at.costate; i < at.x(); ++i) visit(i, units_[i], system_.mu.dynamics == 0);
-      for (Index i = at.x(); i < at.multiplier(); ++i) visit(i, inverse_or_zero(units_[i]), can_push(i, y[i]));
+      for (Index i = at.costate; i < at.x(); ++i) visit(i, scales_[i], system_.mu.dynamics == 0);
+      for (Index i = at.x(); i < at.multiplier(); ++i) visit(i, inverse_or_zero(scales_[i]), can_push(i, y[i]));
       for (Index i = at.multiplier(); i < at.end(); ++i) {
-        visit(i, units_[i], box_.lower != nullptr ? can_push(i, y[i]) : system_.mu.asked(at, i - at.multiplier()) == 0);
+        visit(i, scales_[i],
+              box_.lower != nullptr ? can_push(i, y[i]) : system_.mu.asked(at, i - at.multiplier()) == 0);
       }
     }
   }
@@ -135,10 +136,10 @@ class Contradiction {
   }
 
   const System<Scalar>& system_;
-  const Shape& shape_;
+  const KktShape& shape_;
   const Scalar* b_;
   const Scalar* z_;
-  const Scalar* units_;
+  const Scalar* scales_;
   Scalar tolerance_;
   Box<Scalar> box_;
 };

@@ -14,7 +14,7 @@ Inertia hessian_inertia(const System<Scalar>& system, Workspace<Scalar>& work, I
   const Stage<Scalar>& data = system.problem.stages[static_cast<std::size_t>(t)];
   const StageShape& at = system.shape[t];
   const Index nx = with_states ? at.nx : 0;
-  const Ldlt<Scalar> ldlt(algebra, work.matrix(Sheet::system, 0, 0).data, nx + at.nu);
+  const Ldlt<Scalar> ldlt(algebra, work.matrix(ScratchMatrix::system, 0, 0).data, nx + at.nu);
   const View<Scalar> H = ldlt.matrix();
   algebra.copy(H.block(0, 0, nx, nx), view(data.Q));
   algebra.transpose(H.block(nx, 0, at.nu, nx), view(data.S));
@@ -22,7 +22,7 @@ Inertia hessian_inertia(const System<Scalar>& system, Workspace<Scalar>& work, I
   system.mu.add_shifts(H, at.u() - nx);
   for (Index i = 0; i < H.rows; ++i) {
     H(i, i) += margin * std::abs(H(i, i));
-    ldlt.units()[i] = std::sqrt(std::abs(H(i, i)));
+    ldlt.scales()[i] = std::sqrt(std::abs(H(i, i)));
   }
   return ldlt.factor();
 }

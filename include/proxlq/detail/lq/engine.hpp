@@ -3,8 +3,8 @@
 
 #include "proxlq/detail/lq/check_values.hpp"
 #include "proxlq/detail/lq/convexity.hpp"
-#include "proxlq/detail/lq/ladder.hpp"
 #include "proxlq/detail/lq/proximal_centre.hpp"
+#include "proxlq/detail/lq/regularization_schedule.hpp"
 #include "proxlq/detail/lq/report.hpp"
 
 namespace proxlq::detail {
@@ -12,10 +12,10 @@ namespace proxlq::detail {
 template <class Scalar>
 class Engine {
  public:
-  /// `lanes` is the most right-hand sides that will be solved for at once.
-  PROXLQ_COLD Engine(const Problem<Scalar>& problem, const Options& options, Index lanes)
-      : kkt_(with_checked_sizes(problem), options, {lanes}), refinement_(options.tolerance) {
-    Shape largest;
+  /// `panel_width` is the most right-hand sides that will be solved for at once.
+  PROXLQ_COLD Engine(const Problem<Scalar>& problem, const Options& options, Index panel_width)
+      : kkt_(with_checked_sizes(problem), options, {panel_width}), refinement_(options.tolerance) {
+    KktShape largest;
     largest.assign_grown(shape(), options.reserve);
     arrange(largest), arrange(shape());
   }
@@ -36,9 +36,10 @@ class Engine {
     const VectorPass<Scalar> pass = solution != nullptr ? pass_of(system, *solution) : VectorPass<Scalar>{};
     Outcome outcome = kkt_.factor(system, solution != nullptr ? &pass : nullptr, kkt_.legs(), true);
     int iterations = 0;
-    if (!outcome && (outcome.status == Status::inaccurate || ladder(system).may_help(outcome.status))) {
+    if (!outcome && (outcome.status == Status::inaccurate || schedule(system).may_help(outcome.status))) {
       if (solution != nullptr) return settle(problem, *solution);
-      const Verdict<Scalar> verdict = ladder(system).factor_for_any_terms(kkt_.legs(), kkt_.options().max_iterations);
+      const RefinementResult<Scalar> verdict =
+          schedule(system).factor_for_any_terms(kkt_.legs(), kkt_.options().max_iterations);
       outcome = verdict.outcome, iterations = verdict.iterations;
     }
     if (outcome && solution == nullptr) outcome = check_first_stage();
@@ -62,7 +63,7 @@ class Engine {
     return result;
   }
 
-  /// A backsolve for the linear terms in the long vector `b`, in place of the problem's. It leaves `answer`.
+  /// A backsolve for the linear terms in the stacked vector `b`, in place of the problem's. It leaves `answer`.
   PROXLQ_NOINLINE Result solve_for(const Problem<Scalar>& problem, const Scalar* b) {
     System<Scalar> system = kkt_.system(problem);
     system.homogeneous = true;
@@ -77,7 +78,7 @@ class Engine {
     read_solution(shape(), solution, answer().data);
     const BackwardError<Scalar> before = refinement_.measure(system, kkt_, centre_.offset());
     if (before.non_finite >= 0) return report_non_finite(problem, solution, before.non_finite);
-    Verdict<Scalar> verdict = refine_answer(system, centre_.offset(), before);
+    RefinementResult<Scalar> verdict = refine_answer(system, centre_.offset(), before);
     const BackwardError<Scalar>& after = verdict.error;
     const bool was_good = before.worst() <= refinement_.tolerance();
     const bool no_larger = after.absolute <= before.absolute;
@@ -117,11 +118,11 @@ class Engine {
 
   Algebra<Scalar> algebra() { return kkt_.algebra(); }
   KktSolver<Scalar>& kkt() { return kkt_; }
-  const Shape& shape() const { return kkt_.shape(); }
+  const KktShape& shape() const { return kkt_.shape(); }
   bool has_rough_factors() const { return has_rough_factors_; }
   InstructionSet instruction_set() const { return kkt_.kernels().instruction_set; }
 
-  /// Room for the feedforward and gradient of every stage, as a long vector.
+  /// Room for the feedforward and gradient of every stage, as a stacked vector.
   Scalar* affine_terms() { return affine_terms_.data(); }
 
  private:
@@ -143,12 +144,12 @@ class Engine {
       changed_sizes(call);
     }
     if (!lacks_gains) return;
-    kkt_.find_exact_gains(kkt_.system(problem), refinement_.units().data,
+    kkt_.find_exact_gains(kkt_.system(problem), refinement_.scales().data,
                           [](Index /*t*/, ConstrainedRecursion<Scalar>& /*recursion*/) {});
   }
 
   /// Lays out all but the KKT solver.
-  PROXLQ_COLD void arrange(const Shape& sizes) {
+  PROXLQ_COLD void arrange(const KktShape& sizes) {
     refinement_.arrange(sizes), centre_.reserve(sizes), affine_terms_.reserve(sizes.unknowns() + 1);
     next_shape_ = sizes;
     has_stateless_stage_ = false;
@@ -174,7 +175,7 @@ class Engine {
     check_regularization(problem, mu);
     if (symmetric) check_symmetry(problem, kkt_.kernels(), kkt_.shares());
     has_factors_ = false;
-    refinement_.forget_units();
+    refinement_.forget_scaling();
     if (!same) {
       kkt_.forget_shape();  // if memory runs out, the next call starts over
       next_shape_.assign(problem);
@@ -194,12 +195,14 @@ class Engine {
 
   void finish(const Problem<Scalar>& problem, const Outcome& outcome, int iterations) {
     has_factors_ = static_cast<bool>(outcome);
-    has_rough_factors_ = kkt_.system(problem).mu.relaxation > 0 || (iterations > 1 && shape().has_stage_rows());
+    has_rough_factors_ = kkt_.system(problem).mu.proximal_level > 0 || (iterations > 1 && shape().has_stage_rows());
   }
 
   Index legs() const { return kkt_.legs_used(); }
 
-  Ladder<Scalar> ladder(const System<Scalar>& system) { return {system, kkt_, refinement_, centre_.offset()}; }
+  RegularizationSchedule<Scalar> schedule(const System<Scalar>& system) {
+    return {system, kkt_, refinement_, centre_.offset()};
+  }
 
   /// Reads the problem's own vectors, unless a centre shifts them.
   VectorPass<Scalar> pass_of(const System<Scalar>& system, Solution<Scalar>& solution) {
@@ -218,7 +221,7 @@ class Engine {
   /// Solves the problem with the kept regularisation to full accuracy.
   PROXLQ_NOINLINE Result settle(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
     const System<Scalar> system = kkt_.system(problem);
-    Verdict<Scalar> verdict = ladder(system).solve(kkt_.legs(), kkt_.options().max_iterations);
+    RefinementResult<Scalar> verdict = schedule(system).solve(kkt_.legs(), kkt_.options().max_iterations);
     verdict.outcome = checked_against_weights(system, kkt_.workspace(), verdict.outcome);
     finish(problem, verdict.outcome, verdict.iterations);
     if (verdict.outcome) write_solution(shape(), answer().data, solution);
@@ -230,17 +233,18 @@ class Engine {
     const VectorPass<Scalar> pass{&system.problem, input, nullptr, answer().data};
     const Outcome outcome = kkt_.solve(system, pass);
     if (!outcome || !has_rough_factors_) return report(system.problem, outcome, legs());
-    Verdict<Scalar> verdict = refine_answer(system, offset, refinement_.measure(system, kkt_, offset));
+    RefinementResult<Scalar> verdict = refine_answer(system, offset, refinement_.measure(system, kkt_, offset));
     try_other_factors(system, offset, verdict);
     return report(system.problem, verdict, legs());
   }
 
-  /// A relaxation that served other linear terms may be too large for these. Returns whether it has solved anew.
-  PROXLQ_NOINLINE bool try_other_factors(const System<Scalar>& system, const Scalar* offset, Verdict<Scalar>& verdict) {
+  /// A proximal level that served other linear terms may be too large for these. Returns whether it has solved anew.
+  PROXLQ_NOINLINE bool try_other_factors(const System<Scalar>& system, const Scalar* offset,
+                                         RefinementResult<Scalar>& verdict) {
     const int spent = verdict.iterations, left = kkt_.options().max_iterations - spent;
     if (!has_rough_factors_ || left == 0 || !(verdict.slow || verdict.outcome.status == Status::inaccurate))
       return false;
-    verdict = Ladder<Scalar>(system, kkt_, refinement_, offset).solve_aside(kkt_.legs(), left);
+    verdict = RegularizationSchedule<Scalar>(system, kkt_, refinement_, offset).solve_aside(kkt_.legs(), left);
     const Status status = verdict.outcome.status;  // The matrices are known to factor.
     if (status == Status::singular || status == Status::not_convex) verdict.outcome.status = Status::inaccurate;
     verdict.iterations += spent;
@@ -248,8 +252,8 @@ class Engine {
   }
 
   /// No other factors will be tried after sound ones, so on those even slow progress is worth having.
-  Verdict<Scalar> refine_answer(const System<Scalar>& system, const Scalar* offset,
-                                const BackwardError<Scalar>& start) {
+  RefinementResult<Scalar> refine_answer(const System<Scalar>& system, const Scalar* offset,
+                                         const BackwardError<Scalar>& start) {
     const auto patience = static_cast<Scalar>(has_rough_factors_ ? 0.5 : 0.9);
     return refinement_.run(system, kkt_, offset, start, kkt_.options().max_iterations, patience);
   }
@@ -261,7 +265,7 @@ class Engine {
   }
 
   KktSolver<Scalar> kkt_;
-  Shape next_shape_;
+  KktShape next_shape_;
   Refinement<Scalar> refinement_;
   ProximalCentre<Scalar> centre_;
   Buffer<Scalar> affine_terms_;

@@ -2,8 +2,8 @@
 // Lambda, and the unknowns become their sensitivities.
 #pragma once
 
-#include "proxlq/parametric/parameter_terms.hpp"
 #include "proxlq/detail/riccati/factor_store.hpp"
+#include "proxlq/parametric/parameter_terms.hpp"
 
 namespace proxlq::detail {
 
@@ -15,7 +15,7 @@ struct PanelPass {
 
   const ParameterTerms<Scalar>* source;
   const KernelTable<Scalar>* kernels;
-  Block unknowns;   ///< A column for each entry of a long vector.
+  Block unknowns;   ///< A column for each entry of a stacked vector.
   Block gradients;  ///< The same layout. Only the states' columns are used, for Lambda.
 
   PanelPass trial() const { return *this; }

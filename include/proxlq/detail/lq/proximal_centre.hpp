@@ -11,7 +11,7 @@ namespace proxlq::detail {
 template <class Scalar>
 class ProximalCentre {
  public:
-  void reserve(const Shape& shape) { offset_.reserve(shape.unknowns() + 1); }
+  void reserve(const KktShape& shape) { offset_.reserve(shape.unknowns() + 1); }
 
   /// `centre` may be null. Fails only for a NaN or Inf in it.
   PROXLQ_NOINLINE NonFiniteSearch assign(const System<Scalar>& system, const Solution<Scalar>* centre) {
@@ -31,7 +31,7 @@ class ProximalCentre {
     return search;
   }
 
-  /// A long vector; null without a centre.
+  /// A stacked vector; null without a centre.
   const Scalar* offset() const { return is_given_ ? offset_.data() : nullptr; }
 
  private:

@@ -8,7 +8,7 @@
 
 #include "proxlq/detail/base/noise.hpp"
 #include "proxlq/detail/kkt/kkt_solver.hpp"
-#include "proxlq/detail/kkt/units.hpp"
+#include "proxlq/detail/kkt/scaling.hpp"
 #include "proxlq/detail/lq/backward_error.hpp"
 #include "proxlq/detail/lq/contradiction.hpp"
 
@@ -16,7 +16,7 @@ namespace proxlq::detail {
 
 /// How a run of refinement ended.
 template <class Scalar>
-struct Verdict {
+struct RefinementResult {
   Outcome outcome;
   BackwardError<Scalar> error;
   int iterations = 0;
@@ -35,7 +35,7 @@ class Refinement {
         goal_(smaller(tolerance_, epsilon_power<Scalar>(7) * larger<Scalar>(1, tolerance_ / default_tolerance())) /
               kSlack) {}
 
-  void arrange(const Shape& shape) {
+  void arrange(const KktShape& shape) {
     unknowns_ = shape.unknowns();
     memory_.reserve(static_cast<Index>(Name::count) * unknowns_ + 1);
     table_.arrange(shape);
@@ -44,25 +44,25 @@ class Refinement {
   Vec iterate() { return vector(Name::iterate); }
   Vec residual() { return vector(Name::residual); }
   Vec step() { return vector(Name::step); }
-  Vec units() { return table_.units(); }
+  Vec scales() { return table_.scales(); }
 
-  void forget_units() { has_units_ = false; }
+  void forget_scaling() { has_scaling_ = false; }
 
-  /// Relaxed factors depend on the units, so whoever tries other factors must bring these back.
-  void save_units() { std::copy_n(units().data, unknowns_, vector(Name::saved_units).data); }
-  void restore_units(const System<Scalar>& system) {
-    std::copy_n(vector(Name::saved_units).data, unknowns_, units().data);
+  /// Proximal factors depend on the scales, so whoever tries other factors must bring these back.
+  void save_scaling() { std::copy_n(scales().data, unknowns_, vector(Name::saved_scales).data); }
+  void restore_scaling(const System<Scalar>& system) {
+    std::copy_n(vector(Name::saved_scales).data, unknowns_, scales().data);
     table_.update(system.kernels, system.shape);
-    has_units_ = true;
+    has_scaling_ = true;
   }
 
   /// Linear terms of no special kind, whose rows can all hold: those that a trajectory of noise would meet.
   PROXLQ_COLD const Scalar* make_probe(const System<Scalar>& system, KktSolver<Scalar>& kkt) {
-    find_units(system, kkt);
+    find_scaling(system, kkt);
     const Vec probe = vector(Name::probe);
     for (const Vec zeroed : {iterate(), probe, step()}) std::fill_n(zeroed.data, unknowns_, Scalar(0));
     Noise noise;
-    for_each_primal(system.shape, [&](Index /*t*/, Index i) { iterate()[i] = noise.next<Scalar>() / units()[i]; });
+    for_each_primal(system.shape, [&](Index /*t*/, Index i) { iterate()[i] = noise.next<Scalar>() / scales()[i]; });
     const KktProduct<Scalar> product(system, {iterate().data, probe.data, step().data});
     product.add_links(0, system.shape.horizon() + 1);
     for (Index t = 0; t <= system.shape.horizon(); ++t) product.add_rest(t);
@@ -71,16 +71,16 @@ class Refinement {
   }
 
   /// Overwrites the residual and the step.
-  void find_units(const System<Scalar>& system, KktSolver<Scalar>& kkt, bool reachable = false) {
-    if (has_units_) return;
-    UnitEstimate<Scalar>(system, kkt.workspace(), units(), residual(), step()).run(reachable);
+  void find_scaling(const System<Scalar>& system, KktSolver<Scalar>& kkt, bool reachable = false) {
+    if (has_scaling_) return;
+    ScalingEstimate<Scalar>(system, kkt.workspace(), scales(), residual(), step()).run(reachable);
     table_.update(system.kernels, system.shape);
-    has_units_ = true;
+    has_scaling_ = true;
   }
 
   BackwardError<Scalar> measure(const System<Scalar>& system, KktSolver<Scalar>& kkt, const Scalar* offset,
                                 bool with_floor = true) {
-    if (with_floor) find_units(system, kkt);
+    if (with_floor) find_scaling(system, kkt);
     const ResidualMeter<Scalar> meter(system, kkt.shares(), offset, with_floor ? &table_ : nullptr, tolerance_);
     return meter.measure(iterate().data, residual().data, step().data);
   }
@@ -94,15 +94,16 @@ class Refinement {
 
   /// Refines the iterate, which `start` has just measured, for as long as some error falls to `patience` times its
   /// least value so far.
-  PROXLQ_NOINLINE Verdict<Scalar> run(const System<Scalar>& system, KktSolver<Scalar>& kkt, const Scalar* offset,
-                                      const BackwardError<Scalar>& start, int budget, Scalar patience) {
+  PROXLQ_NOINLINE RefinementResult<Scalar> run(const System<Scalar>& system, KktSolver<Scalar>& kkt,
+                                               const Scalar* offset, const BackwardError<Scalar>& start, int budget,
+                                               Scalar patience) {
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
-    Verdict<Scalar> verdict{{}, start};
+    RefinementResult<Scalar> verdict{{}, start};
     BackwardError<Scalar>& error = verdict.error;
     Least least{start.primal.squares, start.dual.squares};
     Scalar moved = error.absolute == 0 ? 0 : 1;  // the last step, relative to the iterate
     Wide rate = 0;                               // of the constraints' residual, where that is still too large
-    const Scalar step_goal = system.mu.relaxation > 0 ? goal_ : tolerance_;
+    const Scalar step_goal = system.mu.proximal_level > 0 ? goal_ : tolerance_;
     while (verdict.iterations < budget && error.absolute != 0 && error.non_finite < 0) {
       ++verdict.iterations;
       const Outcome outcome = kkt.solve(system, pass);
@@ -123,7 +124,7 @@ class Refinement {
       verdict.outcome = {Status::inaccurate, error.worst_stage()};
       verdict.slow = false;
     }
-    if (system.mu.relaxation > 0 && error.non_finite < 0 && error.primal.relative > tolerance_ &&
+    if (system.mu.proximal_level > 0 && error.non_finite < 0 && error.primal.relative > tolerance_ &&
         is_contradictory(system, kkt, offset)) {
       verdict.outcome = {Status::infeasible, error.primal.stage};
       verdict.slow = false;
@@ -132,10 +133,10 @@ class Refinement {
     return verdict;
   }
 
-  /// Shrinks the units, and with them the relaxation, of the constraint rows that hold most of the residual.
+  /// Shrinks the scales, and with them the proximal level, of the constraint rows that hold most of the residual.
   PROXLQ_COLD void tighten(const System<Scalar>& system) {
-    const Shape& shape = system.shape;
-    const Vec unit = units();
+    const KktShape& shape = system.shape;
+    const Vec scale = scales();
     const Vec r = residual();
     Scalar largest = 0;
     const auto for_each_row = [&](const auto& visit) {
@@ -144,9 +145,9 @@ class Refinement {
         for (Index i = shape[t].multiplier(); i < shape[t].end(); ++i) visit(i);
       }
     };
-    for_each_row([&](Index i) { largest = larger(largest, ratio_or_zero(std::abs(r[i]), unit[i])); });
+    for_each_row([&](Index i) { largest = larger(largest, ratio_or_zero(std::abs(r[i]), scale[i])); });
     for_each_row([&](Index i) {
-      unit[i] *= std::abs(r[i]) > epsilon_power<Scalar>(2) * largest * unit[i] ? epsilon_power<Scalar>(1) : 1;
+      scale[i] *= std::abs(r[i]) > epsilon_power<Scalar>(2) * largest * scale[i] ? epsilon_power<Scalar>(1) : 1;
     });
     table_.update(system.kernels, shape);
   }
@@ -156,8 +157,8 @@ class Refinement {
  private:
   using Wide = typename RowErrors<Scalar>::Wide;
 
-  /// Its long vectors.
-  enum class Name : Index { iterate, residual, step, proof, probe, saved_units, count };
+  /// Its stacked vectors.
+  enum class Name : Index { iterate, residual, step, proof, probe, saved_scales, count };
 
   /// An answer from exact factors cannot hide a slow mode, so it may be this much above the goal.
   static constexpr Scalar kSlack = 4;
@@ -173,11 +174,11 @@ class Refinement {
 
   static Scalar default_tolerance() { return std::pow(kEpsilon<Scalar>, Scalar(2) / 3); }
 
-  Scalar step_tolerance() const { return larger(tolerance_, epsilon_power<Scalar>(4)); }
+  Scalar step_tolerance() const { return larger(tolerance_, kSqrtEpsilon<Scalar>); }
   Vec vector(Name name) { return {memory_.data() + static_cast<Index>(name) * unknowns_, unknowns_}; }
 
   /// How much of the constraints' residual a step has left; zero if it is small enough. A floor is only as good as its
-  /// units, so the rows that need theirs must fall far below it. They also speak when the others' rounding has risen.
+  /// scales, so the rows that need theirs must fall far below it. They also speak when the others' rounding has risen.
   Wide rate_of(const RowErrors<Scalar>& before, const BackwardError<Scalar>& error) const {
     const RowErrors<Scalar>& after = error.primal;
     const Wide of_all = std::sqrt(ratio_or_zero(after.squares, before.squares));
@@ -207,7 +208,7 @@ class Refinement {
   }
 
   /// A small residual is not enough: the last step, which estimates the error, must be small as well.
-  void conclude(const System<Scalar>& system, Verdict<Scalar>& verdict, Scalar moved, Wide rate,
+  void conclude(const System<Scalar>& system, RefinementResult<Scalar>& verdict, Scalar moved, Wide rate,
                 Scalar patience) const {
     const BackwardError<Scalar>& error = verdict.error;
     verdict.settled = moved <= step_tolerance();
@@ -215,8 +216,8 @@ class Refinement {
       verdict.outcome = {verdict.iterations == 0 ? Status::not_finite : Status::inaccurate, error.non_finite};
       return;
     }
-    verdict.slow =
-        system.mu.relaxation > 0 && rate >= patience && rate < kRising && error.dual.relative <= std::sqrt(tolerance_);
+    verdict.slow = system.mu.proximal_level > 0 && rate >= patience && rate < kRising &&
+                   error.dual.relative <= std::sqrt(tolerance_);
 
     if (!(error.worst() <= tolerance_ && verdict.settled)) verdict.outcome = {Status::inaccurate, error.worst_stage()};
   }
@@ -226,16 +227,16 @@ class Refinement {
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
     if (!kkt.solve(system, pass)) return false;
     for (Index t = 0; t <= system.shape.horizon(); ++t) read_linear_terms(system, t, offset, residual().data);
-    return Contradiction<Scalar>(system, residual().data, iterate().data, units().data, epsilon_power<Scalar>(6))
+    return Contradiction<Scalar>(system, residual().data, iterate().data, scales().data, epsilon_power<Scalar>(6))
         .is_shown_by(step().data, vector(Name::proof).data);
   }
 
   Buffer<Scalar> memory_;
-  UnitTable<Scalar> table_;
+  ScalingTable<Scalar> table_;
   Index unknowns_ = 0;
   Scalar tolerance_;
   Scalar goal_;  ///< Refinement aims at this, and settles for the tolerance.
-  bool has_units_ = false;
+  bool has_scaling_ = false;
 };
 
 }  // namespace proxlq::detail

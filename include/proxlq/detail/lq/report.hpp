@@ -48,7 +48,7 @@ Result report(const Problem<Scalar>& problem, const Outcome& outcome, Index legs
 }
 
 template <class Scalar>
-Result report(const Problem<Scalar>& problem, const Verdict<Scalar>& verdict, Index legs) {
+Result report(const Problem<Scalar>& problem, const RefinementResult<Scalar>& verdict, Index legs) {
   Result result = report(problem, verdict.outcome, legs);
   result.iterations = verdict.iterations;
   if (result || result.status == Status::infeasible || result.status == Status::inaccurate) {

@@ -11,7 +11,7 @@ template <class Scalar>
 class Sensitivities {
  public:
   Sensitivities(Engine<Scalar>& engine, Index parameters) : parameters_(parameters), shape_(engine.shape()) {
-    Shape largest;
+    KktShape largest;
     largest.assign_grown(shape_, engine.kkt().options().reserve);
     reserve(engine, largest.unknowns());
   }
@@ -19,15 +19,15 @@ class Sensitivities {
   Index parameters() const { return parameters_; }
 
   /// Throws unless `compute` has succeeded.
-  const Shape& shape(const char* call) const {
+  const KktShape& shape(const char* call) const {
     if (!valid_) misuse("%s needs sensitivities: call differentiate first, and see that it succeeds", call);
     return shape_;
   }
 
-  /// Z': a column for each entry of a long vector.
+  /// Z': a column for each entry of a stacked vector.
   View<Scalar> transposed() { return padding_.matrix(memory_.data(), parameters_, shape_.unknowns()); }
 
-  /// Room for a long vector.
+  /// Room for a stacked vector.
   Span<Scalar> spare(Engine<Scalar>& engine) {
     spare_.reserve(engine.shape().unknowns() + 1);
     return {spare_.data(), engine.shape().unknowns()};
@@ -47,7 +47,7 @@ class Sensitivities {
  private:
   void reserve(Engine<Scalar>& engine, Index unknowns) {
     padding_ = engine.algebra().padding();
-    memory_.reserve(padding_.room(parameters_, 2 * unknowns) + 1);
+    memory_.reserve(padding_.capacity(parameters_, 2 * unknowns) + 1);
     spare_.reserve(unknowns + 1);
   }
 
@@ -87,7 +87,7 @@ class Sensitivities {
   }
 
   Index parameters_;
-  Shape shape_;
+  KktShape shape_;
   Padding padding_;
   Buffer<Scalar> memory_;
   Buffer<Scalar> spare_;

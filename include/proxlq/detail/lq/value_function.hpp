@@ -7,20 +7,20 @@
 #pragma once
 
 #include "proxlq/detail/linalg/algebra.hpp"
-#include "proxlq/parametric/parameter_terms.hpp"
 #include "proxlq/detail/riccati/shape.hpp"
+#include "proxlq/parametric/parameter_terms.hpp"
 
 namespace proxlq::detail {
 
 template <class Scalar>
 class ValueAssembly {
  public:
-  static Index room(Padding padding, Index parameters, Index nx) {
-    return padding.room(parameters, parameters + nx) + 1;
+  static Index capacity(Padding padding, Index parameters, Index nx) {
+    return padding.capacity(parameters, parameters + nx) + 1;
   }
 
-  /// `Zt` is Z', and `scratch` has `room`.
-  ValueAssembly(const Algebra<Scalar>& algebra, const Shape& shape, View<const Scalar> Zt, Scalar* scratch,
+  /// `Zt` is Z', and `scratch` has `capacity`.
+  ValueAssembly(const Algebra<Scalar>& algebra, const KktShape& shape, View<const Scalar> Zt, Scalar* scratch,
                 ValueFunction<Scalar>& value)
       : algebra_(algebra),
         shape_(shape),
@@ -66,7 +66,7 @@ class ValueAssembly {
   }
 
   Algebra<Scalar> algebra_;
-  const Shape& shape_;
+  const KktShape& shape_;
   View<const Scalar> Zt_;
   View<Scalar> Sigma_;
   ValueFunction<Scalar>& value_;

@@ -8,7 +8,7 @@
 #include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/nonlinear/problem.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 inline void check_size(std::size_t stage, const char* name, Index size, Index expected) {
   if (size != expected) misuse("stage %td: %s has size %td, expected %td", stage, name, size, expected);
@@ -27,9 +27,10 @@ void check_link(std::size_t stage, const nonlinear::StageModel<Scalar>& model,
 
 template <class Scalar>
 void check_parameters(std::size_t stage, const nonlinear::StageModel<Scalar>& model, Index parameters) {
-  const Index room = model.shape().space->flat_size();
-  if (parameters >= 0 && parameters <= room) return;
-  misuse("stage %td: the problem has %td parameters, but the state ends in %td plain numbers", stage, parameters, room);
+  const Index plain = model.shape().space->flat_size();
+  if (parameters >= 0 && parameters <= plain) return;
+  misuse("stage %td: the problem has %td parameters, but the state ends in %td plain numbers", stage, parameters,
+         plain);
 }
 
 template <class Scalar>
@@ -67,4 +68,4 @@ const nonlinear::Problem<Scalar>& checked(const nonlinear::Problem<Scalar>& prob
   return problem;
 }
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -8,7 +8,7 @@
 
 #include "proxlq/detail/models/differences.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// Report is nonlinear::DerivativeCheck.
 template <class Scalar, class Report>
@@ -101,4 +101,4 @@ class DerivativeChecker {
   double worst_excess_ = 0;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

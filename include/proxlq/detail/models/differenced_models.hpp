@@ -10,7 +10,7 @@
 #include "proxlq/detail/models/differences.hpp"
 #include "proxlq/nonlinear/continuous_model.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Pointer>
 const Pointer& not_null(const Pointer& model) {
@@ -26,23 +26,25 @@ class DifferencedStage final : public nonlinear::StageModel<Scalar> {
     this->copy_limits(*model);
   }
 
-  std::unique_ptr<nonlinear::Scratch> make_scratch() const override { return std::make_unique<Memory>(*model_, this); }
+  std::unique_ptr<nonlinear::Scratch> make_scratch() const override {
+    return std::make_unique<StageDifferenceScratch>(*model_, this);
+  }
 
   void evaluate(const nonlinear::Point<Scalar>& at, nonlinear::Values<Scalar>& out,
                 nonlinear::Scratch& scratch) const override {
-    model_->evaluate(at, out, static_cast<Memory&>(scratch).differences.scratch());
+    model_->evaluate(at, out, static_cast<StageDifferenceScratch&>(scratch).differences.scratch());
   }
 
   void differentiate(const nonlinear::Point<Scalar>& at, nonlinear::Derivatives<Scalar>& out,
                      nonlinear::Scratch& scratch) const override {
-    StageDifferences<Scalar>& differences = static_cast<Memory&>(scratch).differences;
+    StageDifferences<Scalar>& differences = static_cast<StageDifferenceScratch&>(scratch).differences;
     differences.first_order(at, out);
     differences.cost_hessian(at, out);
   }
 
  private:
-  struct Memory : nonlinear::Scratch {
-    Memory(const nonlinear::StageModel<Scalar>& model, const nonlinear::StageModel<Scalar>* bounded)
+  struct StageDifferenceScratch : nonlinear::Scratch {
+    StageDifferenceScratch(const nonlinear::StageModel<Scalar>& model, const nonlinear::StageModel<Scalar>* bounded)
         : differences(model, StencilFitter<Scalar>(bounded)) {}
     StageDifferences<Scalar> differences;
   };
@@ -58,7 +60,7 @@ class DifferencedRate final : public nonlinear::ContinuousModel<Scalar> {
       : model_(not_null(model)), shape_(std::move(shape)) {}
 
   std::unique_ptr<nonlinear::Scratch> make_scratch() const override {
-    auto memory = std::make_unique<Memory>();
+    auto memory = std::make_unique<RateDifferenceScratch>();
     memory->inner = model_->make_scratch();
     memory->x.setZero(shape_.space->size()), memory->u.setZero(shape_.nu), memory->step.setZero(shape_.nx());
     memory->rate.setZero(shape_.nx()), memory->centre.setZero(shape_.nx());
@@ -67,12 +69,12 @@ class DifferencedRate final : public nonlinear::ContinuousModel<Scalar> {
 
   void rate(const Vector<Scalar>& x, const Vector<Scalar>& u, Vector<Scalar>& xdot,
             nonlinear::Scratch& scratch) const override {
-    model_->rate(x, u, xdot, *static_cast<Memory&>(scratch).inner);
+    model_->rate(x, u, xdot, *static_cast<RateDifferenceScratch&>(scratch).inner);
   }
 
   void jacobians(const Vector<Scalar>& x, const Vector<Scalar>& u, Matrix<Scalar>& A, Matrix<Scalar>& B,
                  nonlinear::Scratch& scratch) const override {
-    auto& memory = static_cast<Memory&>(scratch);
+    auto& memory = static_cast<RateDifferenceScratch&>(scratch);
     check_block("the rate's A", A, shape_.nx(), shape_.nx());
     check_block("the rate's B", B, shape_.nx(), shape_.nu);
     A.setZero(), B.setZero();
@@ -94,17 +96,17 @@ class DifferencedRate final : public nonlinear::ContinuousModel<Scalar> {
   }
 
  private:
-  struct Memory : nonlinear::Scratch {
+  struct RateDifferenceScratch : nonlinear::Scratch {
     std::unique_ptr<nonlinear::Scratch> inner;
     StencilFitter<Scalar> fitter;
     Vector<Scalar> x, u, step, rate, centre;
   };
 
   void serve(const nonlinear::StageModel<Scalar>& stage, nonlinear::Scratch& scratch) const override {
-    static_cast<Memory&>(scratch).fitter = StencilFitter<Scalar>(&stage);
+    static_cast<RateDifferenceScratch&>(scratch).fitter = StencilFitter<Scalar>(&stage);
   }
 
-  const Vector<Scalar>& sample(const Vector<Scalar>& x, const Vector<Scalar>& u, Memory& memory) const {
+  const Vector<Scalar>& sample(const Vector<Scalar>& x, const Vector<Scalar>& u, RateDifferenceScratch& memory) const {
     memory.rate.setZero(shape_.nx());
     model_->rate(x, u, memory.rate, *memory.inner);
     check_block("the rate", memory.rate, shape_.nx(), 1);
@@ -115,4 +117,4 @@ class DifferencedRate final : public nonlinear::ContinuousModel<Scalar> {
   nonlinear::Shape<Scalar> shape_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

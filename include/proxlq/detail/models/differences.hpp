@@ -8,7 +8,7 @@
 
 #include "proxlq/detail/models/outputs.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// The size of tangent coordinate i of a point, and at least 1: what a finite step is relative to.
 template <class Scalar>
@@ -209,4 +209,4 @@ class StageDifferences {
   Vector<Scalar> x_, u_, next_, step_, change_, back_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -10,7 +10,7 @@
 #include "proxlq/detail/models/jet.hpp"
 #include "proxlq/nonlinear/continuous_model.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class T, int Size>
 using Fixed = Eigen::Matrix<T, Size, 1>;
@@ -97,7 +97,7 @@ class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
   explicit DifferentiatedStage(Function function)
       : nonlinear::StageModel<Scalar>(make_shape()), function_(std::move(function)) {}
 
-  std::unique_ptr<nonlinear::Scratch> make_scratch() const override { return std::make_unique<Memory>(); }
+  std::unique_ptr<nonlinear::Scratch> make_scratch() const override { return std::make_unique<JetScratch>(); }
 
   void evaluate(const nonlinear::Point<Scalar>& at, nonlinear::Values<Scalar>& out,
                 nonlinear::Scratch& /*scratch*/) const override {
@@ -111,7 +111,7 @@ class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
 
   void differentiate(const nonlinear::Point<Scalar>& at, nonlinear::Derivatives<Scalar>& out,
                      nonlinear::Scratch& scratch) const override {
-    Outputs<Number>& jets = static_cast<Memory&>(scratch).jets;
+    Outputs<Number>& jets = static_cast<JetScratch&>(scratch).jets;
     run(at, jets);
     for (Index i = 0; i < NX + NU; ++i)
       (i < NX ? out.q[i] : out.r[i - NX]) = jets.cost.gradient[static_cast<std::size_t>(i)];
@@ -130,7 +130,7 @@ class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
 
   bool add_curvature(const nonlinear::Point<Scalar>& /*at*/, const nonlinear::Weights<Scalar>& weights,
                      Matrix<Scalar>& hessian, nonlinear::Scratch& scratch) const override {
-    const Outputs<Number>& jets = static_cast<Memory&>(scratch).jets;
+    const Outputs<Number>& jets = static_cast<JetScratch&>(scratch).jets;
     if constexpr (kRows > 0) add_hessians(jets.dynamics, weights.dynamics.data(), hessian);
     if constexpr (Equalities > 0) add_hessians(jets.equalities, weights.equalities.data(), hessian);
     if constexpr (Inequalities > 0) add_hessians(jets.inequalities, weights.inequalities.data(), hessian);
@@ -158,7 +158,7 @@ class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
     Fixed<T, Inequalities> inequalities;
   };
 
-  struct Memory : nonlinear::Scratch {
+  struct JetScratch : nonlinear::Scratch {
     Outputs<Number> jets;
   };
 
@@ -180,4 +180,4 @@ class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
   Function function_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

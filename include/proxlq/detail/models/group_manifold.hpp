@@ -4,7 +4,7 @@
 #include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/nonlinear/manifold.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar, class Group>
 class GroupTimesFlat final : public nonlinear::Manifold<Scalar> {
@@ -62,4 +62,4 @@ class GroupTimesFlat final : public nonlinear::Manifold<Scalar> {
   Index flat_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

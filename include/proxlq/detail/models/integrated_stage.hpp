@@ -12,11 +12,11 @@
 #include "proxlq/detail/models/outputs.hpp"
 #include "proxlq/nonlinear/continuous_model.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// The sizes of a continuous model, as far as they are known at compile time.
 template <class ScalarType, int NX, int NU>
-struct Sizes {
+struct ModelSizes {
   using Scalar = ScalarType;
   static constexpr int nx = NX;
   static constexpr int nu = NU;
@@ -32,13 +32,13 @@ struct Sizes {
 
 template <class Model, class = void>
 struct DeclaredSizes {
-  using Type = Sizes<typename Model::Scalar, Eigen::Dynamic, Eigen::Dynamic>;
+  using Type = ModelSizes<typename Model::Scalar, Eigen::Dynamic, Eigen::Dynamic>;
 };
 
 template <class Model>
 struct DeclaredSizes<Model, std::enable_if_t<std::is_same_v<decltype(&Model::nx), const int*> &&
                                              std::is_same_v<decltype(&Model::nu), const int*>>> {
-  using Type = Sizes<typename Model::Scalar, Model::nx, Model::nu>;
+  using Type = ModelSizes<typename Model::Scalar, Model::nx, Model::nu>;
 };
 
 template <class Model>
@@ -64,7 +64,7 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
   using Derivatives = nonlinear::Derivatives<Scalar>;
   using Continuous = std::shared_ptr<const nonlinear::ContinuousModel<Scalar>>;
 
-  struct Memory : nonlinear::Scratch {
+  struct IntegratorScratch : nonlinear::Scratch {
     std::unique_ptr<nonlinear::Scratch> terms;
     std::array<Sample<Scalar>, Samples> samples;
     Vector<Scalar> step, weights;
@@ -87,7 +87,7 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
   std::unique_ptr<nonlinear::Scratch> make_scratch() const final {
     const Index nx = this->shape().nx();
     const Index nz = nx + this->shape().nu;
-    auto memory = std::make_unique<Memory>();
+    auto memory = std::make_unique<IntegratorScratch>();
     memory->terms = terms_->make_scratch();
     for (Sample<Scalar>& sample : memory->samples) {
       sample.x.setZero(space().size()), sample.step.setZero(nx), sample.rate.setZero(nx);
@@ -102,14 +102,14 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
   }
 
   void evaluate(const Point& at, nonlinear::Values<Scalar>& out, nonlinear::Scratch& scratch) const final {
-    auto& memory = static_cast<Memory&>(scratch);
+    auto& memory = static_cast<IntegratorScratch&>(scratch);
     terms_->evaluate(at, out, *memory.terms);
     check_block("dynamics", out.dynamics, this->shape().dynamics_size(), 1);
     advance(at, out.dynamics, memory);
   }
 
   void differentiate(const Point& at, Derivatives& out, nonlinear::Scratch& scratch) const final {
-    auto& memory = static_cast<Memory&>(scratch);
+    auto& memory = static_cast<IntegratorScratch&>(scratch);
     terms_->differentiate(at, out, *memory.terms);
     for (Sample<Scalar>& sample : memory.samples) {
       const Index nx = sample.step.size();
@@ -126,7 +126,7 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
   /// There is curvature only if the continuous model gives its own, and so do the terms if they have constraints.
   bool add_curvature(const Point& at, const nonlinear::Weights<Scalar>& weights, Matrix<Scalar>& hessian,
                      nonlinear::Scratch& scratch) const final {
-    auto& memory = static_cast<Memory&>(scratch);
+    auto& memory = static_cast<IntegratorScratch&>(scratch);
     if (!flat_) return false;
     zz(memory.hessian).setZero();
     if (weights.equalities.size() + weights.inequalities.size() > 0) {
@@ -138,10 +138,10 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
   }
 
  protected:
-  virtual void advance(const Point& at, Vector<Scalar>& dynamics, Memory& memory) const = 0;
-  virtual void linearize(const Point& at, Derivatives& out, Memory& memory) const = 0;
+  virtual void advance(const Point& at, Vector<Scalar>& dynamics, IntegratorScratch& memory) const = 0;
+  virtual void linearize(const Point& at, Derivatives& out, IntegratorScratch& memory) const = 0;
   /// Adds the Hessian of memory.weights . dynamics.
-  virtual bool curve(const Point& at, Matrix<Scalar>& hessian, Memory& memory) const = 0;
+  virtual bool curve(const Point& at, Matrix<Scalar>& hessian, IntegratorScratch& memory) const = 0;
 
   // Views, named after their rows and columns; z is (x, u).
   template <class M>
@@ -178,7 +178,8 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
   }
 
   /// Turns the Jacobian of `step` in (x, u) into that of x (+) step.
-  void chain_move(const Vector<Scalar>& x, const Vector<Scalar>& step, Matrix<Scalar>& jacobian, Memory& memory) const {
+  void chain_move(const Vector<Scalar>& x, const Vector<Scalar>& step, Matrix<Scalar>& jacobian,
+                  IntegratorScratch& memory) const {
     if (flat_) {
       xz(jacobian).diagonal().array() += 1;
       return;
@@ -198,7 +199,7 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
 
   /// memory.hessian = the Hessian of weights . rate at the sample.
   bool sample_curvature(Sample<Scalar>& sample, const Vector<Scalar>& u, const Vector<Scalar>& weights,
-                        Memory& memory) const {
+                        IntegratorScratch& memory) const {
     zz(memory.hessian).setZero();
     return model_->add_curvature(sample.x, u, weights, memory.hessian, *sample.scratch);
   }
@@ -227,4 +228,4 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
   bool flat_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -12,7 +12,7 @@
 
 #include "proxlq/detail/base/numbers.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar, int N, bool Second>
 struct Jet {
@@ -185,14 +185,14 @@ struct Jet {
   }
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp
 
 // Eigen's matrices may hold jets, and may be mixed with matrices of plain numbers.
 namespace Eigen {
 
 template <class Scalar, int N, bool Second>
-struct NumTraits<proxlq::detail::ocp::Jet<Scalar, N, Second>> : NumTraits<Scalar> {
-  using Real = proxlq::detail::ocp::Jet<Scalar, N, Second>;
+struct NumTraits<proxlq::detail::nlp::Jet<Scalar, N, Second>> : NumTraits<Scalar> {
+  using Real = proxlq::detail::nlp::Jet<Scalar, N, Second>;
   using NonInteger = Real;
   using Nested = Real;
   using Literal = Scalar;
@@ -200,13 +200,13 @@ struct NumTraits<proxlq::detail::ocp::Jet<Scalar, N, Second>> : NumTraits<Scalar
 };
 
 template <class Scalar, int N, bool Second, class Operation>
-struct ScalarBinaryOpTraits<proxlq::detail::ocp::Jet<Scalar, N, Second>, Scalar, Operation> {
-  using ReturnType = proxlq::detail::ocp::Jet<Scalar, N, Second>;
+struct ScalarBinaryOpTraits<proxlq::detail::nlp::Jet<Scalar, N, Second>, Scalar, Operation> {
+  using ReturnType = proxlq::detail::nlp::Jet<Scalar, N, Second>;
 };
 
 template <class Scalar, int N, bool Second, class Operation>
-struct ScalarBinaryOpTraits<Scalar, proxlq::detail::ocp::Jet<Scalar, N, Second>, Operation> {
-  using ReturnType = proxlq::detail::ocp::Jet<Scalar, N, Second>;
+struct ScalarBinaryOpTraits<Scalar, proxlq::detail::nlp::Jet<Scalar, N, Second>, Operation> {
+  using ReturnType = proxlq::detail::nlp::Jet<Scalar, N, Second>;
 };
 
 }  // namespace Eigen

@@ -7,7 +7,7 @@
 #include <cmath>
 #include <cstddef>
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// The coefficients of the series in [w]x that the maps of SO(3) and SE(3) are made of, at the angle t = |w|.
 template <class Scalar>
@@ -161,4 +161,4 @@ struct SE3 {
   }
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

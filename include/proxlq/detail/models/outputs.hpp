@@ -9,7 +9,7 @@
 #include "proxlq/detail/models/small_blocks.hpp"
 #include "proxlq/nonlinear/stage_model.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar, class Visitor>
 PROXLQ_INLINE void for_each_block(const nonlinear::Shape<Scalar>& shape, nonlinear::Values<Scalar>& v,
@@ -89,4 +89,4 @@ void differentiate_checked(const nonlinear::StageModel<Scalar>& model, const non
   check_sizes(model.shape(), out);
 }
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -8,7 +8,7 @@
 #include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/detail/models/integrated_stage.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// k_i = rate(x (+) dt node_i k_{i-1}, u);  next = x (+) dt sum_i weight_i k_i.
 template <class Size>
@@ -180,4 +180,4 @@ class ImplicitMidpoint final : public IntegratedStage<Size, 1> {
   }
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -7,7 +7,7 @@
 #include "proxlq/detail/base/compiler.hpp"
 #include "proxlq/types.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// Beyond this many entries, vector instructions repay their set-up.
 constexpr Index kSmallBlock = 16;
@@ -39,4 +39,4 @@ PROXLQ_INLINE void assign(Block& out, const Block& in, typename Block::Scalar fa
   for (Index i = 0; i < size; ++i) to[i] = factor * from[i];
 }
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -11,7 +11,7 @@
 #include "proxlq/detail/nlp/newton_system.hpp"
 #include "proxlq/detail/nlp/slacks.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 struct Quotient {
@@ -24,10 +24,10 @@ struct Quotient {
 };
 
 template <class Scalar>
-class Barrier {
+class BarrierProblem {
  public:
   /// No equality gets a proximal parameter above `most_proximal`.
-  Barrier(Iterate<Scalar>& iterate, NewtonSystem<Scalar>& system, Scalar most_proximal)
+  BarrierProblem(Iterate<Scalar>& iterate, NewtonSystem<Scalar>& system, Scalar most_proximal)
       : elastic(iterate.horizon()),
         iterate_(iterate),
         horizon_(iterate.horizon()),
@@ -56,12 +56,12 @@ class Barrier {
     });
   }
 
-  /// Chooses the form. To be called again when the units change.
+  /// Chooses the form. To be called again when the scales change.
   void set_form(bool restoring) {
     restoring_ = restoring;
-    stiff_ = {kStiff<Scalar> / system_.cost_unit, 0, most_proximal_};
-    of_rows_ = restoring ? Proximity<Scalar>{1 / system_.cost_unit} : stiff_;
-    system_.relax(of_rows_);
+    stiff_ = {kStiff<Scalar> / system_.cost_scale, 0, most_proximal_};
+    of_rows_ = restoring ? Proximity<Scalar>{1 / system_.cost_scale} : stiff_;
+    system_.set_proximal_terms(of_rows_);
   }
 
   /// Puts the limits' multipliers on the central path, and zeroes the others.
@@ -79,9 +79,9 @@ class Barrier {
       system_.write_hessian(t, cost_weight(), with_curvature && !(restoring_ && horizon_.at(t).implicit));
       if (restoring_ && with_curvature) system_.add_untied_curvature(t);
       write_rhs(t);
-      for_each_tether(t, horizon_[t].now, [&](Index i, Scalar stiffness, Scalar stretch) {
-        horizon_.kkt().diagonal()[i] += mu_ * stiffness;
-        horizon_[Long::rhs][i] += mu_ * stiffness * stretch;
+      for_each_proximity_term(t, horizon_[t].now, [&](Index i, Scalar penalty_weight, Scalar stretch) {
+        horizon_.kkt().diagonal()[i] += mu_ * penalty_weight;
+        horizon_[NlpVector::rhs][i] += mu_ * penalty_weight * stretch;
       });
     });
   }
@@ -90,12 +90,12 @@ class Barrier {
   void aim_at_trial(Scalar length) {
     horizon_.for_each([&](Index t) {
       const StageShape& at = horizon_.at(t);
-      Scalar* const target = horizon_[Long::target];
+      Scalar* const target = horizon_[NlpVector::target];
       for (Index i = at.multiplier(); i < at.end() + at.next; ++i) {
-        target[i] = length * target[i] + horizon_[Long::trial_violation][i];
+        target[i] = length * target[i] + horizon_[NlpVector::trial_violation][i];
       }
       for (Row<Scalar>& row : horizon_[t].rows) row.target = length * row.target + slacks(row).trial_residual();
-      set_laws(t), write_rhs(t);
+      linearize_rows(t), write_rhs(t);
     });
   }
 
@@ -108,24 +108,25 @@ class Barrier {
   Direction<Scalar> read_step() {
     return horizon_.sum([&](Index t) {
       const StageShape& at = horizon_.at(t);
-      const Scalar *step = horizon_[Long::step], *unit = horizon_[Long::unit], *root = horizon_[Long::root_mu];
+      const Scalar *step = horizon_[NlpVector::step], *scale = horizon_[NlpVector::scale],
+                   *root = horizon_[NlpVector::root_mu];
       Direction<Scalar> part;
       system_.read_step(t);
       for (Index i = at.x(); i < at.multiplier(); ++i) {
-        part.cost += horizon_[Long::slope][i] * step[i];
-        part.size = larger(part.size, std::abs(step[i]) / unit[i]);
+        part.cost += horizon_[NlpVector::slope][i] * step[i];
+        part.size = larger(part.size, std::abs(step[i]) / scale[i]);
       }
-      for_each_tether(t, horizon_[t].now, [&](Index i, Scalar stiffness, Scalar stretch) {
-        part.barrier += stiffness * stretch * step[i];
+      for_each_proximity_term(t, horizon_[t].now, [&](Index i, Scalar penalty_weight, Scalar stretch) {
+        part.barrier += penalty_weight * stretch * step[i];
       });
-      const Index relaxed_end = at.end() + (at.implicit ? at.next : 0);
-      for (Index i = at.multiplier(); i < relaxed_end; ++i)
-        part.left_over += root[i] * root[i] * std::abs(step[i]) / unit[i];
+      const Index proximal_end = at.end() + (at.implicit ? at.next : 0);
+      for (Index i = at.multiplier(); i < proximal_end; ++i)
+        part.left_over += root[i] * root[i] * std::abs(step[i]) / scale[i];
       for (Index i = at.multiplier(); i < at.end() + at.next && restoring_; ++i) {
-        part.squares += horizon_[Long::violation][i] * step[i] / system_.cost_unit;
+        part.squares += horizon_[NlpVector::violation][i] * step[i] / system_.cost_scale;
       }
       for (Row<Scalar>& row : horizon_[t].rows) {
-        if (is_ignored(row)) row.slack_change = row.excess_change = 0;
+        if (is_ignored(row)) row.slack_change = row.soft_change = 0;
         if (!is_ignored(row)) slacks(row).read_step(compliance(row), part);
       }
       return part;
@@ -143,49 +144,49 @@ class Barrier {
   std::optional<Measure<Scalar>> try_length(Scalar length) {
     iterate_.place(length, true, kept() / 2);
     const Index stage = iterate_.evaluate_trial();
-    if (stage < 0) return measure(length, Long::trial_violation);
+    if (stage < 0) return measure(length, NlpVector::trial_violation);
     non_finite_stage = stage;
     return {};
   }
 
   /// The iterate must be the last point evaluated.
   Measure<Scalar> measure_iterate() {
-    const Measure<Scalar> here = measure(0, Long::violation);
+    const Measure<Scalar> here = measure(0, NlpVector::violation);
     horizon_.for_each([&](Index t) {
-      for (Row<Scalar>& row : horizon_[t].rows) row.slack = row.trial_slack, row.excess = row.trial_excess;
+      for (Row<Scalar>& row : horizon_[t].rows) row.slack = row.trial_slack, row.soft_slack = row.trial_soft_slack;
     });
     return here;
   }
 
   /// The same as the problem with the cost would see it under another mu. It leaves the slacks alone.
   Measure<Scalar> measure_for_cost(Scalar mu) const {
-    Barrier other = *this;
+    BarrierProblem other = *this;
     other.restoring_ = false;
     other.mu_ = mu;
-    return other.measure(0, Long::violation);
+    return other.measure(0, NlpVector::violation);
   }
 
-  /// The curvature along the step to the last trial, in the problem's units, of the stages whose Hessians lack theirs.
+  /// The curvature along the step to the last trial, in the problem's scales, of the stages whose Hessians lack theirs.
   /// It shows in how far their constraints are from linear.
   Scalar missing_curvature(Scalar length) {
     const Quotient<Scalar> total = horizon_.sum([&](Index t) {
       const StageShape& at = horizon_.at(t);
-      const Scalar* step = horizon_[Long::step];
+      const Scalar* step = horizon_[NlpVector::step];
       Quotient<Scalar> part;
       if (horizon_[t].curvature.is_held()) return part;
       for (Index i = at.x(); i < at.multiplier(); ++i)
-        part.below += std::pow(length * step[i] / horizon_[Long::unit][i], 2);
+        part.below += std::pow(length * step[i] / horizon_[NlpVector::scale][i], 2);
       for (Index k = 0, i = at.multiplier(); k < at.nc + at.next; ++k, ++i) {
         const Scalar y = k < at.nc ? horizon_[t].now.multiplier[k] : horizon_.next_costate(t)[k - at.nc];
-        const Scalar linear = horizon_[Long::violation][i] - length * horizon_[Long::target][i];
-        part.above += 2 * (y + length * step[i]) * (horizon_[Long::trial_violation][i] - linear);
+        const Scalar linear = horizon_[NlpVector::violation][i] - length * horizon_[NlpVector::target][i];
+        part.above += 2 * (y + length * step[i]) * (horizon_[NlpVector::trial_violation][i] - linear);
       }
       for (const Row<Scalar>& row : horizon_[t].rows) {
         if (!row.confines()) part.above += 2 * row.multiplier * (row.trial - row.value - length * row.change);
       }
       return part;
     });
-    return ratio_or_zero(total.above, total.below * system_.cost_unit);
+    return ratio_or_zero(total.above, total.below * system_.cost_scale);
   }
 
   /// Makes the last trial the iterate.
@@ -204,7 +205,7 @@ class Barrier {
     return horizon_.sum([&](Index t) {
       Centrality<Scalar> part;
       for (Row<Scalar>& row : horizon_[t].rows) {
-        part += {slacks(row).off_centre(), std::abs(slacks(row).residual()) / row.unit};
+        part += {slacks(row).off_centre(), std::abs(slacks(row).residual()) / row.scale};
       }
       return part;
     });
@@ -218,53 +219,54 @@ class Barrier {
   static constexpr Scalar kLargestFraction = Scalar(0.01);
 
   Slacks<Scalar> slacks(Row<Scalar>& row) const { return {row, mu_, capped_relative_mu()}; }
-  Scalar capped_relative_mu() const { return smaller(mu_ / system_.cost_unit, kLargestFraction); }
-  Scalar kept() const { return larger(capped_relative_mu(), epsilon_power<Scalar>(4)); }
+  Scalar capped_relative_mu() const { return smaller(mu_ / system_.cost_scale, kLargestFraction); }
+  Scalar kept() const { return larger(capped_relative_mu(), kSqrtEpsilon<Scalar>); }
   Scalar cost_weight() const { return restoring_ ? 0 : 1; }
 
   template <class Point, class Visit>
-  void for_each_tether(Index t, const Point& point, const Visit& visit) const {
-    if (restoring_) elastic.for_each_tether(t, point, visit);
+  void for_each_proximity_term(Index t, const Point& point, const Visit& visit) const {
+    if (restoring_) elastic.for_each_proximity_term(t, point, visit);
   }
 
   bool is_ignored(const Row<Scalar>& row) const { return restoring_ && row.kind == RowKind::soft; }
 
   Scalar compliance(const Row<Scalar>& row) const {
-    if (restoring_ && !row.confines()) return of_rows_(row.leeway);
-    return row.is_equality() ? stiff_(row.unit) : 0;
+    if (restoring_ && !row.confines()) return of_rows_(row.elasticity);
+    return row.is_equality() ? stiff_(row.scale) : 0;
   }
 
   void aim_at_iterate(Index t) {
     const StageShape& at = horizon_.at(t);
-    std::copy_n(horizon_[Long::violation] + at.multiplier(), at.nc + at.next, horizon_[Long::target] + at.multiplier());
+    std::copy_n(horizon_[NlpVector::violation] + at.multiplier(), at.nc + at.next,
+                horizon_[NlpVector::target] + at.multiplier());
     for (Row<Scalar>& row : horizon_[t].rows) {
       row.target = slacks(row).residual();
       if (restoring_ && !row.confines()) row.target -= compliance(row) * row.multiplier;
     }
-    set_laws(t);
+    linearize_rows(t);
   }
 
-  void set_laws(Index t) {
+  void linearize_rows(Index t) {
     for (Row<Scalar>& row : horizon_[t].rows) {
       if (is_ignored(row)) row.weight = row.offset = 0;
-      if (!is_ignored(row)) slacks(row).set_law(compliance(row));
+      if (!is_ignored(row)) slacks(row).linearize(compliance(row));
     }
   }
 
-  void write_rhs(Index t) { system_.write_rhs(t, cost_weight(), restoring_ ? nullptr : horizon_[Long::target]); }
+  void write_rhs(Index t) { system_.write_rhs(t, cost_weight(), restoring_ ? nullptr : horizon_[NlpVector::target]); }
 
-  Measure<Scalar> measure(Scalar length, Long violations) {
+  Measure<Scalar> measure(Scalar length, NlpVector violations) {
     return horizon_.sum([&](Index t) {
       Node<Scalar>& node = horizon_[t];
       const StageShape& at = horizon_.at(t);
-      const Scalar *violation = horizon_[violations], *unit = horizon_[Long::unit];
+      const Scalar *violation = horizon_[violations], *scale = horizon_[NlpVector::scale];
       Measure<Scalar> part;
       part.cost = node.trial.values.cost, part.magnitude = std::abs(part.cost);
-      for (Index i = at.multiplier(); i < at.end(); ++i) part.add_constraint(violation[i], unit[i], unit[i]);
+      for (Index i = at.multiplier(); i < at.end(); ++i) part.add_constraint(violation[i], scale[i], scale[i]);
       for (Index i = at.end(); i < at.end() + at.next; ++i)
-        part.add_constraint(violation[i], unit[i], restoring_ ? horizon_[Long::leeway][i] : unit[i]);
-      for_each_tether(t, node.trial, [&](Index /*i*/, Scalar stiffness, Scalar stretch) {
-        part.barrier += stiffness * stretch * stretch / 2;
+        part.add_constraint(violation[i], scale[i], restoring_ ? horizon_[NlpVector::elasticity][i] : scale[i]);
+      for_each_proximity_term(t, node.trial, [&](Index /*i*/, Scalar penalty_weight, Scalar stretch) {
+        part.barrier += penalty_weight * stretch * stretch / 2;
       });
       Logarithms<Scalar> logarithms;
       for (Row<Scalar>& row : node.rows) {
@@ -286,4 +288,4 @@ class Barrier {
   bool restoring_ = false;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -4,7 +4,7 @@
 #include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 void check_fit(const nonlinear::Problem<Scalar>& problem, const nonlinear::Trajectory<Scalar>& trajectory) {
@@ -22,4 +22,4 @@ void check_fit(const nonlinear::Problem<Scalar>& problem, const nonlinear::Traje
   }
 }
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -3,16 +3,16 @@
 
 #include <type_traits>
 
+#include "proxlq/detail/base/stopwatch.hpp"
 #include "proxlq/detail/nlp/curvature.hpp"
 #include "proxlq/detail/nlp/halt.hpp"
 #include "proxlq/detail/nlp/inertia.hpp"
 #include "proxlq/detail/nlp/iterate.hpp"
 #include "proxlq/detail/nlp/optimality.hpp"
-#include "proxlq/detail/nlp/units.hpp"
+#include "proxlq/detail/nlp/scaling.hpp"
 #include "proxlq/nonlinear/options.hpp"
-#include "proxlq/detail/base/stopwatch.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 struct Context {
@@ -31,12 +31,12 @@ struct Context {
   Scalar most_proximal() const { return options.mu > 0 ? static_cast<Scalar>(options.mu) : kLargest<Scalar>; }
 
   /// Finds the values and first derivatives at the iterate, which has moved without a trial.
-  Verdict revisit(bool reuse = false) {
-    if (const Verdict verdict = not_finite(NotFinite::value, iterate.evaluate(reuse))) return verdict;
+  MaybeHalt revisit(bool reuse = false) {
+    if (const MaybeHalt ending = not_finite(NotFinite::value, iterate.evaluate(reuse))) return ending;
     return differentiate();
   }
 
-  Verdict differentiate() {
+  MaybeHalt differentiate() {
     const Index stage = iterate.differentiate();
     clock.lap(result.time.derivatives);
     linearized = stage < 0;
@@ -44,7 +44,7 @@ struct Context {
   }
 
   /// Unless it `may_measure`, a stage that gives no curvature keeps what it has.
-  Verdict update_curvature(Scalar cost_weight, bool may_measure = true) {
+  MaybeHalt update_curvature(Scalar cost_weight, bool may_measure = true) {
     if (!wants_curvature()) return {};
     clock.lap(result.time.lq);
     const Index stage = horizon.for_each_model(ModelCall::curvature, [&](Index t) {
@@ -56,18 +56,18 @@ struct Context {
   }
 
   void measure(bool gradients) { optimality = OptimalityMeter<Scalar>(horizon).measure(gradients); }
-  void find_units(bool grow) { system.cost_unit = Units<Scalar>(horizon).find(grow); }
+  void find_scaling(bool grow) { system.cost_scale = Scaling<Scalar>(horizon).find(grow); }
 
   const nonlinear::Options& options;
   Horizon<Scalar>& horizon;
   Iterate<Scalar> iterate;
   NewtonSystem<Scalar> system;
   Tolerance<Scalar> tolerance;
-  Optimality<Scalar> optimality;  // Of the iterate.
+  KktResiduals<Scalar> optimality;  // Of the iterate.
   nonlinear::Result result;
   Stopwatch clock;
   bool linearized = false;  // The nodes hold derivatives.
   bool progressed = true;   // The last step gained more than rounding.
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -5,7 +5,7 @@
 #include "proxlq/detail/nlp/horizon.hpp"
 #include "proxlq/detail/nlp/linearization.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 class CurvatureFinder {
@@ -106,7 +106,7 @@ class CurvatureFinder {
     const Index own = node_.nx + node_.shape.nu;
     const bool in_next = variable >= own;
     const Index t = in_next ? t_ + 1 : t_, i = in_next ? variable - own : variable;
-    const Scalar width = room_to_nudge(horizon_[t], i, horizon_[Long::unit][horizon_.at(t).x() + i]);
+    const Scalar width = nudge_width(horizon_[t], i, horizon_[NlpVector::scale][horizon_.at(t).x() + i]);
     if (!in_next && i >= node_.nx) return (node_.trial.u[i - node_.nx] += width) - node_.now.u[i - node_.nx];
     Vector<Scalar>& step = in_next ? node_.spare.next_step : node_.spare.step;
     step.setZero();
@@ -116,14 +116,14 @@ class CurvatureFinder {
   }
 
   /// A small move of entry i of the node's (dx, du), to the side where its bounds leave more room.
-  static Scalar room_to_nudge(const Node<Scalar>& node, Index i, Scalar unit) {
-    const Scalar size = node.is_plain(i) ? larger(unit, std::abs(node.entry(node.now, i))) : 1;
+  static Scalar nudge_width(const Node<Scalar>& node, Index i, Scalar scale) {
+    const Scalar size = node.is_plain(i) ? larger(scale, std::abs(node.entry(node.now, i))) : 1;
     Scalar up = central_step<Scalar>() * size, down = up;
     for (const Row<Scalar>& row : node.rows) {
       if (row.index != node.first_bound() + i || !row.confines()) continue;
       if (row.kind == RowKind::fixed) return 0;
-      Scalar& room = row.sign > 0 ? up : down;
-      room = smaller(room, larger<Scalar>(-row.value / 2, 0));
+      Scalar& clearance = row.sign > 0 ? up : down;
+      clearance = smaller(clearance, larger<Scalar>(-row.value / 2, 0));
     }
     return up >= down ? up : -down;
   }
@@ -135,4 +135,4 @@ class CurvatureFinder {
   const Stage<Scalar>& lq_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -5,7 +5,7 @@
 
 #include "proxlq/detail/nlp/context.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 class Diagnosis {
@@ -15,29 +15,29 @@ class Diagnosis {
 
   /// What a stall, or a violation that will not fall, comes down to.
   Halt explain(Halt halt) {
-    const Optimality<Scalar>& now = context_.optimality;
+    const KktResiduals<Scalar>& now = context_.optimality;
     const bool infeasible = halt.status == nonlinear::Status::infeasible && now.relative_primal > kRounding;
     if (!infeasible && context_.tolerance.holds_as_given(now)) return {nonlinear::Status::converged};
     if (!follows_derivatives()) return stalled(Stall::derivatives);
     if (infeasible) return halt;
-    const Scalar cost = larger(context_.system.cost_unit, std::abs(now.cost));
+    const Scalar cost = larger(context_.system.cost_scale, std::abs(now.cost));
     const bool settled = larger(now.relative_primal * cost, now.relative_gradient) <= kRounding * cost;
     return stalled(settled ? Stall::rounding : Stall::degenerate);
   }
 
  private:
   /// A relative residual below this may be the models' own rounding.
-  static constexpr Scalar kRounding = epsilon_power<Scalar>(4);
+  static constexpr Scalar kRounding = kSqrtEpsilon<Scalar>;
 
   /// Compares the Lagrangian's slope along one small move with a central difference of its values.
   bool follows_derivatives() {
     Scalar slope = 0, terms = 0;
-    Scalar* const step = horizon_[Long::step];
+    Scalar* const step = horizon_[NlpVector::step];
     for (Index t = 0; t < horizon_.size(); ++t) {
       const Node<Scalar>& node = horizon_[t];
       const Index first = horizon_.at(t).x(), end = horizon_.at(t).multiplier();
       for (Index i = first; i < end; ++i) {
-        const Scalar size = central_step<Scalar>() * horizon_[Long::unit][i];
+        const Scalar size = central_step<Scalar>() * horizon_[NlpVector::scale][i];
         step[i] = node.is_given(i - first) ? 0 : std::sin(static_cast<Scalar>(i)) * size;
       }
       for (const Row<Scalar>& row : node.rows) {
@@ -45,14 +45,14 @@ class Diagnosis {
         if (row.confines() && std::abs(step[i]) > -row.value) step[i] = 0;
       }
       for (Index i = first; i < end; ++i) {
-        slope += (horizon_[Long::slope][i] + horizon_[Long::pull][i]) * step[i];
-        terms =
-            larger(terms, (std::abs(horizon_[Long::slope][i]) + std::abs(horizon_[Long::pull][i])) * std::abs(step[i]));
+        slope += (horizon_[NlpVector::slope][i] + horizon_[NlpVector::pull][i]) * step[i];
+        terms = larger(terms, (std::abs(horizon_[NlpVector::slope][i]) + std::abs(horizon_[NlpVector::pull][i])) *
+                                  std::abs(step[i]));
       }
     }
     const Scalar measured = (lagrangian_at(1) - lagrangian_at(-1)) / 2;
     const Scalar cost =
-        larger({context_.system.cost_unit, std::abs(context_.optimality.cost), context_.optimality.multipliers});
+        larger({context_.system.cost_scale, std::abs(context_.optimality.cost), context_.optimality.multipliers});
     return !(std::abs(measured - slope) >
              terms / 100 + larger(1000 * kEpsilon<Scalar>, central_step<Scalar>() / 1000) * cost);
   }
@@ -68,7 +68,7 @@ class Diagnosis {
       sum += node.trial.values.cost - node.now.cost;
       for (Index k = 0, i = at.multiplier(); k < at.nc + at.next; ++k, ++i) {
         const Scalar y = k < at.nc ? node.now.multiplier[k] : horizon_.next_costate(t)[k - at.nc];
-        sum += y * (horizon_[Long::trial_violation][i] - horizon_[Long::violation][i]);
+        sum += y * (horizon_[NlpVector::trial_violation][i] - horizon_[NlpVector::violation][i]);
       }
       for (const Row<Scalar>& row : node.rows) sum += row.multiplier * (row.trial - row.value);
     }
@@ -79,4 +79,4 @@ class Diagnosis {
   Horizon<Scalar>& horizon_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

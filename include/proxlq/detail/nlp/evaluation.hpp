@@ -5,7 +5,7 @@
 
 #include "proxlq/detail/nlp/node.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// Moves the variables of a point that have passed a hard bound back onto it, or to the share `kept` of the iterate's
 /// distance from it. That distance never shrinks toward underflow.
@@ -15,7 +15,7 @@ void confine(const Node<Scalar>& node, Point& point, Scalar kept = 0) {
   for (const Row<Scalar>& row : node.rows) {
     if (!row.confines()) continue;
     Scalar& variable = node.entry(point, row.index - node.first_bound());
-    const Scalar gap = kept > 0 ? smaller(-row.value, larger(-kept * row.value, kNearest * row.unit)) : 0;
+    const Scalar gap = kept > 0 ? smaller(-row.value, larger(-kept * row.value, kNearest * row.scale)) : 0;
     const Scalar edge = row.limit - row.sign * gap;
     if (row.kind == RowKind::fixed || row.sign * (variable - edge) > 0) variable = edge;
   }
@@ -85,4 +85,4 @@ bool evaluate(Node<Scalar>& node, const Vector<Scalar>& next, Index parameters, 
   return std::isfinite(sum);
 }
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

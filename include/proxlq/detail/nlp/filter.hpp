@@ -1,5 +1,5 @@
 // Which trial points a line search may take: the filter of Waechter and Biegler (2006), section 2.3, with their
-// constants. A point is a pair of a violation and a barrier objective, both in the problem's units.
+// constants. A point is a pair of a violation and a barrier objective, both in the problem's scales.
 #pragma once
 
 #include <algorithm>
@@ -9,12 +9,12 @@
 
 #include "proxlq/detail/base/numbers.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 class Filter {
  public:
-  struct Point {
+  struct FilterPoint {
     Scalar violation = 0;
     Scalar objective = 0;
   };
@@ -29,7 +29,7 @@ class Filter {
   void clear() { count_ = 0; }
 
   /// Begins a search from `here`, along which the objective has this slope. `noise` is its rounding error.
-  void begin(Point here, Scalar slope, Scalar noise) {
+  void begin(FilterPoint here, Scalar slope, Scalar noise) {
     here_ = here, slope_ = slope, noise_ = noise;
     switch_ = slope < 0 ? std::exp(kViolationPower * std::log(here.violation + kSmallest<Scalar>) -
                                    kObjectivePower * std::log(larger(-slope, kEpsilon<Scalar>)))
@@ -44,25 +44,25 @@ class Filter {
     return larger(kLengthMargin * length, epsilon_power<Scalar>(6));
   }
 
-  bool accepts(Point trial, Scalar length) const {
+  bool accepts(FilterPoint trial, Scalar length) const {
     if (!(trial.violation <= largest_) || !admits(trial)) return false;
     return is_for_objective(length) && here_.violation <= small_ ? passes_armijo(trial, length)
                                                                  : improves(trial, here_);
   }
 
   /// To be called with the point that was taken.
-  void took(Point trial, Scalar length) {
+  void took(FilterPoint trial, Scalar length) {
     if (!is_for_objective(length) || !passes_armijo(trial, length)) add(here_);
   }
 
   /// Whether no earlier point rules this one out.
-  bool admits(Point trial) const {
-    return std::all_of(points_.begin(), end(), [&](Point old) { return improves(trial, old); });
+  bool admits(FilterPoint trial) const {
+    return std::all_of(points_.begin(), end(), [&](FilterPoint old) { return improves(trial, old); });
   }
 
   /// A full filter merges its two oldest points into one that rules out all that they did.
-  void add(Point point) {
-    const auto is_covered = [&](Point old) {
+  void add(FilterPoint point) {
+    const auto is_covered = [&](FilterPoint old) {
       return old.violation >= point.violation && old.objective >= point.objective;
     };
     count_ = std::remove_if(points_.begin(), points_.begin() + count_, is_covered) - points_.begin();
@@ -88,21 +88,21 @@ class Filter {
   /// The switching condition: the step promises much for the objective, beside the violation.
   bool is_for_objective(Scalar length) const { return length > switch_; }
 
-  bool passes_armijo(Point trial, Scalar length) const {
+  bool passes_armijo(FilterPoint trial, Scalar length) const {
     return trial.objective <= here_.objective + kArmijo * length * slope_ + noise_;
   }
 
-  bool improves(Point trial, Point old) const {
+  bool improves(FilterPoint trial, FilterPoint old) const {
     return trial.violation <= (1 - kViolationMargin) * old.violation ||
            trial.objective <= old.objective - kObjectiveMargin * old.violation + noise_;
   }
 
-  std::array<Point, 64> points_{};
+  std::array<FilterPoint, 64> points_{};
   std::ptrdiff_t count_ = 0;
   Scalar largest_ = 0, small_ = 0;
-  Point here_;
+  FilterPoint here_;
   Scalar slope_ = 0, noise_ = 0;
   Scalar switch_ = 0;  // The length from which a step is one for the objective.
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

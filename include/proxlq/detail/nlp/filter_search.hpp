@@ -7,28 +7,28 @@
 #include "proxlq/detail/nlp/barrier.hpp"
 #include "proxlq/detail/nlp/filter.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 class FilterSearch {
  public:
-  using Point = typename Filter<Scalar>::Point;
+  using FilterPoint = typename Filter<Scalar>::FilterPoint;
 
-  FilterSearch(Barrier<Scalar>& barrier, NewtonSystem<Scalar>& system) : barrier_(barrier), system_(system) {}
+  FilterSearch(BarrierProblem<Scalar>& barrier, NewtonSystem<Scalar>& system) : barrier_(barrier), system_(system) {}
 
   Filter<Scalar> filter;
   Measure<Scalar> here;
 
-  Point point(const Measure<Scalar>& at, Scalar mu) const {
-    return {at.violation, (at.cost + mu * at.barrier) / system_.cost_unit};
+  FilterPoint point(const Measure<Scalar>& at, Scalar mu) const {
+    return {at.violation, (at.cost + mu * at.barrier) / system_.cost_scale};
   }
-  Point point(const Measure<Scalar>& at) const { return point(at, barrier_.mu()); }
+  FilterPoint point(const Measure<Scalar>& at) const { return point(at, barrier_.mu()); }
 
   /// Moves the iterate along the step, if any length will do. Without `judged`, the first finite one does.
   bool search(const Direction<Scalar>& direction, bool judged) {
-    const Scalar slope = (direction.cost + barrier_.mu() * direction.barrier) / system_.cost_unit;
+    const Scalar slope = (direction.cost + barrier_.mu() * direction.barrier) / system_.cost_scale;
     const Scalar magnitude = here.magnitude + barrier_.mu() * (std::abs(here.barrier) + barrier_.count());
-    noise_ = 16 * kEpsilon<Scalar> * (magnitude / system_.cost_unit + 1);
+    noise_ = 16 * kEpsilon<Scalar> * (magnitude / system_.cost_scale + 1);
     filter.begin(point(here), slope, noise_);
     barrier_.non_finite_stage = -1;
     judged = judged && direction.size > kNegligibleStep;
@@ -43,7 +43,7 @@ class FilterSearch {
   }
 
   Scalar length() const { return length_; }
-  /// See Barrier::missing_curvature.
+  /// See BarrierProblem::missing_curvature.
   Scalar missing_curvature() const { return missing_; }
   /// By more than rounding.
   bool lowered_objective() const { return lowered_; }
@@ -83,10 +83,10 @@ class FilterSearch {
     return true;
   }
 
-  Barrier<Scalar>& barrier_;
+  BarrierProblem<Scalar>& barrier_;
   NewtonSystem<Scalar>& system_;
   Scalar length_ = 0, noise_ = 0, missing_ = 0;
   bool lowered_ = true;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

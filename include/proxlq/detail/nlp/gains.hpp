@@ -6,7 +6,7 @@
 
 #include "proxlq/detail/nlp/context.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 enum class GainState { none, linearized, factored };
 
@@ -14,7 +14,7 @@ enum class GainState { none, linearized, factored };
 template <class Scalar>
 struct LastSystem {
   GainState state = GainState::none;
-  Scalar cost_unit = 1;
+  Scalar cost_scale = 1;
   Index parameters = 0;
 };
 
@@ -39,11 +39,12 @@ void find_exact_gains(Context<Scalar>& context, Scalar damping) {
   horizon.for_each_row([](Row<Scalar>& row) { row.weight = 0; });
   horizon.for_each([&](Index t) { context.system.write_hessian(t, 1, context.wants_curvature()); });
   context.system.damp(damping);
-  Scalar* const units = horizon[Long::curvature_root];
-  const Scalar root = std::sqrt(context.system.cost_unit);
-  for_each_primal(horizon.kkt().shape(), [&](Index /*t*/, Index i) { units[i] = root / horizon[Long::unit][i]; });
+  Scalar* const scales = horizon[NlpVector::curvature_root];
+  const Scalar root = std::sqrt(context.system.cost_scale);
+  for_each_primal(horizon.kkt().shape(),
+                  [&](Index /*t*/, Index i) { scales[i] = root / horizon[NlpVector::scale][i]; });
   horizon.kkt().find_exact_gains(
-      horizon.kkt().system(horizon.subproblem().lq), units, [&](Index t, ConstrainedRecursion<Scalar>& recursion) {
+      horizon.kkt().system(horizon.subproblem().lq), scales, [&](Index t, ConstrainedRecursion<Scalar>& recursion) {
         const Node<Scalar>& node = horizon[t];
         for (const Row<Scalar>& row : node.rows) {
           const Scalar weight = weight_for_gains<Scalar>(row, 0);
@@ -61,12 +62,12 @@ void find_exact_gains(Context<Scalar>& context, Scalar damping) {
 template <class Scalar>
 void factor_for_gains(Horizon<Scalar>& horizon, LastSystem<Scalar>& last, const nonlinear::Options& options) {
   Context<Scalar> context(horizon, last.parameters, options);
-  context.system.cost_unit = last.cost_unit;
+  context.system.cost_scale = last.cost_scale;
   if (context.update_curvature(1, false)) return;
-  const Proximity<Scalar> mu{kStiff<Scalar> / last.cost_unit, 0, context.most_proximal()};
-  context.system.relax(mu);
+  const Proximity<Scalar> mu{kStiff<Scalar> / last.cost_scale, 0, context.most_proximal()};
+  context.system.set_proximal_terms(mu);
   const Index limits = horizon.sum([&](Index t) {
-    for (Row<Scalar>& row : horizon[t].rows) row.weight = weight_for_gains(row, mu(row.unit)), row.offset = 0;
+    for (Row<Scalar>& row : horizon[t].rows) row.weight = weight_for_gains(row, mu(row.scale)), row.offset = 0;
     context.system.write_hessian(t, 1, context.wants_curvature());
     context.system.write_rhs(t, 0, nullptr);
     return static_cast<Index>(horizon[t].rows.size());
@@ -77,4 +78,4 @@ void factor_for_gains(Horizon<Scalar>& horizon, LastSystem<Scalar>& last, const 
   last.state = GainState::factored;
 }
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -7,7 +7,7 @@
 
 #include "proxlq/nonlinear/result.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 struct Halt {
   nonlinear::Status status;
@@ -16,12 +16,12 @@ struct Halt {
 };
 
 /// Empty while the solve goes on.
-using Verdict = std::optional<Halt>;
+using MaybeHalt = std::optional<Halt>;
 
 enum class NotFinite { guess, value, derivative, ahead };
 
 /// Empty if `stage` is -1.
-inline Verdict not_finite(NotFinite what, Index stage) {
+inline MaybeHalt not_finite(NotFinite what, Index stage) {
   static constexpr std::array kCauses{
       "not finite: x0 or the guess holds a NaN or an infinity",
       "not finite: a model has no value at the guess; bound its variables, or start where it is defined",
@@ -50,4 +50,4 @@ inline Halt infeasible() {
           "locally infeasible: no small move lowers the violation; soften a limit, or try another guess"};
 }
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

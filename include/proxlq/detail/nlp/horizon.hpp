@@ -11,7 +11,7 @@
 #include "proxlq/detail/nlp/subproblem.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// A node for each stage. The nodes lend their blocks to the subproblem.
 template <class Scalar>
@@ -27,9 +27,9 @@ class Horizon {
   KktSolver<Scalar>& kkt() { return subproblem_.kkt(); }
   Stage<Scalar>& lq(Index t) { return subproblem_.lq.stages[static_cast<std::size_t>(t)]; }
 
-  /// Where stage t lies in a long vector.
+  /// Where stage t lies in a stacked vector.
   const StageShape& at(Index t) const { return subproblem_.shape()[t]; }
-  Scalar* operator[](Long name) { return subproblem_[name]; }
+  Scalar* operator[](NlpVector name) { return subproblem_[name]; }
 
   /// The multiplier of the dynamics of stage t. The terminal stage has an empty one.
   Vector<Scalar>& next_costate(Index t) { return t + 1 < size() ? (*this)[t + 1].now.costate : none_; }
@@ -142,4 +142,4 @@ class Horizon {
   Vector<Scalar> none_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

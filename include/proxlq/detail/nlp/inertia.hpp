@@ -4,16 +4,16 @@
 
 #include "proxlq/detail/nlp/newton_system.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 class InertiaCorrection {
  public:
   /// Factors and finds the step, with a damping of at least `least`. Counts its sweeps. False if no damping helps.
-  bool factor(NewtonSystem<Scalar>& system, Scalar least, bool leeway, int& sweeps) {
+  bool factor(NewtonSystem<Scalar>& system, Scalar least, bool elasticity, int& sweeps) {
     for (damping_ = least; damping_ < kMost; damping_ = next()) {
       ++sweeps;
-      if (!system.factor(damping_, leeway)) continue;
+      if (!system.factor(damping_, elasticity)) continue;
       if (damping_ > least) last_ = damping_;
       return true;
     }
@@ -37,4 +37,4 @@ class InertiaCorrection {
   Scalar last_ = 0;  // The last that was needed.
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

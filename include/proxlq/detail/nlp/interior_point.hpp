@@ -1,5 +1,5 @@
-// The primal-dual barrier method with a filter: algorithm A of Waechter and Biegler (2006), in the problem's own units,
-// and with the paper's proximal term on the equalities.
+// The primal-dual barrier method with a filter: algorithm A of Waechter and Biegler (2006), in the problem's own
+// scales, and with the paper's proximal term on the equalities.
 #pragma once
 
 #include <cmath>
@@ -9,51 +9,51 @@
 #include "proxlq/detail/nlp/interior_start.hpp"
 #include "proxlq/detail/nlp/restoration.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
-class InteriorPoint {
+class FilterInteriorPoint {
  public:
-  explicit InteriorPoint(Context<Scalar>& context)
+  explicit FilterInteriorPoint(Context<Scalar>& context)
       : context_(context),
         barrier_(context.iterate, context.system, context.most_proximal()),
         search_(barrier_, context.system),
         restoration_(context, barrier_) {}
-  InteriorPoint(const InteriorPoint&) = delete;
-  InteriorPoint& operator=(const InteriorPoint&) = delete;
+  FilterInteriorPoint(const FilterInteriorPoint&) = delete;
+  FilterInteriorPoint& operator=(const FilterInteriorPoint&) = delete;
 
-  /// Starts from the iterate, which has derivatives and units.
-  Verdict start() {
+  /// Starts from the iterate, which has derivatives and scales.
+  MaybeHalt start() {
     if (push_inside(context_.horizon)) {
-      if (const Verdict verdict = context_.revisit()) return verdict;
-      context_.find_units(true);
+      if (const MaybeHalt ending = context_.revisit()) return ending;
+      context_.find_scaling(true);
     }
-    mu_ = kFirstBarrier * context_.system.cost_unit;
+    mu_ = kFirstBarrier * context_.system.cost_scale;
     start_afresh();
     barrier_.elastic.drop_anchor(barrier_.count());
-    least_cost_ = search_.here.cost - kUnbounded * context_.system.cost_unit;
+    least_cost_ = search_.here.cost - kUnbounded * context_.system.cost_scale;
     return {};
   }
 
   /// Takes one step from an iterate whose optimality the context holds.
-  Verdict step() {
+  MaybeHalt step() {
     if (restoring_ && is_restored()) optimize();
     if (context_.optimality.outgrowth > kOutgrown) follow_growth();
-    Verdict verdict = any_step();
-    if (verdict && verdict->status == nonlinear::Status::infeasible && !std::exchange(barrier_.elastic.strict, true)) {
+    MaybeHalt ending = any_step();
+    if (ending && ending->status == nonlinear::Status::infeasible && !std::exchange(barrier_.elastic.strict, true)) {
       break_symmetry(context_.horizon);
-      if ((verdict = context_.revisit())) return verdict;
-      change_units(false);
+      if ((ending = context_.revisit())) return ending;
+      change_scaling(false);
       start_afresh();
-      verdict = any_step();
+      ending = any_step();
     }
     nonlinear::Result& result = context_.result;
     context_.clock.lap(result.time.line_search);
     result.smoothing = barrier_.count() > 0 ? barrier_.mu() : 0;
-    result.mu = restoring_ ? 1 / context_.system.cost_unit
-                           : smaller(kStiff<Scalar> / context_.system.cost_unit, context_.most_proximal());
+    result.mu = restoring_ ? 1 / context_.system.cost_scale
+                           : smaller(kStiff<Scalar> / context_.system.cost_scale, context_.most_proximal());
     result.regularization = context_.system.largest_damping();
-    return verdict;
+    return ending;
   }
 
  private:
@@ -68,7 +68,7 @@ class InteriorPoint {
   static constexpr Scalar kHarmless = epsilon_power<Scalar>(2);
   /// No step can be relied on to lower a violation below this.
   static constexpr Scalar kRounding = epsilon_power<Scalar>(7);
-  /// The units grow when a variable has passed its extent this many times.
+  /// The scales grow when a variable has passed its extent this many times.
   static constexpr Scalar kOutgrown = 4;
   /// A cost that has fallen by this many of its first units has no lower bound.
   static constexpr Scalar kUnbounded = Scalar(1e20);
@@ -92,20 +92,20 @@ class InteriorPoint {
     context_.measure(true);
   }
 
-  Verdict any_step() {
-    if (const Verdict verdict = restoring_ ? Verdict() : optimizing_step()) return verdict;
-    return restoring_ ? restoration_.step() : Verdict();
+  MaybeHalt any_step() {
+    if (const MaybeHalt ending = restoring_ ? MaybeHalt() : optimizing_step()) return ending;
+    return restoring_ ? restoration_.step() : MaybeHalt();
   }
 
   /// If it finds none, it turns to restoration.
-  Verdict optimizing_step() {
+  MaybeHalt optimizing_step() {
     if (search_.here.cost < least_cost_) return stalled(Stall::unbounded);
     const bool feasible = lower_barrier();
-    if (!feasible && context_.optimality.multipliers > largest_multiplier_ * context_.system.cost_unit) {
+    if (!feasible && context_.optimality.multipliers > largest_multiplier_ * context_.system.cost_scale) {
       optimize();
       largest_multiplier_ *= 2;
     }
-    if (const Verdict verdict = context_.update_curvature(1)) return verdict;
+    if (const MaybeHalt ending = context_.update_curvature(1)) return ending;
     barrier_.assemble(context_.wants_curvature());
     const bool factored = inertia_.factor(context_.system, caution_, false, context_.result.sweeps);
     const Direction<Scalar> direction = factored ? barrier_.read_step() : Direction<Scalar>();
@@ -119,17 +119,17 @@ class InteriorPoint {
       return {};
     }
     if (!feasible) {
-      const Verdict verdict = context_.revisit();
-      if (!verdict) start_restoration();
-      return verdict;
+      const MaybeHalt ending = context_.revisit();
+      if (!ending) start_restoration();
+      return ending;
     }
     if (barrier_.non_finite_stage >= 0) return not_finite(NotFinite::ahead, barrier_.non_finite_stage);
     return kStalled;
   }
 
-  /// The filter's points are in the old units, so it starts again. Bounded iterates do that only finitely often.
+  /// The filter's points are in the old scales, so it starts again. Bounded iterates do that only finitely often.
   void follow_growth() {
-    change_units(true);
+    change_scaling(true);
     barrier_.set_mu(mu_);
     barrier_.set_form(false);
     search_.here = barrier_.measure_iterate();
@@ -138,29 +138,29 @@ class InteriorPoint {
     if (restoring_) start_restoration();
   }
 
-  void change_units(bool grow) {
-    const Scalar before = context_.system.cost_unit;
-    context_.find_units(grow);
-    mu_ *= context_.system.cost_unit / before;
+  void change_scaling(bool grow) {
+    const Scalar before = context_.system.cost_scale;
+    context_.find_scaling(grow);
+    mu_ *= context_.system.cost_scale / before;
   }
 
   /// Lowers mu for as long as the iterate solves its barrier problem. Returns whether that is feasible.
   bool lower_barrier() {
-    const Optimality<Scalar>& now = context_.optimality;
-    const Scalar unit = context_.system.cost_unit;
-    const Scalar gradient = context_.tolerance.is_stationary(now, unit) ? 0 : now.relative_gradient;
+    const KktResiduals<Scalar>& now = context_.optimality;
+    const Scalar scale = context_.system.cost_scale;
+    const Scalar gradient = context_.tolerance.is_stationary(now, scale) ? 0 : now.relative_gradient;
     for (const Scalar first_mu = mu_;;) {
       const Centrality<Scalar> rows = barrier_.centrality();
       const Scalar violation = larger(now.relative_primal, rows.residual);
       const bool feasible =
           violation <= kRounding || (context_.tolerance.is_feasible(now) && rows.residual <= context_.tolerance.value);
       const Scalar primal = feasible ? 0 : violation;
-      const bool solved = larger({gradient, rows.off_centre, primal * unit}) <= kAccuracy * mu_;
-      if (!solved || barrier_.count() == 0 || mu_ < kEpsilon<Scalar> * kEpsilon<Scalar> * unit) {
+      const bool solved = larger({gradient, rows.off_centre, primal * scale}) <= kAccuracy * mu_;
+      if (!solved || barrier_.count() == 0 || mu_ < kEpsilon<Scalar> * kEpsilon<Scalar> * scale) {
         if (mu_ < first_mu) search_.here = barrier_.measure_iterate();
         return feasible;
       }
-      barrier_.set_mu(mu_ *= smaller(kSlowestDecay, larger(std::sqrt(mu_ / unit), kFastestDecay)));
+      barrier_.set_mu(mu_ *= smaller(kSlowestDecay, larger(std::sqrt(mu_ / scale), kFastestDecay)));
       search_.filter.clear();
     }
   }
@@ -178,7 +178,7 @@ class InteriorPoint {
   }
 
   Context<Scalar>& context_;
-  Barrier<Scalar> barrier_;
+  BarrierProblem<Scalar> barrier_;
   FilterSearch<Scalar> search_;
   Restoration<Scalar> restoration_;
   InertiaCorrection<Scalar> inertia_;
@@ -191,4 +191,4 @@ class InteriorPoint {
   bool restoring_ = false;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -7,9 +7,9 @@
 #include "proxlq/detail/nlp/elastic.hpp"
 #include "proxlq/detail/nlp/slacks.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
-/// Moves each variable a margin inside its bounds. One whose unit is still 0 moves by a hair. Returns whether any did.
+/// Moves each variable a margin inside its bounds. One whose scale is still 0 moves by a hair. Returns whether any did.
 template <class Scalar>
 bool push_inside(Horizon<Scalar>& horizon) {
   bool moved = false;
@@ -19,10 +19,11 @@ bool push_inside(Horizon<Scalar>& horizon) {
       const Row<Scalar>& row = node.rows[k];
       if (row.kind != RowKind::bound) continue;
       const Index i = row.index - node.first_bound();
-      Scalar room = horizon[Long::unit][horizon.at(t).x() + i];
-      if (room == 0) room = epsilon_power<Scalar>(4);
-      if (!row.one_sided) room = smaller(room, std::abs(node.rows[row.sign > 0 ? k + 1 : k - 1].limit - row.limit));
-      const Scalar margin = Slacks<Scalar>::kMargin * room;
+      Scalar clearance = horizon[NlpVector::scale][horizon.at(t).x() + i];
+      if (clearance == 0) clearance = kSqrtEpsilon<Scalar>;
+      if (!row.one_sided)
+        clearance = smaller(clearance, std::abs(node.rows[row.sign > 0 ? k + 1 : k - 1].limit - row.limit));
+      const Scalar margin = Slacks<Scalar>::kMargin * clearance;
       Scalar& variable = node.entry(node.now, i);
       if (row.sign * (row.limit - variable) >= margin / 2) continue;
       variable = row.limit - row.sign * margin;
@@ -32,7 +33,7 @@ bool push_inside(Horizon<Scalar>& horizon) {
   return moved;
 }
 
-/// A multiplier times its constraint's unit, in units of the cost.
+/// A multiplier times its constraint's scale, over that of the cost.
 template <class Scalar>
 constexpr Scalar kAbsurdMultiplier = 1000;
 
@@ -44,16 +45,16 @@ void fit_multipliers(Context<Scalar>& context) {
   NewtonSystem<Scalar>& system = context.system;
   horizon.for_each([&](Index t) {
     for (Row<Scalar>& row : horizon[t].rows) {
-      row.offset = 0, row.weight = row.is_equality() ? system.cost_unit / (kStiff<Scalar> * row.unit * row.unit) : 0;
+      row.offset = 0, row.weight = row.is_equality() ? system.cost_scale / (kStiff<Scalar> * row.scale * row.scale) : 0;
     }
     system.write_hessian(t, 0, false);
     system.write_rhs(t, 1, nullptr);
   });
   if (!system.factor(1)) return;
-  const Scalar *step = horizon[Long::step], *unit = horizon[Long::unit];
+  const Scalar *step = horizon[NlpVector::step], *scale = horizon[NlpVector::scale];
   for (Index t = 0; t < horizon.size(); ++t) {
     for (Index i = horizon.at(t).multiplier(); i < horizon.at(t).end() + horizon.at(t).next; ++i) {
-      if (!(std::abs(step[i]) * unit[i] <= kAbsurdMultiplier<Scalar> * system.cost_unit)) return;
+      if (!(std::abs(step[i]) * scale[i] <= kAbsurdMultiplier<Scalar> * system.cost_scale)) return;
     }
   }
   horizon.for_each([&](Index t) {
@@ -71,14 +72,14 @@ void break_symmetry(Horizon<Scalar>& horizon) {
   for (Index t = 0; t < horizon.size(); ++t) {
     Node<Scalar>& node = horizon[t];
     const Scalar phase = 1 + 7 * static_cast<Scalar>(t) / static_cast<Scalar>(horizon.size());
-    const Scalar* unit = horizon[Long::unit] + horizon.at(t).x();
+    const Scalar* scale = horizon[NlpVector::scale] + horizon.at(t).x();
     for (Index i = 0; i < node.nx + node.shape.nu; ++i) {
       if (!node.is_plain(i) || (i < node.nx && (t == 0 || only_carries(horizon.lq(t - 1), i)))) continue;
-      node.entry(node.now, i) += std::sin(static_cast<Scalar>(i + 1) * phase) * unit[i] / 2;
+      node.entry(node.now, i) += std::sin(static_cast<Scalar>(i + 1) * phase) * scale[i] / 2;
     }
     confine(node, node.now);
   }
   push_inside(horizon);
 }
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

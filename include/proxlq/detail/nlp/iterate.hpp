@@ -8,7 +8,7 @@
 #include "proxlq/detail/nlp/horizon.hpp"
 #include "proxlq/detail/nlp/linearization.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// Each call that returns an Index gives the first stage that was not finite, or -1.
 template <class Scalar>
@@ -41,7 +41,7 @@ class Iterate {
 
   /// Moves the iterate into its bounds.
   void confine() {
-    horizon_.for_each([&](Index t) { ocp::confine(horizon_[t], horizon_[t].now); });
+    horizon_.for_each([&](Index t) { nlp::confine(horizon_[t], horizon_[t].now); });
   }
 
   /// Finds the values at the iterate.
@@ -55,23 +55,23 @@ class Iterate {
   /// Sets the trial point to `length` along the step. For `kept`, see `confine`.
   void place(Scalar length, bool confined, Scalar kept = 0) {
     horizon_.for_each([&](Index t) {
-      place_trial(horizon_[t], horizon_[Long::step] + horizon_.at(t).x(), length);
-      if (confined) ocp::confine(horizon_[t], horizon_[t].trial, kept);
+      place_trial(horizon_[t], horizon_[NlpVector::step] + horizon_.at(t).x(), length);
+      if (confined) nlp::confine(horizon_[t], horizon_[t].trial, kept);
     });
   }
 
   Index evaluate_trial() {
-    Scalar* const violation = horizon_[Long::trial_violation];
+    Scalar* const violation = horizon_[NlpVector::trial_violation];
     return horizon_.for_each_model(ModelCall::values, [&](Index t) {
       const Vector<Scalar>& next = horizon_[smaller(t + 1, horizon_.size() - 1)].trial.x;
-      return ocp::evaluate(horizon_[t], next, parameters_, violation + horizon_.at(t).multiplier());
+      return nlp::evaluate(horizon_[t], next, parameters_, violation + horizon_.at(t).multiplier());
     });
   }
 
   /// Makes the trial point the iterate. move_duals(t) then moves the stage's multipliers.
   template <class MoveDuals>
   void adopt_trial(const MoveDuals& move_duals) {
-    horizon_.subproblem().exchange(Long::violation, Long::trial_violation);
+    horizon_.subproblem().exchange(NlpVector::violation, NlpVector::trial_violation);
     horizon_.for_each([&](Index t) {
       Node<Scalar>& node = horizon_[t];
       assign(node.now.x, node.trial.x), assign(node.now.u, node.trial.u), node.now.cost = node.trial.values.cost;
@@ -85,7 +85,7 @@ class Iterate {
   void follow_step(Index t, Scalar length) {
     Variables<Scalar>& now = horizon_[t].now;
     const StageShape& at = horizon_.at(t);
-    const Scalar* step = horizon_[Long::step];
+    const Scalar* step = horizon_[NlpVector::step];
     for (Index i = 0; i < at.costates; ++i) now.costate[i] += length * step[at.costate + i];
     for (Index i = 0; i < at.nc; ++i) now.multiplier[i] += length * step[at.multiplier() + i];
   }
@@ -95,7 +95,7 @@ class Iterate {
     const Index stage = horizon_.for_each_model(ModelCall::derivatives, [&](Index t) {
       Node<Scalar>& node = horizon_[t];
       const bool finite =
-          linearize(node, horizon_.lq(t), horizon_[Long::violation] + horizon_.at(t).end(), parameters_);
+          linearize(node, horizon_.lq(t), horizon_[NlpVector::violation] + horizon_.at(t).end(), parameters_);
       weigh(t);  // Every Jacobian enters the gradient, and even a zero multiplier passes on a NaN.
       return finite && is_finite(node.linear.gradient);
     });
@@ -174,8 +174,8 @@ class Iterate {
   /// the first costate is whatever cancels the gradient.
   void gather_gradients(Index t) {
     Node<Scalar>& node = horizon_[t];
-    Scalar* const slope = horizon_[Long::slope] + horizon_.at(t).x();
-    Scalar* const pull = horizon_[Long::pull] + horizon_.at(t).x();
+    Scalar* const slope = horizon_[NlpVector::slope] + horizon_.at(t).x();
+    Scalar* const pull = horizon_[NlpVector::pull] + horizon_.at(t).x();
     const Scalar* of_bounds = node.now.multiplier.data() + node.first_bound();
     const Index nx = node.nx;
     for (Index i = 0; i < nx + node.shape.nu; ++i) {
@@ -195,4 +195,4 @@ class Iterate {
   Index parameters_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -5,7 +5,7 @@
 
 #include "proxlq/detail/nlp/node.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// Lends the model the LQ stage's matrices, so that it writes them in place.
 template <class Scalar>
@@ -100,4 +100,4 @@ bool linearize(Node<Scalar>& node, Stage<Scalar>& lq, const Scalar* defect, Inde
   return is_finite(d.q, d.r, d.Q, d.S, d.R);
 }
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

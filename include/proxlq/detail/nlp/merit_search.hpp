@@ -1,6 +1,6 @@
 // The length of a semi-smooth step, by backtracking on the augmented Lagrangian
 //
-//   merit(a) = cost + the springs' energy + (costate + a dcostate)' defect + weight / 2 |defect|^2.
+//   merit(a) = cost + the penalty terms + (costate + a dcostate)' defect + weight / 2 |defect|^2.
 //
 // The LQ solver meets the linearised dynamics exactly, so `weight` is free. It is kept near the least value for which
 // the slope at 0 is below -d'H d / 2, where d is the step and H the Hessian of the LQ problem.
@@ -9,9 +9,9 @@
 #include <cmath>
 
 #include "proxlq/detail/nlp/context.hpp"
-#include "proxlq/detail/nlp/spring.hpp"
+#include "proxlq/detail/nlp/penalty_term.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 class MeritSearch {
@@ -20,12 +20,12 @@ class MeritSearch {
       : context_(context), horizon_(context.horizon), mu_(mu) {}
 
   /// Studies a new step, whose rows have their changes. Returns the length at which the linearised merit is least, or
-  /// 1 if the step has `settled`: no row ends on another side than its law assumed. Evaluates no model.
+  /// 1 if the step has `settled`: no row ends on another side than its linearization assumed. Evaluates no model.
   Scalar prepare(bool settled) {
     start_ = horizon_.sum([&](Index t) { return at_iterate(t); });
     const Scalar curvature = start_.coupling - start_.descent, both = start_.descent + start_.coupling;
     const Scalar needed = ratio_or_zero(curvature > 0 ? both + curvature / 2 : 2 * both, start_.squared_defect);
-    const Scalar least = context_.system.cost_unit / static_cast<Scalar>(10 * horizon_.size());
+    const Scalar least = context_.system.cost_scale / static_cast<Scalar>(10 * horizon_.size());
     weight_ = larger({2 * needed, weight_ / 2, least});
     slope_ = both - weight_ * start_.squared_defect;
     return settled ? 1 : model_minimum();
@@ -61,7 +61,7 @@ class MeritSearch {
 
   struct Terms {
     Scalar value = 0;           // All but the penalty on the defect.
-    Scalar squared_defect = 0;  // In its units.
+    Scalar squared_defect = 0;  // In its scales.
     // At the iterate only:
     Scalar magnitude = 0;  // What the rounding error of `value` is relative to.
     Scalar descent = 0;    // The slope of `value`, with the costate held fixed.
@@ -77,17 +77,17 @@ class MeritSearch {
   /// The terms of the equalities and the defect.
   void add_constraints(Index t, const Scalar* violation, Scalar length, Terms& terms) const {
     const StageShape& at = horizon_.at(t);
-    const Scalar *unit = horizon_[Long::unit], *step = horizon_[Long::step];
+    const Scalar *scale = horizon_[NlpVector::scale], *step = horizon_[NlpVector::step];
     for (Index k = 0, i = at.multiplier(); k < at.nc; ++k, ++i) {
       const Scalar y = horizon_[t].now.multiplier[k];
-      terms.value += violation[i] * (y + violation[i] / (2 * mu_(unit[i])));
-      terms.magnitude += std::abs(y) * unit[i];
+      terms.value += violation[i] * (y + violation[i] / (2 * mu_(scale[i])));
+      terms.magnitude += std::abs(y) * scale[i];
     }
     for (Index k = 0, i = at.end(); k < at.next; ++k, ++i) {
-      const Scalar costate = horizon_.next_costate(t)[k], relative = violation[i] / unit[i];
+      const Scalar costate = horizon_.next_costate(t)[k], relative = violation[i] / scale[i];
       terms.value += (costate + length * step[i]) * violation[i];
       terms.squared_defect += relative * relative;
-      terms.magnitude += std::abs(costate) * unit[i];
+      terms.magnitude += std::abs(costate) * scale[i];
       terms.coupling += step[i] * violation[i];
     }
   }
@@ -95,28 +95,29 @@ class MeritSearch {
   Terms at_iterate(Index t) const {
     const Node<Scalar>& node = horizon_[t];
     const StageShape& at = horizon_.at(t);
-    const Scalar *step = horizon_[Long::step], *violation = horizon_[Long::violation];
+    const Scalar *step = horizon_[NlpVector::step], *violation = horizon_[NlpVector::violation];
     Terms terms{node.now.cost, 0, std::abs(node.now.cost), 0, 0};
     add_constraints(t, violation, 0, terms);
     for (Index i = at.x(); i < at.multiplier(); ++i)
-      terms.descent += (horizon_[Long::slope][i] + horizon_[Long::pull][i]) * step[i];
+      terms.descent += (horizon_[NlpVector::slope][i] + horizon_[NlpVector::pull][i]) * step[i];
     for (Index i = at.multiplier(); i < at.end(); ++i) {
-      terms.descent += violation[i] * (step[i] - violation[i] / mu_(horizon_[Long::unit][i]));
+      terms.descent += violation[i] * (step[i] - violation[i] / mu_(horizon_[NlpVector::scale][i]));
     }
     for (const Row<Scalar>& row : node.rows) {
-      const Spring<Scalar> spring(row, mu_(row.unit));
-      const Scalar energy = spring.energy(row.value);
+      const PenaltyTerm<Scalar> penalty(row, mu_(row.scale));
+      const Scalar energy = penalty.energy(row.value);
       terms.value += energy;
-      terms.magnitude += std::abs(energy) + std::abs(row.multiplier) * (row.unit + std::abs(row.limit));
-      terms.descent += (spring.force(row.value) - row.multiplier) * row.change;
+      terms.magnitude += std::abs(energy) + std::abs(row.multiplier) * (row.scale + std::abs(row.limit));
+      terms.descent += (penalty.force(row.value) - row.multiplier) * row.change;
     }
     return terms;
   }
 
   Terms at_trial(Index t, Scalar length) const {
     Terms terms{horizon_[t].trial.values.cost};
-    add_constraints(t, horizon_[Long::trial_violation], length, terms);
-    for (const Row<Scalar>& row : horizon_[t].rows) terms.value += Spring<Scalar>(row, mu_(row.unit)).energy(row.trial);
+    add_constraints(t, horizon_[NlpVector::trial_violation], length, terms);
+    for (const Row<Scalar>& row : horizon_[t].rows)
+      terms.value += PenaltyTerm<Scalar>(row, mu_(row.scale)).energy(row.trial);
     return terms;
   }
 
@@ -127,7 +128,7 @@ class MeritSearch {
       Scalar missed = 0;
       for (const Row<Scalar>& row : horizon_[t].rows) {
         const Scalar change = length * row.change;
-        const Scalar force = Spring<Scalar>(row, mu_(row.unit)).force(row.value + change);
+        const Scalar force = PenaltyTerm<Scalar>(row, mu_(row.scale)).force(row.value + change);
         missed += (force - row.multiplier - row.offset - row.weight * change) * row.change;
       }
       return missed;
@@ -152,4 +153,4 @@ class MeritSearch {
   Scalar weight_ = 0, slope_ = 0;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

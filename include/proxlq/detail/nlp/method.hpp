@@ -11,7 +11,7 @@
 #include "proxlq/detail/nlp/progress.hpp"
 #include "proxlq/detail/nlp/proximal_step.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// The caller's trajectory changes only by whole steps.
 template <class Scalar>
@@ -28,19 +28,19 @@ class Method {
         proximal_(context_) {}
 
   nonlinear::Result run(const nonlinear::Problem<Scalar>& problem) {
-    Verdict verdict;
+    MaybeHalt ending;
     try {
-      for (verdict = start(problem); !verdict;) {
-        verdict = judge();
-        if (!verdict) verdict = step();
-        if (!verdict) verdict = context_.differentiate();
+      for (ending = start(problem); !ending;) {
+        ending = judge();
+        if (!ending) ending = step();
+        if (!ending) ending = context_.differentiate();
       }
-      if (verdict->status == Status::stalled || verdict->status == Status::infeasible) verdict = explain(*verdict);
+      if (ending->status == Status::stalled || ending->status == Status::infeasible) ending = explain(*ending);
     } catch (...) {
       if (result_.iterations > 0) publish_iterate();
       throw;
     }
-    finish(*verdict);
+    finish(*ending);
     result_.time.total = context_.clock.elapsed();
     return result_;
   }
@@ -54,29 +54,29 @@ class Method {
   static constexpr int kStepsUnmeasured = 2;
 
   /// A cold guess goes inside its bounds before any model sees it, since a model may have no derivative on them.
-  Verdict start(const nonlinear::Problem<Scalar>& problem) {
+  MaybeHalt start(const nonlinear::Problem<Scalar>& problem) {
     Iterate<Scalar>& iterate = context_.iterate;
     if (!problem.x0.allFinite()) return not_finite(NotFinite::guess, 0);
-    if (const Verdict verdict = not_finite(NotFinite::guess, iterate.load(problem, trajectory_))) return verdict;
+    if (const MaybeHalt ending = not_finite(NotFinite::guess, iterate.load(problem, trajectory_))) return ending;
     warm_ = options_.real_time || options_.max_iterations == 0 || iterate.has_multipliers();
     if (!options_.real_time) iterate.confine();
     if (!warm_) sketch_interior();
-    Verdict verdict = context_.revisit(options_.reuse_values);
-    if (verdict && warm_ && !options_.real_time && sketch_interior()) verdict = context_.revisit();
-    if (!verdict) context_.find_units(false);
+    MaybeHalt ending = context_.revisit(options_.reuse_values);
+    if (ending && warm_ && !options_.real_time && sketch_interior()) ending = context_.revisit();
+    if (!ending) context_.find_scaling(false);
     result_.mu = options_.mu;
-    return verdict;
+    return ending;
   }
 
   bool sketch_interior() {
-    Units<Scalar>(context_.horizon).sketch();
+    Scaling<Scalar>(context_.horizon).sketch();
     return push_inside(context_.horizon);
   }
 
   /// Decides whether the solve ends at this iterate.
-  Verdict judge() {
-    const Optimality<Scalar> before = context_.optimality;
-    const Optimality<Scalar>& now = measure(true);
+  MaybeHalt judge() {
+    const KktResiduals<Scalar> before = context_.optimality;
+    const KktResiduals<Scalar>& now = measure(true);
     const bool go_on = report();
     if (has_converged(before, now)) return Halt{Status::converged};
     if (!go_on) return Halt{Status::stopped};
@@ -85,36 +85,36 @@ class Method {
     return limit_reached(result_.iterations);
   }
 
-  bool has_converged(const Optimality<Scalar>& before, const Optimality<Scalar>& now) const {
+  bool has_converged(const KktResiduals<Scalar>& before, const KktResiduals<Scalar>& now) const {
     const Tolerance<Scalar>& tolerance = context_.tolerance;
-    const Scalar cost_unit = context_.system.cost_unit;
+    const Scalar cost_scale = context_.system.cost_scale;
     const bool stuck = result_.step == 1 && now.relative_gradient >= before.relative_gradient / 2;
     if (!tolerance.holds_as_given(now)) {
-      return stuck && tolerance.holds_at_rounding(now, cost_unit) && tolerance.holds_in_units(now, cost_unit);
+      return stuck && tolerance.holds_at_rounding(now, cost_scale) && tolerance.holds_when_scaled(now, cost_scale);
     }
     // Where all is noise, as at rest at the origin, a Newton step leaves the relative residuals as they were.
     const bool is_noise = !interior_ && stuck && now.relative_primal >= before.relative_primal;
-    return is_noise || tolerance.holds_in_units(now, cost_unit);
+    return is_noise || tolerance.holds_when_scaled(now, cost_scale);
   }
 
-  Verdict step() {
+  MaybeHalt step() {
     step_started_ = context_.clock.elapsed();
     if (!interior_) {
       const int before = result_.iterations;
-      const Verdict verdict = warm_ ? semi_smooth_step() : Verdict();
-      if (verdict || result_.iterations > before) return verdict;
-      if (const Verdict failure = start_interior()) return failure;
+      const MaybeHalt ending = warm_ ? semi_smooth_step() : MaybeHalt();
+      if (ending || result_.iterations > before) return ending;
+      if (const MaybeHalt failure = start_interior()) return failure;
     }
     return finishing_ ? finishing_step() : barrier_step();
   }
 
   /// If there is none, it counts no iteration.
-  Verdict semi_smooth_step() {
+  MaybeHalt semi_smooth_step() {
     if (proximal_.is_spent()) return {};
-    if (const Verdict verdict = context_.update_curvature(1, result_.iterations >= kStepsUnmeasured)) return verdict;
+    if (const MaybeHalt ending = context_.update_curvature(1, result_.iterations >= kStepsUnmeasured)) return ending;
     const bool found = proximal_.find();
     context_.clock.lap(result_.time.lq);
-    const Verdict limit = options_.real_time ? limit_reached(result_.iterations + 1) : Verdict();
+    const MaybeHalt limit = options_.real_time ? limit_reached(result_.iterations + 1) : MaybeHalt();
     const bool evaluated = options_.line_search || !limit;
     const bool moved = found && proximal_.take(evaluated);
     context_.clock.lap(result_.time.line_search);
@@ -123,55 +123,55 @@ class Method {
     return limit ? leave_unjudged(*limit, evaluated) : limit;
   }
 
-  Verdict barrier_step() {
-    if (const Verdict verdict = interior_->step()) {
-      finishing_ = verdict->status == Status::stalled && verdict->cause == nullptr && !options_.real_time &&
+  MaybeHalt barrier_step() {
+    if (const MaybeHalt ending = interior_->step()) {
+      finishing_ = ending->status == Status::stalled && ending->cause == nullptr && !options_.real_time &&
                    context_.tolerance.is_feasible(context_.optimality);
-      if (!finishing_) return verdict;
+      if (!finishing_) return ending;
       proximal_.take_over();
-      const Verdict failure = context_.revisit();
+      const MaybeHalt failure = context_.revisit();
       return failure ? failure : finishing_step();
     }
     ++result_.iterations;
-    const Verdict limit = options_.real_time ? limit_reached(result_.iterations) : Verdict();
+    const MaybeHalt limit = options_.real_time ? limit_reached(result_.iterations) : MaybeHalt();
     return limit ? leave_unjudged(*limit, true) : limit;
   }
 
-  Verdict finishing_step() {
+  MaybeHalt finishing_step() {
     const int before = result_.iterations;
-    const Verdict verdict = semi_smooth_step();
-    return verdict || result_.iterations > before ? verdict : kStalled;
+    const MaybeHalt ending = semi_smooth_step();
+    return ending || result_.iterations > before ? ending : kStalled;
   }
 
-  Verdict start_interior() {
+  MaybeHalt start_interior() {
     if (warm_) {
       context_.iterate.confine();
       push_inside(context_.horizon);
-      if (const Verdict verdict = context_.revisit()) return verdict;
-      context_.find_units(false);
+      if (const MaybeHalt ending = context_.revisit()) return ending;
+      context_.find_scaling(false);
     }
     return interior_.emplace(context_).start();
   }
 
   /// A real-time solve ends on its last step, and spends no derivatives on it.
-  Verdict leave_unjudged(Halt limit, bool evaluated) {
+  MaybeHalt leave_unjudged(Halt limit, bool evaluated) {
     unjudged_ = true;
     result_.cost = result_.primal_residual = result_.dual_residual = kNotMeasured;
     if (evaluated) measure(false);
     return report() ? limit : Halt{Status::stopped};
   }
 
-  Verdict limit_reached(int iterations) const {
+  MaybeHalt limit_reached(int iterations) const {
     if (iterations >= options_.max_iterations) return Halt{Status::out_of_iterations};
     if (iterations == 0) return {};
     const double now = context_.clock.elapsed();
     const double next_step = larger(now - step_started_, now / iterations);
-    return now + next_step > options_.time_limit ? Verdict(Halt{Status::out_of_time}) : Verdict();
+    return now + next_step > options_.time_limit ? MaybeHalt(Halt{Status::out_of_time}) : MaybeHalt();
   }
 
-  const Optimality<Scalar>& measure(bool gradients) {
+  const KktResiduals<Scalar>& measure(bool gradients) {
     context_.measure(gradients);
-    const Optimality<Scalar>& now = context_.optimality;
+    const KktResiduals<Scalar>& now = context_.optimality;
     result_.cost = now.cost, result_.primal_residual = now.primal;
     if (gradients) result_.dual_residual = now.dual();
     return now;
@@ -206,7 +206,7 @@ class Method {
     last_ = {unjudged_             ? GainState::factored
              : context_.linearized ? GainState::linearized
                                    : GainState::none,
-             context_.system.cost_unit, context_.iterate.parameters()};
+             context_.system.cost_scale, context_.iterate.parameters()};
   }
 
   Context<Scalar> context_;
@@ -216,7 +216,7 @@ class Method {
   nonlinear::Trajectory<Scalar>& trajectory_;
   BestIterate<Scalar> best_;
   ProximalStep<Scalar> proximal_;
-  std::optional<InteriorPoint<Scalar>> interior_;
+  std::optional<FilterInteriorPoint<Scalar>> interior_;
   double step_started_ = 0;
   int idle_steps_ = 0;
   bool warm_ = false;
@@ -224,4 +224,4 @@ class Method {
   bool unjudged_ = false;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

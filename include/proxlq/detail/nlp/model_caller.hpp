@@ -8,11 +8,11 @@
 #include <exception>
 #include <vector>
 
+#include "proxlq/detail/base/cost_model.hpp"
 #include "proxlq/detail/base/misuse.hpp"
-#include "proxlq/detail/base/pace.hpp"
 #include "proxlq/detail/models/outputs.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 enum class ModelCall { values, derivatives, curvature };
 
@@ -35,7 +35,8 @@ class ModelCaller {
       }
       troubled = true;
     };
-    paces_[static_cast<std::size_t>(call)].share_out(team, is_spread, static_cast<Index>(troubles_.size()), guarded);
+    cost_models_[static_cast<std::size_t>(call)].share_out(team, is_spread, static_cast<Index>(troubles_.size()),
+                                                           guarded);
     return troubled ? report() : -1;
   }
 
@@ -60,8 +61,8 @@ class ModelCaller {
     return stage;
   }
 
-  std::vector<Trouble> troubles_;  // One for each stage. All are clear between calls.
-  std::array<Pace, 3> paces_;      // One for each ModelCall.
+  std::vector<Trouble> troubles_;         // One for each stage. All are clear between calls.
+  std::array<CostModel, 3> cost_models_;  // One for each ModelCall.
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -1,8 +1,8 @@
 // A primal-dual Newton step, as an LQ problem in the increments.
 //
 // The dynamics and the equalities are its rows, and an equality c reads  c + J d = mu dy:  the paper's proximal term,
-// centred on the current multiplier. A limit follows a law  dy = weight J d + offset,  which adds weight J'J to the
-// Hessian. So the LQ problem keeps its sizes, whichever limits hold.
+// centred on the current multiplier. A limit has a linearized complementarity condition  dy = weight J d + offset,
+// which adds weight J'J to the Hessian. So the LQ problem keeps its sizes, whichever limits hold.
 #pragma once
 
 #include <algorithm>
@@ -10,38 +10,38 @@
 
 #include "proxlq/detail/nlp/horizon.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
-/// The proximal parameter of a constraint whose unit is r: share r^2 / (the cost's unit), kept between two limits.
+/// The proximal parameter of a constraint whose scale is r: share r^2 / (the cost's scale), kept between two limits.
 template <class Scalar>
 struct Proximity {
   Scalar per_square = 0;
   Scalar least = 0;
   Scalar most = kLargest<Scalar>;
 
-  Scalar operator()(Scalar unit) const { return smaller(larger(per_square * unit * unit, least), most); }
+  Scalar operator()(Scalar scale) const { return smaller(larger(per_square * scale * scale, least), most); }
 };
 
 /// The share that leaves a Newton step all but exact, and the factors half of their digits.
 template <class Scalar>
-constexpr Scalar kStiff = epsilon_power<Scalar>(4);
+constexpr Scalar kStiff = kSqrtEpsilon<Scalar>;
 
 template <class Scalar>
 class NewtonSystem {
  public:
   explicit NewtonSystem(Horizon<Scalar>& horizon) : horizon_(horizon) {}
 
-  Scalar cost_unit = 1;
+  Scalar cost_scale = 1;
 
   /// Gives the equalities, and any dynamics that cannot be met, their proximal parameters.
-  void relax(const Proximity<Scalar>& of_equalities) {
-    const Scalar of_dynamics = std::sqrt(kStiff<Scalar> / cost_unit);
-    const Scalar* unit = horizon_[Long::unit];
-    Scalar* const root = horizon_[Long::root_mu];
+  void set_proximal_terms(const Proximity<Scalar>& of_equalities) {
+    const Scalar of_dynamics = std::sqrt(kStiff<Scalar> / cost_scale);
+    const Scalar* scale = horizon_[NlpVector::scale];
+    Scalar* const root = horizon_[NlpVector::root_mu];
     horizon_.for_each([&](Index t) {
       const StageShape& at = horizon_.at(t);
-      for (Index i = at.multiplier(); i < at.end(); ++i) root[i] = std::sqrt(of_equalities(unit[i]));
-      for (Index i = at.costate; i < at.x(); ++i) root[i] = of_dynamics * unit[i];
+      for (Index i = at.multiplier(); i < at.end(); ++i) root[i] = std::sqrt(of_equalities(scale[i]));
+      for (Index i = at.costate; i < at.x(); ++i) root[i] = of_dynamics * scale[i];
     });
   }
 
@@ -85,14 +85,14 @@ class NewtonSystem {
   void write_rhs(Index t, Scalar cost_weight, const Scalar* target) {
     Node<Scalar>& node = horizon_[t];
     const StageShape& at = horizon_.at(t);
-    Scalar* const rhs = horizon_[Long::rhs];
-    const Scalar *slope = horizon_[Long::slope], *pull = horizon_[Long::pull];
+    Scalar* const rhs = horizon_[NlpVector::rhs];
+    const Scalar *slope = horizon_[NlpVector::slope], *pull = horizon_[NlpVector::pull];
     for (Index i = 0; i < at.costates && t == 0; ++i) rhs[i] = 0;
     for (Index i = at.x(); i < at.multiplier(); ++i) rhs[i] = cost_weight * slope[i] + pull[i];
     for (Index i = at.multiplier(); i < at.end() + at.next; ++i) rhs[i] = target != nullptr ? target[i] : 0;
     if (!node.next_flat && !at.implicit &&
         target != nullptr) {  // The defect lies in another tangent space than the step.
-      const Scalar* defect = horizon_[Long::violation] + at.end();
+      const Scalar* defect = horizon_[NlpVector::violation] + at.end();
       for (Index i = 0; i < at.next; ++i) rhs[at.end() + i] += horizon_.lq(t).f[i] - defect[i];
     }
     if (at.implicit && node.curvature.in_use) node.curvature.add_drift(rhs + at.end(), rhs + at.x());
@@ -106,29 +106,30 @@ class NewtonSystem {
     }
   }
 
-  /// Factors with `damping` times the identity added, in the units of the variables and the cost, and finds the step.
-  /// With `leeway`, a defect d also yields, at (d / its leeway)^2 / 2 times the cost's unit.
-  Outcome factor(Scalar damping, bool leeway = false) {
+  /// Factors with `damping` times the identity added, in the scales of the variables and the cost, and finds the step.
+  /// With `elasticity`, a defect d also yields, at (d / its elasticity)^2 / 2 times the cost's scale.
+  Outcome factor(Scalar damping, bool elasticity = false) {
     damp(damping);
-    if (!leeway) return horizon_.subproblem().factor(0);
+    if (!elasticity) return horizon_.subproblem().factor(0);
     if (horizon_.at(0).costates > 0) hold_given_states();
     horizon_.for_each([&](Index t) { choose_scales(t); });
     horizon_.for_each([&](Index t) { rescale(t, true); });
-    const Outcome outcome = horizon_.subproblem().factor(1 / cost_unit);
+    const Outcome outcome = horizon_.subproblem().factor(1 / cost_scale);
     horizon_.for_each([&](Index t) { rescale(t, false); });
     return outcome;
   }
 
-  /// Finds the step for a new right-hand side. The last factors had no leeway.
+  /// Finds the step for a new right-hand side. The last factors had no elasticity.
   Outcome solve() { return horizon_.subproblem().solve(); }
 
   /// Finds the changes that the step makes in the rows of stage t.
   void read_step(Index t) {
     Node<Scalar>& node = horizon_[t];
     const StageShape& at = horizon_.at(t);
-    Scalar* const step = horizon_[Long::step] + at.x();
+    Scalar* const step = horizon_[NlpVector::step] + at.x();
     for (Index i = 0; i < at.nx && t == 0; ++i) step[i] = node.is_given(i) ? 0 : step[i];
-    if (at.implicit && node.curvature.in_use) node.curvature.correct_costate(step, horizon_[Long::step] + at.end());
+    if (at.implicit && node.curvature.in_use)
+      node.curvature.correct_costate(step, horizon_[NlpVector::step] + at.end());
     for (Row<Scalar>& row : node.rows) {
       const Index i = row.index - node.first_bound(), k = row.index - at.nc;
       Scalar change = i >= 0 ? step[i] : 0;
@@ -138,24 +139,24 @@ class NewtonSystem {
     }
   }
 
-  /// Makes the damping on the diagonal this much, in units.
+  /// Makes the damping on the diagonal this much, in the scaled problem.
   void damp(Scalar damping) {
-    const Scalar more = (damping - damping_) * cost_unit;
+    const Scalar more = (damping - damping_) * cost_scale;
     damping_ = damping;
     if (more == 0) return;
-    const Scalar* unit = horizon_[Long::unit];
+    const Scalar* scale = horizon_[NlpVector::scale];
     Scalar* const diagonal = horizon_.kkt().diagonal();
-    least_unit_ = kLargest<Scalar>;
+    least_scale_ = kLargest<Scalar>;
     for (Index t = 0; t < horizon_.size(); ++t) {
       for (Index i = horizon_.at(t).x(); i < horizon_.at(t).multiplier(); ++i) {
-        diagonal[i] += more / (unit[i] * unit[i]);
-        least_unit_ = smaller(least_unit_, unit[i]);
+        diagonal[i] += more / (scale[i] * scale[i]);
+        least_scale_ = smaller(least_scale_, scale[i]);
       }
     }
   }
 
   /// The most that the damping added to an entry of the diagonal.
-  Scalar largest_damping() const { return damping_ > 0 ? damping_ * cost_unit / (least_unit_ * least_unit_) : 0; }
+  Scalar largest_damping() const { return damping_ > 0 ? damping_ * cost_scale / (least_scale_ * least_scale_) : 0; }
 
  private:
   /// The Hessian of `lq` = weight times that of `start`, and the blocks of W.
@@ -193,50 +194,51 @@ class NewtonSystem {
   void hold_given_states() {
     const Index first = horizon_.at(0).x();
     for (Index i = 0; i < horizon_[0].nx; ++i) {
-      const Scalar unit = horizon_[Long::unit][first + i] * kEpsilon<Scalar>;
-      if (horizon_[0].is_given(i)) horizon_.kkt().diagonal()[first + i] = cost_unit / unit / unit;
+      const Scalar scale = horizon_[NlpVector::scale][first + i] * kEpsilon<Scalar>;
+      if (horizon_[0].is_given(i)) horizon_.kkt().diagonal()[first + i] = cost_scale / scale / scale;
     }
   }
 
-  /// The LQ solver has one mu for all dynamics, so each row is divided by its leeway. An explicit row keeps its form if
-  /// the next state is divided by the same.
+  /// The LQ solver has one mu for all dynamics, so each row is divided by its elasticity. An explicit row keeps its
+  /// form if the next state is divided by the same.
   void choose_scales(Index t) {
     const StageShape& at = horizon_.at(t);
-    Scalar* const scale = horizon_[Long::leeway];
-    std::copy(horizon_[Long::unit] + at.x(), horizon_[Long::unit] + at.end(), scale + at.x());
-    if (t == 0) std::copy_n(scale + at.x(), at.costates, scale);
-    if (t > 0 && !horizon_.at(t - 1).implicit) std::copy_n(scale + at.costate, at.nx, scale + at.x());
+    Scalar* const out = horizon_[NlpVector::elasticity];
+    std::copy(horizon_[NlpVector::scale] + at.x(), horizon_[NlpVector::scale] + at.end(), out + at.x());
+    if (t == 0) std::copy_n(out + at.x(), at.costates, out);
+    if (t > 0 && !horizon_.at(t - 1).implicit) std::copy_n(out + at.costate, at.nx, out + at.x());
   }
 
   /// Puts stage t `into` those scales, or back.
   void rescale(Index t, bool into) {
     const StageShape& at = horizon_.at(t);
     Stage<Scalar>& lq = horizon_.lq(t);
-    const Scalar* unit = horizon_[Long::leeway];
-    const auto of = [&](Index i, bool primal) { return primal == into ? unit[i] : 1 / unit[i]; };
-    const auto scale = [&](Matrix<Scalar>& M, Index first_row, bool primal_rows, Index first_column) {
+    const Scalar* scale = horizon_[NlpVector::elasticity];
+    const auto of = [&](Index i, bool primal) { return primal == into ? scale[i] : 1 / scale[i]; };
+    const auto scale_block = [&](Matrix<Scalar>& M, Index first_row, bool primal_rows, Index first_column) {
       for (Index i = 0; i < M.rows(); ++i) {
         const Scalar factor = of(first_row + i, primal_rows);
         for (Index j = 0; j < M.cols(); ++j) M(i, j) *= factor * of(first_column + j, true);
       }
     };
-    scale(lq.Q, at.x(), true, at.x()), scale(lq.S, at.x(), true, at.u()), scale(lq.R, at.u(), true, at.u());
-    scale(lq.A, at.end(), false, at.x()), scale(lq.B, at.end(), false, at.u());
-    scale(lq.E, at.end(), false, at.end() + at.next);
-    scale(lq.C, at.multiplier(), false, at.x()), scale(lq.D, at.multiplier(), false, at.u());
+    scale_block(lq.Q, at.x(), true, at.x()), scale_block(lq.S, at.x(), true, at.u()),
+        scale_block(lq.R, at.u(), true, at.u());
+    scale_block(lq.A, at.end(), false, at.x()), scale_block(lq.B, at.end(), false, at.u());
+    scale_block(lq.E, at.end(), false, at.end() + at.next);
+    scale_block(lq.C, at.multiplier(), false, at.x()), scale_block(lq.D, at.multiplier(), false, at.u());
     for (Index i = at.costate; i < at.end(); ++i) {
       const bool primal = i >= at.x() && i < at.multiplier();
       const Scalar factor = of(i, primal);
-      horizon_[Long::rhs][i] *= factor;
+      horizon_[NlpVector::rhs][i] *= factor;
       if (primal) horizon_.kkt().diagonal()[i] *= factor * factor;
-      if (!primal) horizon_[Long::root_mu][i] *= factor;
-      if (!into) horizon_[Long::step][i] /= factor;
+      if (!primal) horizon_[NlpVector::root_mu][i] *= factor;
+      if (!into) horizon_[NlpVector::step][i] /= factor;
     }
   }
 
   Horizon<Scalar>& horizon_;
   Scalar damping_ = 0;
-  Scalar least_unit_ = 1;
+  Scalar least_scale_ = 1;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -12,7 +12,7 @@
 #include "proxlq/detail/nlp/stage_curvature.hpp"
 #include "proxlq/problem.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// One stage of a trajectory.
 template <class Scalar>
@@ -68,7 +68,7 @@ struct Temporaries {
   nonlinear::Derivatives<Scalar> nearby;  // At a nudged point.
 };
 
-/// A stage's part in finding the units; see units.hpp.
+/// A stage's part in finding the scales; see scaling.hpp.
 template <class Scalar>
 struct ScalingPools {
   static constexpr Index kEvidenceColumns = 5;
@@ -153,4 +153,4 @@ struct Node : BoundModel<Scalar> {
   LentBlocks<Scalar> lent;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

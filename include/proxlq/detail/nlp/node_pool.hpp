@@ -9,7 +9,7 @@
 
 #include "proxlq/detail/nlp/node.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 using NodePtr = std::unique_ptr<Node<Scalar>>;
@@ -73,4 +73,4 @@ class NodePool {
   StageDims largest_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -1,14 +1,14 @@
-// How far the iterate is from a KKT point: in the user's units, and in the problem's own.
+// How far the iterate is from a KKT point: in the user's Units, and in the problem's own.
 #pragma once
 
 #include <cmath>
 
 #include "proxlq/detail/nlp/horizon.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
-struct Optimality {
+struct KktResiduals {
   Scalar cost = 0;  // With that of the soft limits.
   Scalar primal = 0, gradient = 0, complementarity = 0;
   Index worst_stage = 0;  // Of `primal`.
@@ -16,22 +16,23 @@ struct Optimality {
   // The same, where a residual of terms that are too large to round within the tolerance counts for less.
   Scalar resolved_primal = 0, resolved_gradient = 0, resolved_complementarity = 0;
 
-  Scalar relative_primal = 0;    // In the constraints' units.
-  Scalar relative_gradient = 0;  // The gradient times the variable's unit: a cost.
+  Scalar relative_primal = 0;    // In the constraints' scales.
+  Scalar relative_gradient = 0;  // The gradient times the variable's scale: a cost.
   Scalar gap = 0;                // Multipliers times constraints: to first order, what the cost has yet to change by.
   Scalar limit_gap = 0;          // That of the limits, in magnitudes.
-  Scalar multipliers = 0;        // The largest multiplier times its constraint's unit: a cost.
+  Scalar multipliers = 0;        // The largest multiplier times its constraint's scale: a cost.
   Scalar outgrowth = 0;          // The largest variable, over its extent.
 
   Scalar dual() const { return larger(gradient, complementarity); }
 
-  Optimality& operator+=(const Optimality& other) {
+  KktResiduals& operator+=(const KktResiduals& other) {
     if (other.primal > primal) worst_stage = other.worst_stage;
     cost += other.cost, gap += other.gap, limit_gap += other.limit_gap;
-    for (Scalar Optimality::*field :
-         {&Optimality::primal, &Optimality::gradient, &Optimality::complementarity, &Optimality::resolved_primal,
-          &Optimality::resolved_gradient, &Optimality::resolved_complementarity, &Optimality::relative_primal,
-          &Optimality::relative_gradient, &Optimality::multipliers, &Optimality::outgrowth}) {
+    for (Scalar KktResiduals::*field :
+         {&KktResiduals::primal, &KktResiduals::gradient, &KktResiduals::complementarity,
+          &KktResiduals::resolved_primal, &KktResiduals::resolved_gradient, &KktResiduals::resolved_complementarity,
+          &KktResiduals::relative_primal, &KktResiduals::relative_gradient, &KktResiduals::multipliers,
+          &KktResiduals::outgrowth}) {
       this->*field = larger(this->*field, other.*field);
     }
     return *this;
@@ -44,9 +45,9 @@ class OptimalityMeter {
   explicit OptimalityMeter(Horizon<Scalar>& horizon) : horizon_(horizon) {}
 
   /// Without `gradients`, only the cost and the primal residual mean anything.
-  Optimality<Scalar> measure(bool gradients) const {
+  KktResiduals<Scalar> measure(bool gradients) const {
     return horizon_.sum([&](Index t) {
-      Optimality<Scalar> part;
+      KktResiduals<Scalar> part;
       part.cost = horizon_[t].now.cost, part.worst_stage = t;
       const Scalar largest_term = add_equalities(t, part);
       for (const Row<Scalar>& row : horizon_[t].rows) add_row(row, part);
@@ -59,35 +60,35 @@ class OptimalityMeter {
   static void raise(Scalar& largest, Scalar value) { largest = larger(largest, value); }
 
   static Scalar resolved(Scalar residual, Scalar size) {
-    constexpr Scalar kResolution = epsilon_power<Scalar>(4);
+    constexpr Scalar kResolution = kSqrtEpsilon<Scalar>;
     return size * kResolution > 1 ? residual / (size * kResolution) : residual;
   }
 
-  static void add_violation(Scalar violation, Scalar unit, Scalar size, Optimality<Scalar>& part) {
+  static void add_violation(Scalar violation, Scalar scale, Scalar size, KktResiduals<Scalar>& part) {
     if (violation == 0) return;
     raise(part.primal, violation), raise(part.resolved_primal, resolved(violation, size));
-    raise(part.relative_primal, violation / unit);
+    raise(part.relative_primal, violation / scale);
   }
 
   /// Returns the largest multiplier, as a cost.
-  Scalar add_equalities(Index t, Optimality<Scalar>& part) const {
+  Scalar add_equalities(Index t, KktResiduals<Scalar>& part) const {
     const StageShape& at = horizon_.at(t);
-    const Scalar *violation = horizon_[Long::violation] + at.multiplier(),
-                 *unit = horizon_[Long::unit] + at.multiplier();
+    const Scalar *violation = horizon_[NlpVector::violation] + at.multiplier(),
+                 *scale = horizon_[NlpVector::scale] + at.multiplier();
     const Scalar *of_equalities = horizon_[t].now.multiplier.data(), *costate = horizon_.next_costate(t).data();
     for (Index i = 0; i < at.nc + at.next; ++i) {
       const Scalar y = i < at.nc ? of_equalities[i] : costate[i - at.nc];
-      add_violation(std::abs(violation[i]), unit[i], unit[i], part);
+      add_violation(std::abs(violation[i]), scale[i], scale[i], part);
       part.gap += y * violation[i];
-      raise(part.multipliers, std::abs(y) * unit[i]);
+      raise(part.multipliers, std::abs(y) * scale[i]);
     }
     return part.multipliers;
   }
 
   /// A hard row needs y = 0 or g = 0. A soft one may instead have y = linear + quadratic g, with g > 0.
-  PROXLQ_INLINE static void add_row(const Row<Scalar>& row, Optimality<Scalar>& part) {
-    const Scalar y = row.multiplier, g = row.value, size = larger(row.unit, std::abs(row.limit));
-    add_violation(row.violation(), row.unit, size, part);
+  PROXLQ_INLINE static void add_row(const Row<Scalar>& row, KktResiduals<Scalar>& part) {
+    const Scalar y = row.multiplier, g = row.value, size = larger(row.scale, std::abs(row.limit));
+    add_violation(row.violation(), row.scale, size, part);
     Scalar force = row.is_equality() ? 0 : y;
     if (row.kind == RowKind::soft && g > 0) {
       part.cost += row.soft.cost(g);
@@ -101,17 +102,17 @@ class OptimalityMeter {
     part.limit_gap += std::abs((row.is_equality() ? y : force) * g);
   }
 
-  void add_gradient(Index t, Scalar largest_term, Optimality<Scalar>& part) const {
+  void add_gradient(Index t, Scalar largest_term, KktResiduals<Scalar>& part) const {
     const Node<Scalar>& node = horizon_[t];
     const Index first = horizon_.at(t).x();
-    const Scalar *slope = horizon_[Long::slope] + first, *pull = horizon_[Long::pull] + first;
-    const Scalar* unit = horizon_[Long::unit] + first;
+    const Scalar *slope = horizon_[NlpVector::slope] + first, *pull = horizon_[NlpVector::pull] + first;
+    const Scalar* scale = horizon_[NlpVector::scale] + first;
     for (Index i = 0; i < node.nx + node.shape.nu; ++i) {
-      const Scalar gradient = std::abs(slope[i] + pull[i]), inverse = 1 / unit[i];
-      raise(part.gradient, gradient), raise(part.relative_gradient, gradient * unit[i]);
+      const Scalar gradient = std::abs(slope[i] + pull[i]), inverse = 1 / scale[i];
+      raise(part.gradient, gradient), raise(part.relative_gradient, gradient * scale[i]);
       raise(part.resolved_gradient, resolved(gradient, larger(std::abs(slope[i]), largest_term * inverse)));
       if (node.is_plain(i))
-        raise(part.outgrowth, std::abs(node.entry(node.now, i)) / horizon_[Long::extent][first + i]);
+        raise(part.outgrowth, std::abs(node.entry(node.now, i)) / horizon_[NlpVector::extent][first + i]);
     }
   }
 
@@ -124,39 +125,39 @@ struct Tolerance {
   Scalar value;
 
   /// The residuals of the result are small, and leave the cost little to change by.
-  bool holds_as_given(const Optimality<Scalar>& now) const {
+  bool holds_as_given(const KktResiduals<Scalar>& now) const {
     return now.resolved_gradient <= value && holds_but_for_gradient(now);
   }
 
   /// The same for a gradient that no longer falls. It is then enough that its large terms cancel to far below the
   /// tolerance.
-  bool holds_at_rounding(const Optimality<Scalar>& now, Scalar cost_unit) const {
-    return now.relative_gradient <= epsilon_power<Scalar>(3) * value * cost_unit && holds_but_for_gradient(now);
+  bool holds_at_rounding(const KktResiduals<Scalar>& now, Scalar cost_scale) const {
+    return now.relative_gradient <= epsilon_power<Scalar>(3) * value * cost_scale && holds_but_for_gradient(now);
   }
 
-  /// The same in the problem's own units, so that small numbers do not pass for an answer.
-  bool holds_in_units(const Optimality<Scalar>& now, Scalar cost_unit) const {
-    const Scalar cost = larger(cost_unit, std::abs(now.cost));
-    return now.relative_primal <= kUnitMargin * value && now.relative_gradient <= kUnitMargin * value * cost &&
-           std::abs(now.gap) + now.limit_gap <= kUnitMargin * value * cost;
+  /// The same in the problem's own scales, so that small numbers do not pass for an answer.
+  bool holds_when_scaled(const KktResiduals<Scalar>& now, Scalar cost_scale) const {
+    const Scalar cost = larger(cost_scale, std::abs(now.cost));
+    return now.relative_primal <= kScaleMargin * value && now.relative_gradient <= kScaleMargin * value * cost &&
+           std::abs(now.gap) + now.limit_gap <= kScaleMargin * value * cost;
   }
 
-  bool is_feasible(const Optimality<Scalar>& now) const {
-    return now.resolved_primal <= value && now.relative_primal <= kUnitMargin * value;
+  bool is_feasible(const KktResiduals<Scalar>& now) const {
+    return now.resolved_primal <= value && now.relative_primal <= kScaleMargin * value;
   }
 
-  bool is_stationary(const Optimality<Scalar>& now, Scalar cost_unit) const {
-    return now.resolved_gradient <= value && now.relative_gradient <= value * cost_unit;
+  bool is_stationary(const KktResiduals<Scalar>& now, Scalar cost_scale) const {
+    return now.resolved_gradient <= value && now.relative_gradient <= value * cost_scale;
   }
 
  private:
-  bool holds_but_for_gradient(const Optimality<Scalar>& now) const {
+  bool holds_but_for_gradient(const KktResiduals<Scalar>& now) const {
     return larger(now.resolved_primal, now.resolved_complementarity) <= value &&
            2 * (std::abs(now.gap) + now.limit_gap) <= value * larger<Scalar>(1, std::abs(now.cost));
   }
 
-  /// A unit is only an order of magnitude.
-  static constexpr Scalar kUnitMargin = 10;
+  /// A scale is only an order of magnitude.
+  static constexpr Scalar kScaleMargin = 10;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -11,7 +11,7 @@
 #include "proxlq/detail/nlp/horizon.hpp"
 #include "proxlq/nonlinear/result.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 inline void write_log_line(std::ostream& log, const nonlinear::Iteration& now) {
   if (now.iterations == 0) log << "iter            cost   primal     dual     step       mu  barrier  hessian sweeps\n";
@@ -59,4 +59,4 @@ class BestIterate {
   bool held_ = false;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -7,7 +7,7 @@
 
 #include "proxlq/detail/nlp/merit_search.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 class ProximalStep {
@@ -25,14 +25,14 @@ class ProximalStep {
   void take_over() {
     steps_ = 0;
     horizon_.for_each_row([&](Row<Scalar>& row) {
-      if (!row.is_equality()) row.multiplier = smaller(row.multiplier, context_.system.cost_unit / row.unit);
+      if (!row.is_equality()) row.multiplier = smaller(row.multiplier, context_.system.cost_scale / row.scale);
     });
   }
 
   /// Finds the direction, once the curvature is up to date. False if there is none.
   bool find() {
     choose_mu();
-    context_.system.relax(mu_);
+    context_.system.set_proximal_terms(mu_);
     bool settled = false;
     for (int sweep = 0; sweep < (real_time_ ? 1 : kMostSweeps) && !settled; ++sweep) {
       horizon_.for_each([&](Index t) { assemble(t, sweep == 0); });
@@ -69,46 +69,46 @@ class ProximalStep {
   static constexpr int kMostSteps = 10, kMostSweeps = 12;
   /// A guess from which a step must be cut to this is not near the answer.
   static constexpr Scalar kLeastLength = Scalar(0.1);
-  /// In real time the springs start soft, so that a limit that is crossed does not stop the whole step.
+  /// In real time the penalty terms start soft, so that a limit that is crossed does not stop the whole step.
   static constexpr Scalar kSoftPerStage = Scalar(0.01), kTightening = Scalar(0.1);
 
   void choose_mu() {
     const auto given = static_cast<Scalar>(context_.options.mu);
-    const Scalar unit = context_.system.cost_unit;
-    const Scalar stiff = kStiff<Scalar> / unit;
+    const Scalar scale = context_.system.cost_scale;
+    const Scalar stiff = kStiff<Scalar> / scale;
     if (!real_time_) {
       mu_ = {stiff, 0, context_.most_proximal()};
     } else if (given > 0) {
       mu_ = {0, given};
     } else {
-      const Scalar soft = kSoftPerStage * static_cast<Scalar>(horizon_.size()) / unit;
+      const Scalar soft = kSoftPerStage * static_cast<Scalar>(horizon_.size()) / scale;
       mu_ = {steps_ == 0 ? soft : larger(kTightening * mu_.per_square, stiff)};
     }
   }
 
-  /// Each law is the piece of its spring on which the last sweep ended.
+  /// Each row is linearized on the segment of its penalty term on which the last sweep ended.
   void assemble(Index t, bool is_first) {
     for (Row<Scalar>& row : horizon_[t].rows) {
       if (is_first) row.change = 0;
-      const Spring<Scalar> spring(row, mu_(row.unit));
-      row.weight = spring.stiffness(row.value + row.change);
-      row.offset = spring.force(row.value + row.change) - row.weight * row.change - row.multiplier;
+      const PenaltyTerm<Scalar> penalty(row, mu_(row.scale));
+      row.weight = penalty.penalty_weight(row.value + row.change);
+      row.offset = penalty.force(row.value + row.change) - row.weight * row.change - row.multiplier;
     }
     context_.system.write_hessian(t, 1, context_.wants_curvature());
-    context_.system.write_rhs(t, 1, horizon_[Long::violation]);
+    context_.system.write_rhs(t, 1, horizon_[NlpVector::violation]);
   }
 
-  /// Returns how many rows end on another piece.
+  /// Returns how many rows end on another segment.
   Index read_step(Index t) {
     context_.system.read_step(t);
     Index moved = 0;
     for (const Row<Scalar>& row : horizon_[t].rows) {
-      const Scalar law = row.multiplier + row.dual_change();
-      const Spring<Scalar> spring(row, mu_(row.unit));
-      const Scalar miss = std::abs(spring.force(row.value + row.change) - law);
-      const bool elsewhere =
-          spring.stiffness(row.value + row.change) != row.weight || (row.weight == 0 && miss > row.soft.linear / 2);
-      moved += elsewhere && miss * row.unit > epsilon_power<Scalar>(6) * context_.system.cost_unit ? 1 : 0;
+      const Scalar linear_force = row.multiplier + row.dual_change();
+      const PenaltyTerm<Scalar> penalty(row, mu_(row.scale));
+      const Scalar miss = std::abs(penalty.force(row.value + row.change) - linear_force);
+      const bool elsewhere = penalty.penalty_weight(row.value + row.change) != row.weight ||
+                             (row.weight == 0 && miss > row.soft.linear / 2);
+      moved += elsewhere && miss * row.scale > epsilon_power<Scalar>(6) * context_.system.cost_scale ? 1 : 0;
     }
     return moved;
   }
@@ -123,4 +123,4 @@ class ProximalStep {
   int steps_ = 0;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

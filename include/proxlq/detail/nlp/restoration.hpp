@@ -10,30 +10,30 @@
 #include "proxlq/detail/nlp/barrier.hpp"
 #include "proxlq/detail/nlp/context.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
 class Restoration {
  public:
-  Restoration(Context<Scalar>& context, Barrier<Scalar>& barrier) : context_(context), barrier_(barrier) {}
+  Restoration(Context<Scalar>& context, BarrierProblem<Scalar>& barrier) : context_(context), barrier_(barrier) {}
 
   /// The iterate must be the last point differentiated.
   void start() {
     barrier_.set_form(true);
     measure();
-    set_mu(kFirstGap * here_.squares * context_.system.cost_unit / slacks());
+    set_mu(kFirstGap * here_.squares * context_.system.cost_scale / slacks());
     barrier_.centre_multipliers();
     inertia_ = {};
     caution_ = 1, accuracy_ = kAccuracy;
     gauss_newton_ = true;
   }
 
-  /// Takes one step. The verdict `infeasible` says that there is none to take.
-  Verdict step() {
+  /// Takes one step. The status `infeasible` says that there is none to take.
+  MaybeHalt step() {
     measure();
     for (bool exact = false;;) {
       if (!gauss_newton_ && !std::exchange(exact, true)) {
-        if (const Verdict verdict = context_.update_curvature(0)) return verdict;
+        if (const MaybeHalt ending = context_.update_curvature(0)) return ending;
       }
       barrier_.assemble(exact && context_.wants_curvature());
       const Scalar least = kDamping * smaller<Scalar>(here_.squares, 1);
@@ -43,8 +43,8 @@ class Restoration {
       const Scalar slope = direction.squares + relative_mu() * direction.barrier;
 
       // What the step would promise, at most, without the extra damping; and what the barrier holds back.
-      const Scalar tether = relative_mu() * barrier_.elastic.least_stiffness();
-      const Scalar promise = -slope * (tether + inertia_.damping()) / (tether + least);
+      const Scalar proximity = relative_mu() * barrier_.elastic.least_proximity_weight();
+      const Scalar promise = -slope * (proximity + inertia_.damping()) / (proximity + least);
       const Scalar gap = slacks() * relative_mu();
       if (promise + gap <= kStationary * here_.squares) {
         if (exact) return infeasible();
@@ -72,7 +72,7 @@ class Restoration {
   static constexpr Scalar kArmijo = Scalar(1e-4);
 
   Scalar slacks() const { return larger<Scalar>(barrier_.count(), 1); }
-  Scalar relative_mu() const { return barrier_.mu() / context_.system.cost_unit; }
+  Scalar relative_mu() const { return barrier_.mu() / context_.system.cost_scale; }
   Scalar merit(const Measure<Scalar>& at) const { return at.squares + relative_mu() * at.barrier; }
 
   void set_mu(Scalar mu) {
@@ -81,12 +81,12 @@ class Restoration {
   }
 
   void measure() {
-    context_.horizon.for_each([&](Index t) { barrier_.elastic.follow_violations(t, context_.system.cost_unit); });
+    context_.horizon.for_each([&](Index t) { barrier_.elastic.follow_violations(t, context_.system.cost_scale); });
     context_.iterate.reweigh();
     here_ = barrier_.measure_iterate();
   }
 
-  Verdict search(const Direction<Scalar>& direction, Scalar slope) {
+  MaybeHalt search(const Direction<Scalar>& direction, Scalar slope) {
     barrier_.non_finite_stage = -1;
     const Scalar longest = barrier_.longest(direction.crossings);
     for (Scalar length = longest; length * -slope > 16 * kEpsilon<Scalar> * here_.squares; length /= 2) {
@@ -105,7 +105,7 @@ class Restoration {
   }
 
   Context<Scalar>& context_;
-  Barrier<Scalar>& barrier_;
+  BarrierProblem<Scalar>& barrier_;
   InertiaCorrection<Scalar> inertia_;
   Measure<Scalar> here_;
   bool gauss_newton_ = true;
@@ -113,4 +113,4 @@ class Restoration {
   Scalar caution_ = 1;  // The factor on the damping. It grows while steps have to be cut.
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -8,7 +8,7 @@
 #include "proxlq/detail/base/soft_penalty.hpp"
 #include "proxlq/nonlinear/stage_model.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 enum class RowKind : unsigned char {
   bound,   // A hard limit on a variable. No point that is evaluated passes it, except in real time.
@@ -29,7 +29,7 @@ struct Row {
   bool one_sided = false;
   SoftPenalty<Scalar> soft;
 
-  Scalar unit = 1;        // The typical size of the quantity.
+  Scalar scale = 1;       // The typical size of the quantity.
   Scalar value = 0;       // g at the iterate.
   Scalar trial = 0;       // g at the last point evaluated.
   Scalar multiplier = 0;  // y
@@ -38,11 +38,11 @@ struct Row {
   Scalar weight = 0, offset = 0, change = 0;
 
   // The barrier's variables; see slacks.hpp.
-  Scalar slack = 0, excess = 0, excess_multiplier = 0;
-  Scalar trial_slack = 0, trial_excess = 0, slack_change = 0, excess_change = 0;
-  Scalar target = 0;  // What the step is to cancel.
-  Scalar reach = 0;   // The slack's own unit.
-  Scalar leeway = 1;  // See elastic.hpp.
+  Scalar slack = 0, soft_slack = 0, soft_multiplier = 0;
+  Scalar trial_slack = 0, trial_soft_slack = 0, slack_change = 0, soft_change = 0;
+  Scalar target = 0;      // What the step is to cancel.
+  Scalar reach = 0;       // The slack's own scale.
+  Scalar elasticity = 1;  // See elastic.hpp.
 
   bool is_equality() const { return kind == RowKind::fixed || kind == RowKind::pinned; }
   bool confines() const { return kind == RowKind::bound || kind == RowKind::fixed; }
@@ -99,4 +99,4 @@ void write_multipliers(const std::vector<Row<Scalar>>& rows, Index equalities, V
   for (const Row<Scalar>& row : rows) multiplier[row.index] += row.sign * row.multiplier;
 }
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -7,7 +7,7 @@
 
 #include "proxlq/nonlinear/trajectory.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// Moves a trajectory one stage earlier. A vector that must change size is traded for a spare one.
 template <class Scalar>
@@ -55,4 +55,4 @@ class TrajectoryShifter {
   std::vector<Vector<Scalar>> spares_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

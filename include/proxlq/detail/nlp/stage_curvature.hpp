@@ -6,7 +6,7 @@
 
 #include "proxlq/nonlinear/stage_model.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 enum class CurvatureSource { unknown, none, model, differences };
 
@@ -102,4 +102,4 @@ class StageCurvature {
   Vector<Scalar> drift_, force_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -1,4 +1,4 @@
-// The LQ problem of a Newton step, with its KKT solver and the long vectors that go with it.
+// The LQ problem of a Newton step, with its KKT solver and the stacked vectors that go with it.
 #pragma once
 
 #include <algorithm>
@@ -9,20 +9,20 @@
 
 #include "proxlq/detail/kkt/kkt_solver.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 /// Each is laid out as riccati/shape.hpp says. The primal places are those of x and u. The dual places are those of the
 /// costates and multipliers, and belong to the defects and the equalities.
-enum class Long : std::size_t {
+enum class NlpVector : std::size_t {
   slope,            // primal: the gradient of the cost
   pull,             // primal: the gradient of multipliers . constraints
   violation,        // dual: the constraints at the iterate
   trial_violation,  // dual: the same at the last point evaluated
   target,           // dual: what a step is to cancel
-  unit,             // the typical size of each variable and constraint
-  extent,           // primal: the unit, or the variable's magnitude when that was found, if more
-  curvature_root,   // primal: the root of the cost's unit over the variable's, as the gains need it
-  leeway,           // costates' places: in restoration, the defect that costs as much as one unit of an equality
+  scale,            // the typical size of each variable and constraint
+  extent,           // primal: the scale, or the variable's magnitude when that was found, if more
+  curvature_root,   // primal: the root of the cost's scale over the variable's, as the gains need it
+  elasticity,       // costates' places: in restoration, the defect that costs as much as one unit of an equality
   anchor,           // primal: the point that restoration stays near
   root_mu,          // dual: the square root of each constraint's proximal parameter
   rhs,
@@ -38,8 +38,8 @@ class Subproblem {
 
   Subproblem() : lq(1, 1, 1) { lq.G0.resize(0, 0), lq.g0.resize(0); }
 
-  /// Makes a new KKT solver, with room for every stage to grow to `options.reserve`. The long vectors keep their values
-  /// if the sizes are the same. If it throws, all is as it was.
+  /// Makes a new KKT solver, with room for every stage to grow to `options.reserve`. The stacked vectors keep their
+  /// values if the sizes are the same. If it throws, all is as it was.
   PROXLQ_COLD void rebuild(const proxlq::Options& options) {
     KktSolver<Scalar> kkt(lq, options, {0, static_cast<int>(smaller<Index>(options.threads, lq.horizon() + 1)), true});
     wanted_.assign_grown(kkt.shape(), options.reserve);
@@ -59,18 +59,18 @@ class Subproblem {
   }
 
   KktSolver<Scalar>& kkt() { return *kkt_; }
-  const Shape& shape() const { return kkt_->shape(); }
+  const KktShape& shape() const { return kkt_->shape(); }
 
-  Scalar* operator[](Long name) { return vectors_[static_cast<std::size_t>(name)].data(); }
-  void exchange(Long a, Long b) {
+  Scalar* operator[](NlpVector name) { return vectors_[static_cast<std::size_t>(name)].data(); }
+  void exchange(NlpVector a, NlpVector b) {
     std::swap(vectors_[static_cast<std::size_t>(a)], vectors_[static_cast<std::size_t>(b)]);
   }
 
   /// Factors with the KKT solver's diagonal and the proximal parameters, and solves for the right-hand side into the
   /// step. The dynamics are met exactly, unless they have a mu here or their E is singular.
   Outcome factor(Scalar dynamics_mu) {
-    kkt_->regularize(lq, {dynamics_mu}, true);
-    kkt_->relax(1, (*this)[Long::root_mu]);
+    kkt_->regularize(lq, {dynamics_mu});
+    kkt_->set_proximal_level(1, (*this)[NlpVector::root_mu]);
     const VectorPass<Scalar> fused = pass();
     return kkt_->factor(lq, &fused);
   }
@@ -79,11 +79,11 @@ class Subproblem {
   Outcome solve() { return kkt_->solve(lq, pass()); }
 
  private:
-  VectorPass<Scalar> pass() { return {nullptr, (*this)[Long::rhs], nullptr, (*this)[Long::step]}; }
+  VectorPass<Scalar> pass() { return {nullptr, (*this)[NlpVector::rhs], nullptr, (*this)[NlpVector::step]}; }
 
   std::optional<KktSolver<Scalar>> kkt_;
-  Shape wanted_;
-  std::array<Buffer<Scalar>, static_cast<std::size_t>(Long::count)> vectors_;
+  KktShape wanted_;
+  std::array<Buffer<Scalar>, static_cast<std::size_t>(NlpVector::count)> vectors_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

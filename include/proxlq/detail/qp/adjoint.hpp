@@ -1,5 +1,5 @@
-// The gradient of a loss in a QP's blocks and limits. With each limit held on its piece, the KKT conditions are linear,
-// and the adjoint of parametric/adjoint.hpp carries over. With (w_v, w_y) the adjoint's value and multiplier of a
+// The gradient of a loss in a QP's blocks and limits. With each limit held at its activity, the KKT conditions are
+// linear, and the adjoint of lq/adjoint.hpp carries over. With (w_v, w_y) the adjoint's value and multiplier of a
 // limit,
 //
 //   dL/dbound = -w_y,    dL/dG = w_y z' + y w',    and beyond a bound:  dL/dlinear = +-w_v,  dL/dquadratic = w_v (v -
@@ -12,28 +12,28 @@
 
 namespace proxlq::detail {
 
-/// Solves K w + loss = 0 into the adjoint point, by refinement on the factors of the answer's pieces.
+/// Solves K w + loss = 0 into the adjoint point, by refinement on the factors of the answer's active set.
 template <class Scalar>
 bool solve_adjoint(const QpNewton<Scalar>& newton, const Scalar* loss, Scalar tolerance) {
   constexpr int kMostSteps = 30;
   QpMemory<Scalar>& memory = newton.memory();
   const QpPoint<Scalar> w = memory[WhichPoint::adjoint];
-  const Piece* const piece = memory[WhichPoint::answer].piece;
-  const Span<const Scalar> units = newton.span(LongVector::units);
+  const Activity* const activity = memory[WhichPoint::answer].activity;
+  const Span<const Scalar> scales = newton.span(QpVector::scales);
   memory.clear(w);
   for (int step = 0; step < kMostSteps; ++step) {
     newton.multiply(w.z, loss);
     for (Index i = 0; i < newton.limits().size(); ++i) {
-      Law<Scalar>& law = memory.laws[i];
-      law.offset = law.weight * w.v[i] - (is_pinned(piece[i]) ? 0 : w.y[i]);
+      Complementarity<Scalar>& linearized = memory.linearizations[i];
+      linearized.offset = linearized.weight * w.v[i] - (is_pinned(activity[i]) ? 0 : w.y[i]);
     }
-    newton.take_residual(newton[LongVector::residual], w.y);
+    newton.take_residual(newton[QpVector::residual], w.y);
     if (!newton.solve()) return false;
     newton.move(w);
     const Algebra<Scalar> algebra = memory.kkt.algebra();
-    Scalar size = algebra.magnitude_of_products(units, {w.z, units.size});
-    for (Index i = 0; i < newton.limits().size(); ++i) size += std::abs(w.y[i]) / newton.limits()[i].unit;
-    if (algebra.magnitude_of_products(units, newton.span(LongVector::step)) <= tolerance * size) return true;
+    Scalar size = algebra.magnitude_of_products(scales, {w.z, scales.size});
+    for (Index i = 0; i < newton.limits().size(); ++i) size += std::abs(w.y[i]) / newton.limits()[i].scale;
+    if (algebra.magnitude_of_products(scales, newton.span(QpVector::step)) <= tolerance * size) return true;
   }
   return false;
 }
@@ -69,17 +69,17 @@ void write_limit_gradient(const QpNewton<Scalar>& newton, qp::Problem<Scalar>& g
   }
   for (Index i = 0; i < newton.limits().size(); ++i) {
     const Limit<Scalar>& limit = newton.limits()[i];
-    const Piece piece = answer.piece[i];
-    if (piece == Piece::inside) continue;
+    const Activity activity = answer.activity[i];
+    if (activity == Activity::inside) continue;
     qp::Limits<Scalar>& own = gradient.limits[static_cast<std::size_t>(limit.stage)];
     qp::Range<Scalar>& range = limit.is_row() ? own.rows : limit.kind == LimitKind::x ? own.x : own.u;
     const auto write = [&](Vector<Scalar>& vector, Scalar value) {
       if (vector.size() != 0) vector[newton.memory().entry_of(limit)] = value;
     };
-    write(is_upper(piece) ? range.upper : range.lower, -w.y[i]);
-    if (is_pinned(piece)) continue;
-    write(range.soft_linear, is_upper(piece) ? w.v[i] : -w.v[i]);
-    write(range.soft_quadratic, w.v[i] * (answer.v[i] - limit.bound(piece)));
+    write(is_upper(activity) ? range.upper : range.lower, -w.y[i]);
+    if (is_pinned(activity)) continue;
+    write(range.soft_linear, is_upper(activity) ? w.v[i] : -w.v[i]);
+    write(range.soft_quadratic, w.v[i] * (answer.v[i] - limit.bound(activity)));
   }
 }
 

@@ -1,5 +1,6 @@
 // The slacks and forces of the interior-point method: their start, their Newton equations and the length of their
-// steps. See Barrier for the equations. Each product, slack force and excess relief, is steered toward a common target.
+// steps. See BarrierSide for the equations. Each product, of a slack and its force, is steered toward a
+// common target.
 #pragma once
 
 #include "proxlq/detail/qp/newton.hpp"
@@ -7,26 +8,26 @@
 namespace proxlq::detail {
 
 template <class Scalar>
-class Barriers {
+class BarrierSides {
  public:
-  Barriers(const QpNewton<Scalar>& newton, const QpPoint<Scalar>& point)
+  BarrierSides(const QpNewton<Scalar>& newton, const QpPoint<Scalar>& point)
       : newton_(newton), limits_(newton.limits()), all_(newton.memory().barriers), point_(point) {}
 
-  /// Makes every product `size` squared, with every slack at least that in its units.
+  /// Makes every product `size` squared, with every slack at least that when scaled.
   PROXLQ_COLD void start(Scalar size) {
     all_.clear();
     products_ = 0;
     for (Index i = 0; i < limits_.size(); ++i) {
       const Limit<Scalar>& limit = limits_[i];
-      point_.piece[i] = limit.piece_of(0);
+      point_.activity[i] = limit.activity_of(0);
       for (const Scalar sign : {Scalar(-1), Scalar(1)}) {
-        Barrier<Scalar> side{i, sign, sign > 0 ? limit.upper : limit.lower, {}, {}};
+        BarrierSide<Scalar> side{i, sign, sign > 0 ? limit.upper : limit.lower, {}, {}};
         if (!is_finite(side.bound)) continue;
-        side.now.slack = larger(sign * (side.bound - point_.v[i]), size / limit.unit);
+        side.now.slack = larger(sign * (side.bound - point_.v[i]), size / limit.scale);
         side.now.force = size * (size / side.now.slack);
         if (limit.soft.linear > 0) {
-          side.now.relief = larger(limit.soft.linear, size * limit.unit);
-          side.now.excess = size * (size / side.now.relief);
+          side.now.soft_force = larger(limit.soft.linear, size * limit.scale);
+          side.now.soft_slack = size * (size / side.now.soft_force);
         }
         products_ += limit.soft.linear > 0 ? 2 : 1;
         all_.push_back(side);
@@ -40,49 +41,50 @@ class Barriers {
 
   /// Sets the goals of a step toward `target`. With `corrected`, it allows for the square of the last step.
   PROXLQ_NOINLINE void aim(Scalar target, bool corrected) const {
-    for_each_side([&](Barrier<Scalar>& side) {
+    for_each_side([&](BarrierSide<Scalar>& side) {
       side.slack_goal = target - side.now.slack * side.now.force - (corrected ? side.step.slack * side.step.force : 0);
-      side.excess_goal =
-          target - side.now.excess * side.now.relief - (corrected ? side.step.excess * side.step.relief : 0);
+      side.soft_goal = target - side.now.soft_slack * side.now.soft_force -
+                       (corrected ? side.step.soft_slack * side.step.soft_force : 0);
     });
   }
 
   /// Asks more of the products that would stray far from `target` in a step of this length (Gondzio's corrector).
   PROXLQ_NOINLINE void recentre(Scalar target, Scalar length) const {
-    constexpr Scalar kBand = 10;
+    constexpr Scalar kSpread = 10;
     const auto extra = [&](Scalar product) {
-      return larger(smaller(larger(product, target / kBand), target * kBand) - product, -target * kBand);
+      return larger(smaller(larger(product, target / kSpread), target * kSpread) - product, -target * kSpread);
     };
-    for_each_side([&](Barrier<Scalar>& side) {
+    for_each_side([&](BarrierSide<Scalar>& side) {
       const Numbers at = moved(side, length);
       side.slack_goal += side.slack_extra = extra(at.slack * at.force);
-      side.excess_goal += side.excess_extra = extra(at.excess * at.relief);
+      side.soft_goal += side.soft_extra = extra(at.soft_slack * at.soft_force);
     });
   }
 
   void undo_recentring() const {
     for_each_side(
-        [](Barrier<Scalar>& side) { side.slack_goal -= side.slack_extra, side.excess_goal -= side.excess_extra; });
+        [](BarrierSide<Scalar>& side) { side.slack_goal -= side.slack_extra, side.soft_goal -= side.soft_extra; });
   }
 
-  /// Finds the limits' laws for the goals.
-  PROXLQ_NOINLINE void find_laws() const {
-    Table<Law<Scalar>>& laws = newton_.memory().laws;
-    for (Index i = 0; i < limits_.size(); ++i) laws[i] = {};
-    for_each_side([&](Barrier<Scalar>& side) {
+  /// Finds the limits' linearizations for the goals.
+  PROXLQ_NOINLINE void linearize() const {
+    Table<Complementarity<Scalar>>& linearizations = newton_.memory().linearizations;
+    for (Index i = 0; i < limits_.size(); ++i) linearizations[i] = {};
+    for_each_side([&](BarrierSide<Scalar>& side) {
       const Limit<Scalar>& limit = limits_[side.limit];
-      const auto [slack, force, excess, relief] = side.now;
+      const auto [slack, force, soft_slack, soft_force] = side.now;
       if (limit.is_soft()) {
-        const Scalar imbalance = limit.soft.slope(excess) - force - relief;
-        const bool has_relief = limit.soft.linear > 0;
-        side.give = has_relief ? excess / (limit.soft.quadratic * excess + relief) : 1 / limit.soft.quadratic;
-        side.drift = side.give * ((has_relief ? side.excess_goal / guarded(excess) : 0) - imbalance);
+        const Scalar imbalance = limit.soft.slope(soft_slack) - force - soft_force;
+        const bool has_soft_force = limit.soft.linear > 0;
+        side.give =
+            has_soft_force ? soft_slack / (limit.soft.quadratic * soft_slack + soft_force) : 1 / limit.soft.quadratic;
+        side.drift = side.give * ((has_soft_force ? side.soft_goal / guarded(soft_slack) : 0) - imbalance);
       }
       side.weight = force / (slack + force * side.give);
       side.shift =
-          side.sign * (point_.v[side.limit] - side.bound) + slack - excess - side.drift + side.slack_goal / force;
-      laws[side.limit].weight += side.weight;
-      laws[side.limit].offset += side.sign * side.weight * side.shift;
+          side.sign * (point_.v[side.limit] - side.bound) + slack - soft_slack - side.drift + side.slack_goal / force;
+      linearizations[side.limit].weight += side.weight;
+      linearizations[side.limit].offset += side.sign * side.weight * side.shift;
     });
   }
 
@@ -101,46 +103,47 @@ class Barriers {
   }
 
   /// Takes the step. Of each pair, the one that has kept more of itself is thought to stay (Tapia's indicator), which
-  /// sets the limits' pieces. Returns how many of those have changed.
+  /// sets the active set. Returns how many of the limits have changed.
   PROXLQ_NOINLINE Index move(Scalar length) const {
     Index changes = 0;
-    for (Barrier<Scalar>* side = all_.begin(); side != all_.end();) {
+    for (BarrierSide<Scalar>* side = all_.begin(); side != all_.end();) {
       const Index i = side->limit;
-      Piece piece = limits_[i].piece_of(0);
+      Activity activity = limits_[i].activity_of(0);
       Scalar strongest = 0;
       for (; side != all_.end() && side->limit == i; ++side) {
         const Numbers before = std::exchange(side->now, moved(*side, length));
         const Numbers& now = side->now;
         if (now.force / before.force <= now.slack / before.slack || now.force <= strongest) continue;
         strongest = now.force;
-        const bool beyond =
-            limits_[i].soft.linear > 0 ? now.excess / before.excess > now.relief / before.relief : limits_[i].is_soft();
-        piece = static_cast<Piece>((side->sign > 0 ? 1 : -1) * (beyond ? 2 : 1));
+        const bool beyond = limits_[i].soft.linear > 0
+                                ? now.soft_slack / before.soft_slack > now.soft_force / before.soft_force
+                                : limits_[i].is_soft();
+        activity = static_cast<Activity>((side->sign > 0 ? 1 : -1) * (beyond ? 2 : 1));
       }
-      changes += limits_[i].is_same(std::exchange(point_.piece[i], piece), piece) ? 0 : 1;
+      changes += limits_[i].is_same(std::exchange(point_.activity[i], activity), activity) ? 0 : 1;
     }
     sum_forces();
     return changes;
   }
 
-  /// The largest residual of the slacks' equations, or root of a product, in units.
+  /// The largest residual of the slacks' equations, or root of a product, when scaled.
   Scalar distance() const {
     Scalar largest = std::sqrt(mean_product());
-    for (const Barrier<Scalar>& side : all_) {
-      const Scalar violation = side.sign * (point_.v[side.limit] - side.bound) - side.now.excess;
-      largest = larger(largest, violation * limits_[side.limit].unit);
+    for (const BarrierSide<Scalar>& side : all_) {
+      const Scalar violation = side.sign * (point_.v[side.limit] - side.bound) - side.now.soft_slack;
+      largest = larger(largest, violation * limits_[side.limit].scale);
     }
     return largest;
   }
 
  private:
-  using Numbers = typename Barrier<Scalar>::Numbers;
+  using Numbers = typename BarrierSide<Scalar>::Numbers;
 
   struct Sides {
-    Barrier<Scalar>*first, *last;
+    BarrierSide<Scalar>*first, *last;
 
-    Barrier<Scalar>* begin() const { return first; }
-    Barrier<Scalar>* end() const { return last; }
+    BarrierSide<Scalar>* begin() const { return first; }
+    BarrierSide<Scalar>* end() const { return last; }
   };
 
   struct Products {
@@ -149,7 +152,7 @@ class Barriers {
     Scalar mean(Index count) const { return count > 0 ? sum / static_cast<Scalar>(count) : 0; }
   };
 
-  /// Both sides of a limit go to the same share, since they add to one law.
+  /// Both sides of a limit go to the same share, since they add to one linearization.
   Sides sides_of(Share share) const {
     const auto edge = [&](Index i) {
       return all_.begin() + i + (i > 0 && i < all_.size() && all_[i].limit == all_[i - 1].limit ? 1 : 0);
@@ -160,7 +163,7 @@ class Barriers {
   template <class Visit>
   void for_each_side(const Visit& visit) const {
     newton_.shares().run(all_.size(), [&](Share share) {
-      for (Barrier<Scalar>& side : sides_of(share)) visit(side);
+      for (BarrierSide<Scalar>& side : sides_of(share)) visit(side);
     });
   }
 
@@ -168,11 +171,12 @@ class Barriers {
   Products products(Scalar length) const {
     const auto of_share = [&](Share share) {
       Products part;
-      for (const Barrier<Scalar>& side : sides_of(share)) {
+      for (const BarrierSide<Scalar>& side : sides_of(share)) {
         const Numbers at = moved(side, length);
-        part.sum += at.slack * at.force + at.excess * at.relief;
-        part.least = smaller(
-            part.least, at.relief == 0 ? at.slack * at.force : smaller(at.slack * at.force, at.excess * at.relief));
+        part.sum += at.slack * at.force + at.soft_slack * at.soft_force;
+        part.least =
+            smaller(part.least, at.soft_force == 0 ? at.slack * at.force
+                                                   : smaller(at.slack * at.force, at.soft_slack * at.soft_force));
       }
       return part;
     };
@@ -181,9 +185,9 @@ class Barriers {
     });
   }
 
-  static Numbers moved(const Barrier<Scalar>& side, Scalar length) {
+  static Numbers moved(const BarrierSide<Scalar>& side, Scalar length) {
     return {side.now.slack + length * side.step.slack, side.now.force + length * side.step.force,
-            side.now.excess + length * side.step.excess, side.now.relief + length * side.step.relief};
+            side.now.soft_slack + length * side.step.soft_slack, side.now.soft_force + length * side.step.soft_force};
   }
 
   /// Returns the steepest fall of a number, as a share of it.
@@ -192,28 +196,28 @@ class Barriers {
     const auto watch = [&](Scalar now, Scalar step) {
       if (-step > steepest * now) steepest = -step / now;
     };
-    for (Barrier<Scalar>& side : sides) {
+    for (BarrierSide<Scalar>& side : sides) {
       Numbers& step = side.step;
       step.force = side.weight * (side.sign * newton_.value_step(side.limit) + side.shift);
       step.slack = (side.slack_goal - side.now.slack * step.force) / side.now.force;
-      step.excess = side.give * step.force + side.drift;
+      step.soft_slack = side.give * step.force + side.drift;
       watch(side.now.slack, step.slack), watch(side.now.force, step.force);
       if (!(limits_[side.limit].soft.linear > 0)) continue;
-      step.relief = (side.excess_goal - side.now.relief * step.excess) / side.now.excess;
-      watch(side.now.excess, step.excess), watch(side.now.relief, step.relief);
+      step.soft_force = (side.soft_goal - side.now.soft_force * step.soft_slack) / side.now.soft_slack;
+      watch(side.now.soft_slack, step.soft_slack), watch(side.now.soft_force, step.soft_force);
     }
     return steepest;
   }
 
   void sum_forces() const {
     std::fill_n(point_.y, limits_.size(), Scalar(0));
-    for (const Barrier<Scalar>& side : all_) point_.y[side.limit] += side.sign * side.now.force;
+    for (const BarrierSide<Scalar>& side : all_) point_.y[side.limit] += side.sign * side.now.force;
     newton_.store_multipliers(point_);
   }
 
   const QpNewton<Scalar>& newton_;
   const Table<Limit<Scalar>>& limits_;
-  Table<Barrier<Scalar>>& all_;
+  Table<BarrierSide<Scalar>>& all_;
   QpPoint<Scalar> point_;
   Index products_ = 0;
 };

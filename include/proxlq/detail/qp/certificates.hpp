@@ -19,17 +19,17 @@ class Certificates {
   /// names a limit in `result`. Overwrites the right-hand side and the terms.
   PROXLQ_COLD bool is_infeasible(const QpPoint<Scalar>& point, qp::Result& result) const {
     const System<Scalar> system = newton_.plain_system();
-    const Contradiction<Scalar> contradiction(system, newton_[LongVector::b], point.z, newton_[LongVector::units],
+    const Contradiction<Scalar> contradiction(system, newton_[QpVector::b], point.z, newton_[QpVector::scales],
                                               tolerance_, box_);
-    Scalar* const candidate = newton_[LongVector::rhs];
+    Scalar* const candidate = newton_[QpVector::rhs];
     for (const bool of_step : {true, false}) {
-      std::copy_n(of_step ? newton_[LongVector::step] : point.z, shape_.unknowns(), candidate);
+      std::copy_n(of_step ? newton_[QpVector::step] : point.z, shape_.unknowns(), candidate);
       for (Index t = 0; t <= shape_.horizon(); ++t)
         std::fill(candidate + shape_[t].x(), candidate + shape_[t].multiplier(), Scalar(0));
       for (Index i = 0; i < limits_.size(); ++i)
         candidate[limits_[i].position] = of_step ? newton_.multiplier_step(i) : point.y[i];
-      if (!contradiction.is_shown_by(candidate, newton_[LongVector::terms])) continue;
-      blame(newton_[LongVector::terms], result);
+      if (!contradiction.is_shown_by(candidate, newton_[QpVector::terms])) continue;
+      blame(newton_[QpVector::terms], result);
       return true;
     }
     return false;
@@ -39,42 +39,45 @@ class Certificates {
   /// falls along it. Returns the stage of its largest entry, or -1. Overwrites the right-hand side, the residual and
   /// the terms.
   PROXLQ_COLD Index find_ray() const {
-    Scalar* const ray = newton_[LongVector::rhs];
-    const Scalar* const units = newton_[LongVector::units];
+    Scalar* const ray = newton_[QpVector::rhs];
+    const Scalar* const scales = newton_[QpVector::scales];
     std::fill_n(ray, shape_.unknowns(), Scalar(0));
     Scalar largest = 0;
     Index stage = -1;
     for_each_primal(shape_, [&](Index t, Index i) {
-      ray[i] = newton_[LongVector::step][i];
-      if (units[i] * std::abs(ray[i]) > largest) largest = units[i] * std::abs(ray[i]), stage = t;
+      ray[i] = newton_[QpVector::step][i];
+      if (scales[i] * std::abs(ray[i]) > largest) largest = scales[i] * std::abs(ray[i]), stage = t;
     });
     for (const int eighths : {6, 4, 2}) {
       const Scalar noise = epsilon_power<Scalar>(eighths) * largest;
-      for_each_primal(shape_, [&](Index /*t*/, Index i) { ray[i] = units[i] * std::abs(ray[i]) > noise ? ray[i] : 0; });
+      for_each_primal(shape_,
+                      [&](Index /*t*/, Index i) { ray[i] = scales[i] * std::abs(ray[i]) > noise ? ray[i] : 0; });
       if (is_ray(ray)) return stage;
     }
     return -1;
   }
 
   /// Looks for a ray with the active-set method, on the limits as they seem from afar: every bound is zero. Under a
-  /// slight damping, a ray outgrows the rest of the step. Overwrites the answer's pieces too.
+  /// slight damping, a ray outgrows the rest of the step. Overwrites the answer's active set too.
   PROXLQ_COLD Index search_for_ray(QpBudget<Scalar>& budget) const {
     constexpr int kMostRounds = 20;
-    Piece* const piece = newton_.memory()[WhichPoint::answer].piece;
-    for (Index i = 0; i < limits_.size(); ++i) piece[i] = from_afar(i).piece_of(0);
+    Activity* const activity = newton_.memory()[WhichPoint::answer].activity;
+    for (Index i = 0; i < limits_.size(); ++i) activity[i] = from_afar(i).activity_of(0);
     bool changed = true;
     for (int round = 0; changed && round < kMostRounds && budget.take(); ++round) {
       for (Index i = 0; i < limits_.size(); ++i)
-        newton_.memory().laws[i] = from_afar(i).law(piece[i], 0, 0, limits_[i].unit * limits_[i].unit);
+        newton_.memory().linearizations[i] =
+            from_afar(i).linearized(activity[i], 0, 0, limits_[i].scale * limits_[i].scale);
       newton_.take_weights();
-      newton_.damp(newton_[LongVector::units], epsilon_power<Scalar>(6));
-      newton_.take_residual(newton_[LongVector::b], nullptr);
+      newton_.damp(newton_[QpVector::scales], epsilon_power<Scalar>(6));
+      newton_.take_residual(newton_[QpVector::b], nullptr);
       if (!newton_.factor_with_care(epsilon_power<Scalar>(6))) break;
       if (const Index stage = find_ray(); stage >= 0) return stage;
       changed = false;
       for (Index i = 0; i < limits_.size(); ++i) {
-        const Piece next = from_afar(i).next_piece(piece[i], newton_.value_step(i), newton_.multiplier_step(i));
-        changed |= !from_afar(i).is_same(std::exchange(piece[i], next), next);
+        const Activity next =
+            from_afar(i).next_activity(activity[i], newton_.value_step(i), newton_.multiplier_step(i));
+        changed |= !from_afar(i).is_same(std::exchange(activity[i], next), next);
       }
     }
     return -1;
@@ -95,8 +98,8 @@ class Certificates {
 
   /// The hard limits.
   Box<Scalar> find_box() const {
-    Scalar* const lower = newton_[LongVector::lower];
-    Scalar* const upper = newton_[LongVector::upper];
+    Scalar* const lower = newton_[QpVector::lower];
+    Scalar* const upper = newton_[QpVector::upper];
     for (Index t = 0; t <= shape_.horizon(); ++t) {
       for (Index i = shape_[t].x(); i < shape_[t].end(); ++i) {
         upper[i] = i >= shape_[t].multiplier() && i < first_stacked_row(t) ? 0 : kInfinity;
@@ -109,12 +112,13 @@ class Certificates {
     return {lower, upper};
   }
 
-  /// The limit with the largest force in units. One on a state or row is likelier to be at fault than one on a control.
+  /// The limit with the largest scaled force. One on a state or row is likelier to be at fault than one on a
+  /// control.
   void blame(const Scalar* proof, qp::Result& result) const {
     result.status = qp::Status::infeasible;
     const Limit<Scalar>* worst = nullptr;
     const auto rank = [&](const Limit<Scalar>& limit) {
-      return std::pair{limit.kind != LimitKind::u, std::abs(proof[limit.position]) / limit.unit};
+      return std::pair{limit.kind != LimitKind::u, std::abs(proof[limit.position]) / limit.scale};
     };
     for (const Limit<Scalar>& limit : limits_) {
       if (proof[limit.position] != 0 && (worst == nullptr || rank(limit) > rank(*worst))) worst = &limit;
@@ -135,12 +139,12 @@ class Certificates {
     Scalar slope = 0;
     Scalar terms = 0;
     for_each_primal(shape_, [&](Index /*t*/, Index i) {
-      slope += newton_[LongVector::b][i] * ray[i], terms += std::abs(newton_[LongVector::b][i] * ray[i]);
+      slope += newton_[QpVector::b][i] * ray[i], terms += std::abs(newton_[QpVector::b][i] * ray[i]);
     });
     if (!(slope < 0)) return false;
     newton_.multiply(ray, nullptr);
     const auto vanishes = [&](Index i) {
-      return std::abs(newton_[LongVector::residual][i]) <= tolerance_ * newton_[LongVector::terms][i];
+      return std::abs(newton_[QpVector::residual][i]) <= tolerance_ * newton_[QpVector::terms][i];
     };
     for (Index t = 0; t <= shape_.horizon(); ++t) {
       for (Index i = shape_[t].costate; i < first_stacked_row(t); ++i) {
@@ -150,7 +154,7 @@ class Certificates {
     for (const Limit<Scalar>& limit : limits_) {
       const Scalar rate = !limit.is_row()            ? ray[limit.position]
                           : vanishes(limit.position) ? 0
-                                                     : newton_[LongVector::residual][limit.position];
+                                                     : newton_[QpVector::residual][limit.position];
       if (rate == 0 || !is_finite(rate > 0 ? limit.upper : limit.lower)) continue;
       if (!limit.is_soft() || limit.soft.quadratic > 0) return false;
       slope += limit.soft.linear * std::abs(rate);
@@ -159,7 +163,7 @@ class Certificates {
   }
 
   const QpNewton<Scalar>& newton_;
-  const Shape& shape_;
+  const KktShape& shape_;
   const Table<Limit<Scalar>>& limits_;
   Scalar tolerance_;
   Box<Scalar> box_;

@@ -8,10 +8,10 @@
 namespace proxlq::detail {
 
 template <class Scalar>
-class InteriorPoint {
+class QpInteriorPoint {
  public:
   /// A `cautious` one starts further out, and damps its steps more.
-  InteriorPoint(const QpNewton<Scalar>& newton, bool cautious)
+  QpInteriorPoint(const QpNewton<Scalar>& newton, bool cautious)
       : newton_(newton),
         memory_(newton.memory()),
         limits_(newton.limits()),
@@ -19,17 +19,18 @@ class InteriorPoint {
         barriers_(newton, point_),
         cautious_(cautious) {}
 
-  /// Starts from the minimiser under a spring of one unit on every unknown, with slacks as large as anything there.
+  /// Starts from the minimiser under a penalty term of one unit on every unknown, with slacks as large as anything
+  /// there.
   PROXLQ_COLD Outcome start() {
     for (Index i = 0; i < limits_.size(); ++i) {
       const Limit<Scalar>& limit = limits_[i];
       const Scalar rest = limit.nearest_value(0, 0);
-      const Scalar weight = rest != 0 ? limit.unit * limit.unit : 0;
-      memory_.laws[i] = {weight, -weight * rest};
+      const Scalar weight = rest != 0 ? limit.scale * limit.scale : 0;
+      memory_.linearizations[i] = {weight, -weight * rest};
     }
     newton_.take_weights();
-    newton_.damp(newton_[LongVector::units], 1);
-    newton_.take_residual(newton_[LongVector::b], nullptr);
+    newton_.damp(newton_[QpVector::scales], 1);
+    newton_.take_residual(newton_[QpVector::b], nullptr);
     const Outcome outcome = newton_.factor_with_care();
     if (!outcome) return outcome;
     memory_.clear(point_);
@@ -41,12 +42,12 @@ class InteriorPoint {
 
   /// Finds the residual, and returns the distance from the KKT conditions.
   Scalar measure() const {
-    newton_.multiply(point_.z, newton_[LongVector::b]);
-    for (Index i = 0; i < limits_.size(); ++i) memory_.laws[i] = {};
-    newton_.take_residual(newton_[LongVector::residual], point_.y);
+    newton_.multiply(point_.z, newton_[QpVector::b]);
+    for (Index i = 0; i < limits_.size(); ++i) memory_.linearizations[i] = {};
+    newton_.take_residual(newton_[QpVector::residual], point_.y);
     Scalar distance = barriers_.distance();
     for (Index i = 0; i < newton_.shape().unknowns(); ++i) {
-      distance = larger(distance, ratio_or_zero(std::abs(newton_[LongVector::rhs][i]), newton_[LongVector::units][i]));
+      distance = larger(distance, ratio_or_zero(std::abs(newton_[QpVector::rhs][i]), newton_[QpVector::scales][i]));
     }
     return distance;
   }
@@ -54,11 +55,11 @@ class InteriorPoint {
   /// One iteration, after `measure`. It leaves its direction in the step.
   PROXLQ_NOINLINE Outcome step() {
     barriers_.aim(0, false);
-    barriers_.find_laws();
+    barriers_.linearize();
     newton_.take_weights();
-    newton_.damp(newton_[LongVector::units],
+    newton_.damp(newton_[QpVector::scales],
                  (cautious_ ? epsilon_power<Scalar>(2) : epsilon_power<Scalar>(5)) * progress());
-    newton_.take_residual(newton_[LongVector::residual], point_.y);
+    newton_.take_residual(newton_[QpVector::residual], point_.y);
     Outcome outcome = newton_.factor_with_care();
     if (!outcome) return outcome;
     length_ = 1;
@@ -78,7 +79,7 @@ class InteriorPoint {
   const QpPoint<Scalar>& point() const { return point_; }
   Scalar length() const { return length_; }
 
-  /// The pieces that the last step changed.
+  /// The limits whose activity the last step changed.
   Index changes() const { return changes_; }
 
   /// The share that is left of the first residual, or of the first products if that is more.
@@ -97,20 +98,20 @@ class InteriorPoint {
   static constexpr int kMostBacktracks = 30;
 
   Scalar starting_size() const {
-    const Shape& shape = newton_.shape();
-    const Scalar* const units = newton_[LongVector::units];
+    const KktShape& shape = newton_.shape();
+    const Scalar* const scales = newton_[QpVector::scales];
     Scalar size = 0;
     for_each_primal(shape, [&](Index /*t*/, Index i) {
-      size = larger({size, units[i] * std::abs(point_.z[i]), std::abs(newton_[LongVector::b][i]) / units[i]});
+      size = larger({size, scales[i] * std::abs(point_.z[i]), std::abs(newton_[QpVector::b][i]) / scales[i]});
     });
 
     // The force of a violated soft limit may have to grow to its linear weight, which takes many short steps from far
     // below.
     Scalar force = 0;
     for (Index i = 0; i < limits_.size(); ++i) {
-      const Scalar violation = limits_[i].unit * limits_[i].violation(point_.v[i]);
+      const Scalar violation = limits_[i].scale * limits_[i].violation(point_.v[i]);
       size = larger(size, violation);
-      if (violation > 0) force = larger(force, limits_[i].soft.linear / limits_[i].unit);
+      if (violation > 0) force = larger(force, limits_[i].soft.linear / limits_[i].scale);
     }
     return size > 0 ? larger(size, std::sqrt(size) * std::sqrt(force)) : 1;
   }
@@ -131,8 +132,8 @@ class InteriorPoint {
   }
 
   Outcome solve() {
-    barriers_.find_laws();
-    newton_.take_residual(newton_[LongVector::residual], point_.y);
+    barriers_.linearize();
+    newton_.take_residual(newton_[QpVector::residual], point_.y);
     const Outcome outcome = newton_.solve();
     length_ = smaller<Scalar>(kToBoundary * barriers_.follow(), 1);
     for (int round = 0; round < kMostBacktracks && !barriers_.stays_central(length_, kNeighbourhood); ++round)
@@ -144,7 +145,7 @@ class InteriorPoint {
   QpMemory<Scalar>& memory_;
   const Table<Limit<Scalar>>& limits_;
   QpPoint<Scalar> point_;
-  Barriers<Scalar> barriers_;
+  BarrierSides<Scalar> barriers_;
   bool cautious_;
   Scalar mean_ = 0;
   Scalar first_mean_ = 0;

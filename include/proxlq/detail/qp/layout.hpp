@@ -36,22 +36,22 @@ class Table {
 template <class Scalar>
 class QpLayout {
  public:
-  Shape shape;  ///< With the rows stacked.
+  KktShape shape;  ///< With the rows stacked.
   LimitedRows<Scalar> rows;
   Table<Limit<Scalar>> limits;  ///< In the order of their positions.
 
-  static void find_shape(const qp::Problem<Scalar>& problem, Shape& out) {
+  static void find_shape(const qp::Problem<Scalar>& problem, KktShape& out) {
     out.assign(problem, [&](std::size_t t) { return problem.limits[t].row_count(); });
   }
 
   /// The most limits that a problem of this shape can have.
-  static Index most_limits(const Shape& shape) {
+  static Index most_limits(const KktShape& shape) {
     Index count = 0;
     for (Index t = 0; t <= shape.horizon(); ++t) count += shape[t].end() - shape[t].x();
     return count;
   }
 
-  void reserve(const Shape& largest) {
+  void reserve(const KktShape& largest) {
     rows.reserve(largest);
     limits.reserve(most_limits(largest));
   }
@@ -76,7 +76,7 @@ class QpLayout {
   bool has_rows() const { return has_rows_; }
 
   /// Which entry of its Range a limit is.
-  static Index entry_of(const Shape& folded, const Limit<Scalar>& limit) {
+  static Index entry_of(const KktShape& folded, const Limit<Scalar>& limit) {
     const StageShape& at = folded[limit.stage];
     return limit.position - (limit.is_row() ? at.end() - at.gap : limit.kind == LimitKind::x ? at.x() : at.u());
   }

@@ -1,5 +1,5 @@
 // One limited number v: a state, a control or the value of a row. Its penalty is convex, so its multiplier y rises with
-// v, along five straight pieces:
+// v, along five straight segments, its activities:
 //
 //   y = -linear + quadratic (v - lower)     below       | only if soft
 //   v = lower                               at_lower
@@ -17,14 +17,14 @@
 
 namespace proxlq::detail {
 
-enum class Piece : std::int8_t { below = -2, at_lower = -1, inside = 0, at_upper = 1, above = 2 };
+enum class Activity : std::int8_t { below = -2, at_lower = -1, inside = 0, at_upper = 1, above = 2 };
 
-inline bool is_pinned(Piece piece) { return piece == Piece::at_lower || piece == Piece::at_upper; }
-inline bool is_upper(Piece piece) { return piece > Piece::inside; }
+inline bool is_pinned(Activity activity) { return activity == Activity::at_lower || activity == Activity::at_upper; }
+inline bool is_upper(Activity activity) { return activity > Activity::inside; }
 
-/// A step along a piece, or along a barrier: dy = weight dv + offset.
+/// A linearized complementarity condition, for an activity or a barrier: dy = weight dv + offset.
 template <class Scalar>
-struct Law {
+struct Complementarity {
   Scalar weight = 0;
   Scalar offset = 0;
 };
@@ -33,77 +33,80 @@ template <class Scalar>
 struct Limit {
   Scalar lower, upper;
   SoftPenalty<Scalar> soft;
-  Index position;  ///< In a long vector: of v itself, or of a row's multiplier.
+  Index position;  ///< In a stacked vector: of v itself, or of a row's multiplier.
   int stage;
   LimitKind kind;
-  Scalar unit = 1;     ///< unit * v is the root of a cost.
-  Scalar inertia = 0;  ///< The curvature of the cost of moving v by the controls, where that has been estimated.
+  Scalar scale = 1;   ///< scale * v is the root of a cost.
+  Scalar effort = 0;  ///< The curvature of the cost of moving v by the controls, where that has been estimated.
 
   bool is_row() const { return kind == LimitKind::rows; }
   bool is_soft() const { return soft.is_soft(); }
   bool is_equality() const { return lower == upper && !is_soft(); }
-  Scalar bound(Piece piece) const { return is_upper(piece) ? upper : lower; }
+  Scalar bound(Activity activity) const { return is_upper(activity) ? upper : lower; }
   Scalar violation(Scalar v) const { return larger({v - upper, lower - v, Scalar(0)}); }
 
   /// The largest force that holds v at a bound.
   Scalar strength() const { return is_soft() ? soft.linear : std::numeric_limits<Scalar>::infinity(); }
 
   /// y beyond a bound.
-  Scalar slope(Piece piece, Scalar v) const {
-    return (is_upper(piece) ? soft.linear : -soft.linear) + soft.quadratic * (v - bound(piece));
+  Scalar slope(Activity activity, Scalar v) const {
+    return (is_upper(activity) ? soft.linear : -soft.linear) + soft.quadratic * (v - bound(activity));
   }
 
-  /// The step from (v, y) onto a piece. A stiff spring stands in for a pinned one.
-  Law<Scalar> law(Piece piece, Scalar v, Scalar y, Scalar stiffness) const {
-    if (piece == Piece::inside) return {0, -y};
-    if (is_pinned(piece)) return {stiffness, stiffness * (v - bound(piece))};
-    return {soft.quadratic, slope(piece, v) - y};
+  /// The step from (v, y) to an activity. A heavy penalty term stands in for a pinned one.
+  Complementarity<Scalar> linearized(Activity activity, Scalar v, Scalar y, Scalar penalty_weight) const {
+    if (activity == Activity::inside) return {0, -y};
+    if (is_pinned(activity)) return {penalty_weight, penalty_weight * (v - bound(activity))};
+    return {soft.quadratic, slope(activity, v) - y};
   }
 
-  /// The piece that a multiplier belongs to.
-  Piece piece_of(Scalar y) const {
+  /// The activity that a multiplier belongs to.
+  Activity activity_of(Scalar y) const {
     if (!(y > 0 ? is_finite(upper) : y < 0 && is_finite(lower)))
-      return lower == upper && strength() > 0 ? Piece::at_upper : Piece::inside;
-    if (std::abs(y) >= strength() && is_soft()) return y > 0 ? Piece::above : Piece::below;
-    return y > 0 ? Piece::at_upper : Piece::at_lower;
+      return lower == upper && strength() > 0 ? Activity::at_upper : Activity::inside;
+    if (std::abs(y) >= strength() && is_soft()) return y > 0 ? Activity::above : Activity::below;
+    return y > 0 ? Activity::at_upper : Activity::at_lower;
   }
 
-  /// The piece to try next, if a step on this one has led to (v, y). Rounding in v alone changes nothing.
-  Piece next_piece(Piece piece, Scalar v, Scalar y) const {
+  /// The activity to try next, if a step at this one has led to (v, y). Rounding in v alone changes nothing.
+  Activity next_activity(Activity activity, Scalar v, Scalar y) const {
     const Scalar noise = 4 * kEpsilon<Scalar> * std::abs(v);
-    if (is_pinned(piece)) {
-      if (lower == upper) piece = y > 0 ? Piece::at_upper : Piece::at_lower;
-      const Scalar push = is_upper(piece) ? y : -y;
-      return push < 0 ? Piece::inside : push <= strength() ? piece : is_upper(piece) ? Piece::above : Piece::below;
+    if (is_pinned(activity)) {
+      if (lower == upper) activity = y > 0 ? Activity::at_upper : Activity::at_lower;
+      const Scalar push = is_upper(activity) ? y : -y;
+      return push < 0             ? Activity::inside
+             : push <= strength() ? activity
+             : is_upper(activity) ? Activity::above
+                                  : Activity::below;
     }
-    const Piece place = v - noise > upper ? Piece::above : v + noise < lower ? Piece::below : Piece::inside;
-    if (place == piece || strength() == 0) return place;
-    return is_upper(piece == Piece::inside ? place : piece) ? Piece::at_upper : Piece::at_lower;
+    const Activity place = v - noise > upper ? Activity::above : v + noise < lower ? Activity::below : Activity::inside;
+    if (place == activity || strength() == 0) return place;
+    return is_upper(activity == Activity::inside ? place : activity) ? Activity::at_upper : Activity::at_lower;
   }
 
-  /// Whether two pieces have the same law.
-  bool is_same(Piece a, Piece b) const { return a == b || (lower == upper && is_pinned(a) && is_pinned(b)); }
+  /// Whether two activities have the same linearization.
+  bool is_same(Activity a, Activity b) const { return a == b || (lower == upper && is_pinned(a) && is_pinned(b)); }
 
   /// The multiplier nearest to `wanted` that belongs to v.
   Scalar nearest_multiplier(Scalar v, Scalar wanted) const {
-    if (v > upper || v < lower) return slope(v > upper ? Piece::above : Piece::below, v);
+    if (v > upper || v < lower) return slope(v > upper ? Activity::above : Activity::below, v);
     return smaller(larger(wanted, v == lower ? -strength() : 0), v == upper ? strength() : 0);
   }
 
-  /// The multiplier nearest to y on a piece.
-  Scalar nearest_on(Piece piece, Scalar y) const {
-    if (is_pinned(piece)) return nearest_multiplier(bound(piece), y);
-    if (piece == Piece::inside) return 0;
-    const Scalar push = soft.quadratic > 0 ? larger(is_upper(piece) ? y : -y, soft.linear) : soft.linear;
-    return is_upper(piece) ? push : -push;
+  /// The multiplier nearest to y at an activity.
+  Scalar nearest_on(Activity activity, Scalar y) const {
+    if (is_pinned(activity)) return nearest_multiplier(bound(activity), y);
+    if (activity == Activity::inside) return 0;
+    const Scalar push = soft.quadratic > 0 ? larger(is_upper(activity) ? y : -y, soft.linear) : soft.linear;
+    return is_upper(activity) ? push : -push;
   }
 
-  /// The value nearest to `wanted` that belongs to y, which is on some piece.
+  /// The value nearest to `wanted` that belongs to y, which is at some activity.
   Scalar nearest_value(Scalar y, Scalar wanted) const {
     if (y == 0) return smaller(larger(wanted, lower), upper);
-    const Scalar excess = std::abs(y) - strength();
-    if (excess < 0) return y > 0 ? upper : lower;
-    if (soft.quadratic > 0) return y > 0 ? upper + excess / soft.quadratic : lower - excess / soft.quadratic;
+    const Scalar soft_slack = std::abs(y) - strength();
+    if (soft_slack < 0) return y > 0 ? upper : lower;
+    if (soft.quadratic > 0) return y > 0 ? upper + soft_slack / soft.quadratic : lower - soft_slack / soft.quadratic;
     return y > 0 ? larger(wanted, upper) : smaller(wanted, lower);
   }
 };

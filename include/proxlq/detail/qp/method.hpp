@@ -1,7 +1,9 @@
 // One QP solve.
 //
-//   1. The active-set method starts from the warm start's pieces, or from none. In MPC that is nearly always enough.
-//   2. If it gives up, the interior-point method starts afresh. Whenever its pieces have settled, the active-set method
+//   1. The active-set method starts from the warm start's active set, or from none. In MPC that is nearly always
+//   enough.
+//   2. If it gives up, the interior-point method starts afresh. Whenever its active set has settled, the active-set
+//   method
 //      tries to finish from there. Whenever it struggles, its iterates are tried as certificates.
 //   3. If that stalls, both methods minimise the squared violation of the hard limits. The minimum always exists, and
 //      its multipliers are a certificate unless it is zero. A feasible problem is then searched for a ray, and at last
@@ -9,11 +11,11 @@
 #pragma once
 
 #include "proxlq/detail/lq/convexity.hpp"
+#include "proxlq/detail/qp/active_set_search.hpp"
 #include "proxlq/detail/qp/certificates.hpp"
 #include "proxlq/detail/qp/interior_point.hpp"
 #include "proxlq/detail/qp/polish.hpp"
-#include "proxlq/detail/qp/scales.hpp"
-#include "proxlq/detail/qp/search.hpp"
+#include "proxlq/detail/qp/scaling.hpp"
 
 namespace proxlq::detail {
 
@@ -32,7 +34,7 @@ class QpMethod {
         budget_(budget),
         tolerance_(tolerance) {}
 
-  /// Starts from the answer's pieces. If the result is usable, the answer is the point to return.
+  /// Starts from the answer's active set. If the result is usable, the answer is the point to return.
   PROXLQ_NOINLINE qp::Result run() {
     find_scales(newton_);
     qp::Result result = solve();
@@ -46,8 +48,8 @@ class QpMethod {
   }
 
  private:
-  /// The interior-point method hands over once this share of its first error is left and no piece changes; and in any
-  /// case each time that it has gained the second factor.
+  /// The interior-point method hands over once this share of its first error is left and no activity changes; and in
+  /// any case each time that it has gained the second factor.
   static constexpr Scalar kNear = larger(Scalar(1e-5), epsilon_power<Scalar>(3));
   static constexpr Scalar kNearer = Scalar(1e-3);
 
@@ -68,7 +70,7 @@ class QpMethod {
 
   qp::Result solve() {
     if (!budget_.take()) return failure(budget_.status(), -1);
-    PieceSearch<Scalar> search(newton_, budget_);
+    ActiveSetSearch<Scalar> search(newton_, budget_);
     if (search.start() && search.run() && polish(newton_, budget_, tolerance_, true, error_)) return {};
     if (budget_.is_spent()) return failure(budget_.status(), -1);
     if (const qp::Result result = search_for_non_finite(); !result) return result;
@@ -77,7 +79,7 @@ class QpMethod {
   }
 
   PROXLQ_COLD qp::Result solve_with_care() {
-    find_inertia(newton_);
+    find_efforts(newton_);
     const Certificates<Scalar> certificates(newton_, tolerance_);
     const qp::Result first = follow_path(certificates, false);
     if (first || first.status == qp::Status::infeasible || budget_.is_spent()) return first;
@@ -105,14 +107,16 @@ class QpMethod {
       return {};
     const Table<Limit<Scalar>>& limits = newton_.limits();
     Outcome outcome;
-    for (const Scalar relaxation : {epsilon_power<Scalar>(4), epsilon_power<Scalar>(2), epsilon_power<Scalar>(6)}) {
+    for (const Scalar proximal_level : {kSqrtEpsilon<Scalar>, epsilon_power<Scalar>(2), epsilon_power<Scalar>(6)}) {
       for (Index i = 0; i < limits.size(); ++i) {
-        memory_.laws[i] = {limits[i].is_equality() ? limits[i].unit * limits[i].unit / relaxation : 0, 0};
+        memory_.linearizations[i] = {limits[i].is_equality() ? limits[i].scale * limits[i].scale / proximal_level : 0,
+                                     0};
       }
       newton_.take_weights();
-      newton_.damp(newton_[LongVector::units], smaller(64 * kEpsilon<Scalar> / relaxation, epsilon_power<Scalar>(2)));
-      newton_.take_residual(newton_[LongVector::b], nullptr);
-      const Outcome last = newton_.factor_plainly(relaxation);
+      newton_.damp(newton_[QpVector::scales],
+                   smaller(64 * kEpsilon<Scalar> / proximal_level, epsilon_power<Scalar>(2)));
+      newton_.take_residual(newton_[QpVector::b], nullptr);
+      const Outcome last = newton_.factor_plainly(proximal_level);
       if (last) return last;
       if (last.status == Status::not_convex && outcome) outcome = last;
     }
@@ -121,7 +125,7 @@ class QpMethod {
 
   PROXLQ_COLD qp::Result follow_path(const Certificates<Scalar>& certificates, bool cautious) {
     const int most_patience = cautious ? kMorePatience : kPatience;
-    InteriorPoint<Scalar> path(newton_, cautious);
+    QpInteriorPoint<Scalar> path(newton_, cautious);
     Outcome outcome = budget_.take() ? path.start() : Outcome{Status::inaccurate};
     if (outcome.status == Status::not_finite) return failure(qp::Status::not_finite, outcome.stage);
     Scalar tried_at = 1;
@@ -157,18 +161,18 @@ class QpMethod {
   /// Drops the cost and the soft limits, and softens the hard ones. Succeeds if they can all hold.
   PROXLQ_COLD qp::Result check_feasibility(const Certificates<Scalar>& certificates) {
     constexpr Scalar kInfinity = std::numeric_limits<Scalar>::infinity();
-    const Shape& shape = newton_.shape();
-    Scalar* const b = newton_[LongVector::b];
+    const KktShape& shape = newton_.shape();
+    Scalar* const b = newton_[QpVector::b];
     for (Index t = 0; t <= shape.horizon(); ++t) std::fill(b + shape[t].x(), b + shape[t].multiplier(), Scalar(0));
     for (Limit<Scalar>& limit : newton_.limits()) {
       if (limit.is_soft()) limit.lower = -kInfinity, limit.upper = kInfinity;
-      limit.soft.linear = 0, limit.soft.quadratic = limit.unit * limit.unit;
+      limit.soft.linear = 0, limit.soft.quadratic = limit.scale * limit.scale;
     }
     memory_.costless = true;
     budget_.keep(false);
     qp::Result result = follow_path(certificates, false);
     if (result && !certificates.is_infeasible(answer_, result) && !is_within_limits()) {
-      Optimality<Scalar> error;
+      QpResiduals<Scalar> error;
       polish(newton_, budget_, epsilon_power<Scalar>(7), true, error);
       if (!certificates.is_infeasible(answer_, result) && !is_within_limits()) result.status = qp::Status::inaccurate;
     }
@@ -177,18 +181,18 @@ class QpMethod {
     static_cast<void>(memory_.layout.read(newton_.problem()));
     newton_.read_linear_terms();
     find_scales(newton_);
-    find_inertia(newton_);
+    find_efforts(newton_);
     return result;
   }
 
-  /// Whether the answer's violations are rounding, beside its largest value in units.
+  /// Whether the answer's violations are rounding, beside its largest scaled value.
   bool is_within_limits() const {
     Scalar size = 0;
     Scalar worst = 0;
     for (Index i = 0; i < newton_.limits().size(); ++i) {
       const Limit<Scalar>& limit = newton_.limits()[i];
-      size = larger(size, limit.unit * std::abs(answer_.v[i])),
-      worst = larger(worst, limit.unit * limit.violation(answer_.v[i]));
+      size = larger(size, limit.scale * std::abs(answer_.v[i])),
+      worst = larger(worst, limit.scale * limit.violation(answer_.v[i]));
     }
     return worst <= tolerance_ * size;
   }
@@ -200,7 +204,7 @@ class QpMethod {
     if (!budget_.has_best()) memory_.clear(best);
     for (Index i = 0; i < newton_.limits().size(); ++i) {
       const Limit<Scalar>& limit = newton_.limits()[i];
-      if (!budget_.has_best()) best.piece[i] = Piece::inside;
+      if (!budget_.has_best()) best.activity[i] = Activity::inside;
       if (limit.kind == LimitKind::u && !limit.is_soft())
         best.z[limit.position] = limit.nearest_value(0, best.z[limit.position]);
     }
@@ -216,7 +220,7 @@ class QpMethod {
   QpPoint<Scalar> answer_;
   QpBudget<Scalar>& budget_;
   Scalar tolerance_;
-  Optimality<Scalar> error_;
+  QpResiduals<Scalar> error_;
 };
 
 }  // namespace proxlq::detail

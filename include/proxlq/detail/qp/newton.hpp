@@ -1,15 +1,15 @@
-// A Newton step of the QP, as an LQ problem. Each limit follows a law dy = weight dv + offset. The weight of a bound is
-// added to the diagonal of Q or R as the stage is factored, and those of the rows are folded into a copy of Q, S and R.
-// So no limit, hard or soft, adds an unknown. In a step, the place of a row holds dv.
+// A Newton step of the QP, as an LQ problem. Each limit has a linearized complementarity condition dy = weight dv +
+// offset. The weight of a bound is added to the diagonal of Q or R as the stage is factored, and those of the rows are
+// folded into a copy of Q, S and R. So no limit, hard or soft, adds an unknown. In a step, the place of a row holds dv.
 //
-// The paper's proximal terms keep the problem regular: the equalities are relaxed, and the diagonal is damped as far as
+// The paper's proximal terms keep the problem regular: the equalities get a mu, and the diagonal is damped as far as
 // the factorization needs. Neither moves the solution, since each step starts from the exact residual.
 #pragma once
 
 #include <array>
 
 #include "proxlq/detail/kkt/kkt_product.hpp"
-#include "proxlq/detail/kkt/units.hpp"
+#include "proxlq/detail/kkt/scaling.hpp"
 #include "proxlq/detail/qp/memory.hpp"
 
 namespace proxlq::detail {
@@ -29,11 +29,11 @@ class QpNewton {
   const qp::Problem<Scalar>& problem() const { return problem_; }
   QpMemory<Scalar>& memory() const { return memory_; }
   KktSolver<Scalar>& kkt() const { return memory_.kkt; }
-  const Shape& shape() const { return shape_; }
+  const KktShape& shape() const { return shape_; }
   Shares shares() const { return kkt().shares(); }
   Table<Limit<Scalar>>& limits() const { return limits_; }
-  Scalar* operator[](LongVector name) const { return memory_[name]; }
-  Vec span(LongVector name) const { return {memory_[name], shape_.unknowns()}; }
+  Scalar* operator[](QpVector name) const { return memory_[name]; }
+  Vec span(QpVector name) const { return {memory_[name], shape_.unknowns()}; }
 
   /// The problem without its limits or any proximal term.
   System<Scalar> plain_system() const {
@@ -52,13 +52,13 @@ class QpNewton {
   void read_linear_terms() const {
     const System<Scalar> plain = plain_system();
     for (Index t = 0; t <= shape_.horizon(); ++t)
-      detail::read_linear_terms<Scalar>(plain, t, nullptr, memory_[LongVector::b]);
+      detail::read_linear_terms<Scalar>(plain, t, nullptr, memory_[QpVector::b]);
   }
 
   /// residual = K z + b and terms = |K| |z| + |b|, with the multipliers of the rows but not those of the bounds. A
   /// row's residual is its value.
   PROXLQ_NOINLINE void multiply(const Scalar* z, const Scalar* b) const {
-    const ResidualPart<Scalar> whole{z, memory_[LongVector::residual], memory_[LongVector::terms]};
+    const ResidualPart<Scalar> whole{z, memory_[QpVector::residual], memory_[QpVector::terms]};
     const System<Scalar> plain = plain_system();
     const KktProduct<Scalar> product(plain, whole);
     const auto start = [&](Share share) {
@@ -73,12 +73,12 @@ class QpNewton {
         shape_.horizon() + 1, start, [&](Share share) { product.add_links(share.begin, share.end); }, complete);
   }
 
-  /// Takes the weights of the memory's laws, up to stage `last`.
+  /// Takes the weights of the memory's linearizations, up to stage `last`.
   PROXLQ_NOINLINE void take_weights(Index last) const {
     Scalar* const diagonal = kkt().diagonal();
     std::fill_n(diagonal, shape_[last].end(), Scalar(0));
     for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i)
-      diagonal[limits_[i].position] = memory_.laws[i].weight;
+      diagonal[limits_[i].position] = memory_.linearizations[i].weight;
     const System<Scalar> plain = plain_system();
     for_each_gap(last, [&](Index t, Index gap, View<const Scalar> G) {
       memory_.layout.rows.fold(algebra(), plain.hessian(t), t, G, diagonal + gap);
@@ -86,15 +86,16 @@ class QpNewton {
   }
   void take_weights() const { take_weights(shape_.horizon()); }
 
-  /// Makes the right-hand side from the laws' offsets, and from a residual that lacks the bounds' multipliers `y`.
+  /// Makes the right-hand side from the linearizations' offsets, and from a residual that lacks the bounds' multipliers
+  /// `y`.
   PROXLQ_NOINLINE void take_residual(const Scalar* residual, const Scalar* y, Index last) const {
-    Scalar* const rhs = memory_[LongVector::rhs];
+    Scalar* const rhs = memory_[QpVector::rhs];
     std::copy_n(residual, shape_[last].end(), rhs);
     clear_gaps(rhs, last);
     for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i) {
       Scalar& entry = rhs[limits_[i].position];
       if (y != nullptr && !limits_[i].is_row()) entry += y[i];
-      entry += memory_.laws[i].offset;
+      entry += memory_.linearizations[i].offset;
     }
     for_each_gap(last, [&](Index t, Index gap, View<const Scalar> G) {
       const Vec own{rhs + shape_[t].x(), G.cols};
@@ -103,9 +104,9 @@ class QpNewton {
   }
   void take_residual(const Scalar* residual, const Scalar* y) const { take_residual(residual, y, shape_.horizon()); }
 
-  /// Factors under the problem's own units with no damping, and solves into the step.
-  Outcome factor_plainly(Scalar relaxation = kRelaxation) const {
-    kkt().relax(relaxation, memory_[LongVector::units]);
+  /// Factors under the problem's own scales with no damping, and solves into the step.
+  Outcome factor_plainly(Scalar proximal_level = kProximalLevel) const {
+    kkt().set_proximal_level(proximal_level, memory_[QpVector::scales]);
     return factor();
   }
 
@@ -128,47 +129,50 @@ class QpNewton {
   /// Makes the step of the stages begin <= t < end.
   Outcome roll(Index begin, Index end) const { return with_rows(kkt().forward(blocks(), pass(), begin, end), end - 1); }
 
-  /// Factors and solves under units that know the weights and the controls' reach, and with the least damping that
+  /// Factors and solves under scales that know the weights and the controls' reach, and with the least damping that
   /// works.
-  PROXLQ_NOINLINE Outcome factor_with_care(Scalar relaxation = kRelaxation) const {
-    constexpr std::array<Scalar, 5> kDampings{epsilon_power<Scalar>(7), epsilon_power<Scalar>(6),
-                                              epsilon_power<Scalar>(4), epsilon_power<Scalar>(2), 1};
+  PROXLQ_NOINLINE Outcome factor_with_care(Scalar proximal_level = kProximalLevel) const {
+    constexpr std::array<Scalar, 5> kDampings{epsilon_power<Scalar>(7), epsilon_power<Scalar>(6), kSqrtEpsilon<Scalar>,
+                                              epsilon_power<Scalar>(2), 1};
     const bool has_rows = kkt().has_rows();
-    if (has_rows) find_fine_units();
-    kkt().relax(relaxation, memory_[LongVector::fine_units]);
+    if (has_rows) find_fine_scales();
+    kkt().set_proximal_level(proximal_level, memory_[QpVector::fine_scales]);
     Outcome outcome = factor();
-    if (!outcome && !has_rows) find_fine_units();
+    if (!outcome && !has_rows) find_fine_scales();
     for (std::size_t level = 0; !outcome && level < kDampings.size(); ++level) {
-      damp(memory_[LongVector::fine_units], kDampings[level]);
+      damp(memory_[QpVector::fine_scales], kDampings[level]);
       if (level >= 2)
-        kkt().relax(larger(relaxation, kDampings[level] * kDampings[level]), memory_[LongVector::fine_units]);
+        kkt().set_proximal_level(larger(proximal_level, kDampings[level] * kDampings[level]),
+                                 memory_[QpVector::fine_scales]);
       outcome = factor();
     }
     return outcome;
   }
 
-  /// Adds share * unit^2 to the diagonal.
-  void damp(const Scalar* units, Scalar share) const {
+  /// Adds share * scale^2 to the diagonal.
+  void damp(const Scalar* scales, Scalar share) const {
     Scalar* const diagonal = kkt().diagonal();
-    for_each_primal(shape_, [&](Index /*t*/, Index i) { diagonal[i] += share * units[i] * units[i]; });
+    for_each_primal(shape_, [&](Index /*t*/, Index i) { diagonal[i] += share * scales[i] * scales[i]; });
   }
 
   /// Solves for the right-hand side into the step, on the last factors.
   Outcome solve() const { return with_rows(kkt().solve(blocks(), pass()), shape_.horizon()); }
 
-  Scalar value_step(Index i) const { return memory_[LongVector::step][limits_[i].position]; }
-  Scalar multiplier_step(Index i) const { return memory_.laws[i].weight * value_step(i) + memory_.laws[i].offset; }
+  Scalar value_step(Index i) const { return memory_[QpVector::step][limits_[i].position]; }
+  Scalar multiplier_step(Index i) const {
+    return memory_.linearizations[i].weight * value_step(i) + memory_.linearizations[i].offset;
+  }
 
-  /// Moves a point's long vector and values by a share of the step. Then `store_multipliers` must follow.
+  /// Moves a point's stacked vector and values by a share of the step. Then `store_multipliers` must follow.
   PROXLQ_NOINLINE void move_values(const QpPoint<Scalar>& point, Scalar length) const {
     const Vec z{point.z, shape_.unknowns()};
-    algebra().add_scaled(z, z, length, span(LongVector::step));
+    algebra().add_scaled(z, z, length, span(QpVector::step));
     for (Index i = 0; i < limits_.size(); ++i) {
       point.v[i] = limits_[i].is_row() ? point.v[i] + length * value_step(i) : z[limits_[i].position];
     }
   }
 
-  /// Copies the multipliers of the rows into the point's long vector.
+  /// Copies the multipliers of the rows into the point's stacked vector.
   PROXLQ_NOINLINE void store_multipliers(const QpPoint<Scalar>& point) const {
     clear_gaps(point.z, shape_.horizon());
     for (Index i = 0; i < limits_.size() && memory_.layout.has_rows(); ++i) {
@@ -183,21 +187,21 @@ class QpNewton {
     store_multipliers(point);
   }
 
-  /// Zeroes the places of the rows in a long vector.
+  /// Zeroes the places of the rows in a stacked vector.
   void clear_gaps(Scalar* vector, Index last) const {
     for_each_gap(last,
                  [&](Index /*t*/, Index gap, View<const Scalar> G) { std::fill_n(vector + gap, G.rows, Scalar(0)); });
   }
 
-  /// A spring on a control costs no digits, since the control is eliminated in its own stage. Any other does.
-  static Scalar stiffness(const Limit<Scalar>& limit) {
+  /// A penalty term on a control costs no digits, since the control is eliminated in its own stage. Any other does.
+  static Scalar penalty_weight(const Limit<Scalar>& limit) {
     constexpr Scalar kOnControl = 1 / epsilon_power<Scalar>(5);
-    constexpr Scalar kOverInertia = 1 / epsilon_power<Scalar>(2);
-    return larger(limit.unit * limit.unit * (limit.kind == LimitKind::u ? kOnControl : 1 / kRelaxation),
-                  kOverInertia * limit.inertia);
+    constexpr Scalar kOverEffort = 1 / epsilon_power<Scalar>(2);
+    return larger(limit.scale * limit.scale * (limit.kind == LimitKind::u ? kOnControl : 1 / kProximalLevel),
+                  kOverEffort * limit.effort);
   }
 
-  static constexpr Scalar kRelaxation = epsilon_power<Scalar>(4);
+  static constexpr Scalar kProximalLevel = kSqrtEpsilon<Scalar>;
 
  private:
   Algebra<Scalar> algebra() const { return kkt().algebra(); }
@@ -213,31 +217,31 @@ class QpNewton {
 
   /// Completes a step with those of the rows.
   PROXLQ_NOINLINE Outcome with_rows(Outcome outcome, Index last) const {
-    Scalar* const step = memory_[LongVector::step];
+    Scalar* const step = memory_[QpVector::step];
     for_each_gap(outcome ? last : -1, [&](Index t, Index gap, View<const Scalar> G) {
       algebra().multiply(Vec{step + gap, G.rows}, {}, G, Vec{step + shape_[t].x(), G.cols});
     });
     return outcome;
   }
 
-  VectorPass<Scalar> pass() const { return {nullptr, memory_[LongVector::rhs], nullptr, memory_[LongVector::step]}; }
+  VectorPass<Scalar> pass() const { return {nullptr, memory_[QpVector::rhs], nullptr, memory_[QpVector::step]}; }
 
   Outcome factor() const {
-    const VectorPass<Scalar> riding = pass();
-    return with_rows(kkt().factor(blocks(), &riding), shape_.horizon());
+    const VectorPass<Scalar> fused = pass();
+    return with_rows(kkt().factor(blocks(), &fused), shape_.horizon());
   }
 
   /// Overwrites the step and the terms.
-  void find_fine_units() const {
-    UnitEstimate<Scalar>(kkt().system(blocks()), kkt().workspace(), span(LongVector::fine_units),
-                         span(LongVector::step), span(LongVector::terms))
+  void find_fine_scales() const {
+    ScalingEstimate<Scalar>(kkt().system(blocks()), kkt().workspace(), span(QpVector::fine_scales),
+                            span(QpVector::step), span(QpVector::terms))
         .run(true);
   }
 
   const qp::Problem<Scalar>& problem_;
   QpMemory<Scalar>& memory_;
-  const Shape& shape_;
-  const Shape& folded_;
+  const KktShape& shape_;
+  const KktShape& folded_;
   Table<Limit<Scalar>>& limits_;
 };
 

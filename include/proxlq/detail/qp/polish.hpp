@@ -1,5 +1,5 @@
 // The semi-smooth Newton method on the KKT conditions: active-set steps from the exact residual, which remove what the
-// springs and the proximal terms left. Near the solution it ends in a few steps, and only from here does a solve end in
+// penalty and proximal terms left. Near the solution it ends in a few steps, and only from here does a solve end in
 // success.
 #pragma once
 
@@ -10,25 +10,25 @@
 
 namespace proxlq::detail {
 
-/// Moves each limit that has left its piece to the next one. Returns whether any law has changed.
+/// Moves each limit that has left its activity to the next one. Returns whether any linearization has changed.
 template <class Scalar>
-bool change_pieces(const Table<Limit<Scalar>>& limits, const QpPoint<Scalar>& point) {
+bool change_active_set(const Table<Limit<Scalar>>& limits, const QpPoint<Scalar>& point) {
   bool changed = false;
   for (Index i = 0; i < limits.size(); ++i) {
-    const Piece next = limits[i].next_piece(point.piece[i], point.v[i], point.y[i]);
-    changed |= !limits[i].is_same(std::exchange(point.piece[i], next), next);
+    const Activity next = limits[i].next_activity(point.activity[i], point.v[i], point.y[i]);
+    changed |= !limits[i].is_same(std::exchange(point.activity[i], next), next);
   }
   return changed;
 }
 
 /// Takes steps until the answer passes the test, or stops making progress. `factored` says that the last factors belong
-/// to its pieces.
+/// to its active set.
 template <class Scalar>
 PROXLQ_NOINLINE bool polish(const QpNewton<Scalar>& newton, QpBudget<Scalar>& budget, Scalar tolerance, bool factored,
-                            Optimality<Scalar>& error) {
+                            QpResiduals<Scalar>& error) {
   constexpr int kMostRounds = 16;
   constexpr Scalar kProgress = Scalar(0.25);
-  constexpr Scalar kFirmer = 1 / epsilon_power<Scalar>(1);  // for springs that are too soft for their rows
+  constexpr Scalar kFirmer = 1 / epsilon_power<Scalar>(1);  // for penalty terms that are too soft for their rows
   QpMemory<Scalar>& memory = newton.memory();
   const Table<Limit<Scalar>>& limits = newton.limits();
   const QpPoint<Scalar> point = memory[WhichPoint::answer];
@@ -45,14 +45,15 @@ PROXLQ_NOINLINE bool polish(const QpNewton<Scalar>& newton, QpBudget<Scalar>& bu
     if (is_slow && factored && error.primal > tolerance) firmness *= kFirmer, factored = false;
     if (!factored && !budget.take()) return false;
     for (Index i = 0; i < limits.size(); ++i) {
-      memory.laws[i] =
-          limits[i].law(point.piece[i], point.v[i], point.y[i], firmness * QpNewton<Scalar>::stiffness(limits[i]));
+      memory.linearizations[i] = limits[i].linearized(point.activity[i], point.v[i], point.y[i],
+                                                      firmness * QpNewton<Scalar>::penalty_weight(limits[i]));
     }
     if (!factored) newton.take_weights();
-    newton.take_residual(newton[LongVector::residual], point.y);
-    if (!(factored ? newton.solve() : newton.factor_with_care(QpNewton<Scalar>::kRelaxation / firmness))) return false;
+    newton.take_residual(newton[QpVector::residual], point.y);
+    if (!(factored ? newton.solve() : newton.factor_with_care(QpNewton<Scalar>::kProximalLevel / firmness)))
+      return false;
     newton.move(point);
-    factored = !change_pieces(limits, point);
+    factored = !change_active_set(limits, point);
   }
   return false;
 }

@@ -1,5 +1,5 @@
 // The limited rows G = [Gx Gu] of a QP. For residuals, scalings and certificates they are stacked under C and D. For
-// factorizations they are folded into a copy of Q, S and R, and leave a gap in the long vector.
+// factorizations they are folded into a copy of Q, S and R, and leave a gap in the stacked vector.
 #pragma once
 
 #include <algorithm>
@@ -16,7 +16,7 @@ template <class Scalar>
 class LimitedRows {
  public:
   /// `largest` counts them among its constraint rows.
-  void reserve(const Shape& largest) {
+  void reserve(const KktShape& largest) {
     const StageDims dims = largest.largest();
     width_ = dims.nx + dims.nu;
     Index stages = 0;
@@ -32,7 +32,7 @@ class LimitedRows {
   }
 
   /// Finds where the weights of each stage lie, in a shape with gaps.
-  void arrange(const Shape& folded) {
+  void arrange(const KktShape& folded) {
     const auto count = static_cast<std::size_t>(folded.horizon() + 1);
     for (std::size_t t = 0; t < count; ++t) {
       const Index place = static_cast<Index>(t + 1) * width_ * width_;
@@ -42,7 +42,7 @@ class LimitedRows {
   }
 
   /// Copies them under the problem's C and D.
-  void stack(const qp::Problem<Scalar>& problem, const Shape& shape) {
+  void stack(const qp::Problem<Scalar>& problem, const KktShape& shape) {
     for (Index t = 0; t <= shape.horizon(); ++t) {
       const Stage<Scalar>& stage = problem.stages[static_cast<std::size_t>(t)];
       const qp::Limits<Scalar>& own = problem.limits[static_cast<std::size_t>(t)];

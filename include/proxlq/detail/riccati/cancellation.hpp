@@ -18,11 +18,11 @@ PROXLQ_INLINE bool may_cancel(const StageTask<Scalar>& task, View<const Scalar> 
 /// For `has_cancelled`. It comes before the factorization, which may overwrite V.
 template <class Scalar>
 PROXLQ_NOINLINE void find_curvature_diagonal(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task,
-                                             Curvature<Scalar> V) {
+                                             LinkHessian<Scalar> V) {
   const StageShape& shape = task.shape;
-  const Span<Scalar> diagonal = task.work.vector(Line::first, shape.next);
+  const Span<Scalar> diagonal = task.work.vector(ScratchVector::first, shape.next);
   if (V.form != CurvatureForm::whole) {
-    const Span<Scalar> ones = task.work.vector(Line::second, shape.next);
+    const Span<Scalar> ones = task.work.vector(ScratchVector::second, shape.next);
     for (Index k = 0; k < shape.next; ++k) ones[k] = 1, diagonal[k] = 0;
     for (Index k = 0; k < shape.next && V.form == CurvatureForm::lower_root; ++k) {
       const Index below = shape.next - k;
@@ -40,10 +40,10 @@ PROXLQ_NOINLINE bool has_cancelled(const Algebra<Scalar>& algebra, const StageTa
   const StageShape& shape = task.shape;
   constexpr Scalar kAfterInverse = epsilon_power<Scalar>(3);
   const Scalar tolerance = shape.implicit ? kAfterInverse : kPivotTolerance<Scalar>;
-  const Span<Scalar> diagonal = task.work.vector(Line::first, shape.next);
+  const Span<Scalar> diagonal = task.work.vector(ScratchVector::first, shape.next);
 
   // The terms of Rh's diagonal: |R| + B' |V| B
-  const Span<Scalar> of_controls = task.work.vector(Line::second, shape.nu);
+  const Span<Scalar> of_controls = task.work.vector(ScratchVector::second, shape.nu);
   for (Index j = 0; j < shape.nu; ++j) of_controls[j] = std::abs(task.hessian().R(j, j));
   algebra.add_squares(of_controls, transposed(view(task.data.B)), diagonal);
   for (Index j = 0; j < shape.nu; ++j) {
@@ -53,7 +53,7 @@ PROXLQ_NOINLINE bool has_cancelled(const Algebra<Scalar>& algebra, const StageTa
   if (!shape.implicit) return false;
 
   // What the controls take off P's diagonal: Lx Dw Lx'
-  const Span<Scalar> of_states = task.work.vector(Line::first, shape.nx);
+  const Span<Scalar> of_states = task.work.vector(ScratchVector::first, shape.nx);
   algebra.copy(of_states, {});
   algebra.add_squares(of_states, task.factors.Lx().segment(0, shape.nu), of_controls);
   for (Index i = 0; i < shape.nx; ++i) {

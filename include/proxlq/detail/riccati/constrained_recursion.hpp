@@ -27,7 +27,7 @@ template <class Scalar>
 class ConstrainedRecursion {
  public:
   /// What it keeps from stage to stage.
-  class Memory {
+  class CarriedCost {
    public:
     void reserve(Padding padding, const StageDims& largest) {
       const Index size = 2 * largest.nx + largest.nu;
@@ -46,11 +46,11 @@ class ConstrainedRecursion {
     Index stride_ = 0, size_ = 0, nx_ = 0;
   };
 
-  /// Of stacked rows, it reads the problem's own. `units` is a long vector. Stages must come from the last to
+  /// Of stacked rows, it reads the problem's own. `scales` is a stacked vector. Stages must come from the last to
   /// the first, each with `begin`, any further rows, and `finish`.
-  ConstrainedRecursion(const System<Scalar>& system, const Algebra<Scalar>& algebra, const Scalar* units,
-                       Memory& memory)
-      : system_(system), algebra_(algebra), units_(units), memory_(memory), rows_(memory.rows_) {
+  ConstrainedRecursion(const System<Scalar>& system, const Algebra<Scalar>& algebra, const Scalar* scales,
+                       CarriedCost& memory)
+      : system_(system), algebra_(algebra), scales_(scales), memory_(memory), rows_(memory.rows_) {
     rows_.clear();
   }
 
@@ -61,13 +61,13 @@ class ConstrainedRecursion {
     const bool substitutes = !at_->implicit && system_.mu.dynamics == 0;
     size_ = substitutes ? own : own + at_->next;
     for (Index j = 0; j < own + at_->next; ++j) {
-      inverse_units()[j] = 1 / units_[j < own ? at_->x() + j : at_->end() + at_->next + j - own];
+      inverse_scales()[j] = 1 / scales_[j < own ? at_->x() + j : at_->end() + at_->next + j - own];
       memory_.held_[static_cast<std::size_t>(j)] = 0;
     }
     substitutes ? substitute_dynamics(data) : add_dynamics(data);
     const Hessian<Scalar> H = system_.hessian(t);
     const auto add_weight = [&](Index i, Index j, Scalar weight) {
-      W()(j, i) = W()(i, j) += weight * inverse_units()[i] * inverse_units()[j];
+      W()(j, i) = W()(i, j) += weight * inverse_scales()[i] * inverse_scales()[j];
     };
     for (Index j = 0; j < own; ++j) {
       for (Index i = j; i < own; ++i) {
@@ -91,7 +91,7 @@ class ConstrainedRecursion {
   PROXLQ_COLD void add_bound(Index j, Scalar mu) {
     if (mu == 0 && j >= at_->nx) return static_cast<void>(memory_.held_[static_cast<std::size_t>(j)] = 1);
     const Vec a = cleared_row();
-    a[j] = inverse_units()[j];
+    a[j] = inverse_scales()[j];
     has_new_exact_row_ |= mu == 0;
     add(a, mu);
   }
@@ -111,21 +111,22 @@ class ConstrainedRecursion {
       const Vec law = column(nx + j, nx + j);
       algebra_.multiply(K_transposed.column(j), law.segment(0, nx), K_transposed.segment(0, j), law.segment(nx, j));
     }
-    const Scalar* const unit = units_ + at_->x();
+    const Scalar* const scale = scales_ + at_->x();
     for (Index j = 0; j < at_->nu; ++j) {
-      for (Index i = 0; i < nx; ++i) K_transposed(i, j) *= unit[i] * inverse_units()[nx + j];
+      for (Index i = 0; i < nx; ++i) K_transposed(i, j) *= scale[i] * inverse_scales()[nx + j];
     }
     if (P.data == nullptr) return;
     sum_cost_to_go(P);
     for (Index j = 0; j < nx; ++j) {
-      for (Index i = 0; i < nx; ++i) P(i, j) *= unit[i] * unit[j];
+      for (Index i = 0; i < nx; ++i) P(i, j) *= scale[i] * scale[j];
     }
   }
 
  private:
   using Vec = Span<Scalar>;
 
-  /// The most that a row or a pivot may add to W, in units. More would cost W its digits; less keeps rows for longer.
+  /// The most that a row or a pivot may add to W, when scaled. More would cost W its digits; less keeps rows for
+  /// longer.
   static constexpr Scalar kLight = 1 / epsilon_power<Scalar>(2);
 
   View<Scalar> matrix(Index first, Index rows, Index cols) const {
@@ -133,13 +134,13 @@ class ConstrainedRecursion {
   }
   Vec column(Index j, Index size) const { return matrix(j, size, 1).column(0); }
 
-  /// In units. The columns behind it keep the laws of the variables that have gone.
+  /// In the scaled variables. The columns behind it keep the laws of the variables that have gone.
   View<Scalar> W() const { return matrix(0, size_, size_); }
   View<Scalar> spare_matrix(Index which, Index rows, Index cols) const {
     return matrix(memory_.size_ + 3 + which * memory_.nx_, rows, cols);
   }
   Vec spare_vector(Index which, Index size) const { return column(memory_.size_ + 1 + which, size); }
-  Vec inverse_units() const { return column(memory_.size_, memory_.size_); }
+  Vec inverse_scales() const { return column(memory_.size_, memory_.size_); }
 
   Vec cleared_row() const {
     algebra_.copy(spare_vector(0, size_), {});
@@ -147,7 +148,7 @@ class ConstrainedRecursion {
   }
 
   void read_row(Vec a, Index first, View<const Scalar> block, Index i) const {
-    for (Index j = 0; j < block.cols && block.rows > 0; ++j) a[first + j] = block(i, j) * inverse_units()[first + j];
+    for (Index j = 0; j < block.cols && block.rows > 0; ++j) a[first + j] = block(i, j) * inverse_scales()[first + j];
   }
 
   /// M += factor a b', where b is not the second spare vector.
@@ -174,7 +175,7 @@ class ConstrainedRecursion {
     const View<Scalar> Gt = spare_matrix(0, size_, next), half = spare_matrix(1, size_, next);
     for (Index i = 0; i < next; ++i) {
       read_row(Gt.column(i), 0, view(data.A), i), read_row(Gt.column(i), at_->nx, view(data.B), i);
-      algebra_.add_scaled(Gt.column(i), {}, units_[at_->end() + next + i], Gt.column(i));
+      algebra_.add_scaled(Gt.column(i), {}, scales_[at_->end() + next + i], Gt.column(i));
     }
     algebra_.product(half, {}, plus(Gt, matrix(0, next, next)));
     algebra_.product(W(), {}, plus(half, transposed(Gt)));
@@ -192,8 +193,8 @@ class ConstrainedRecursion {
     for (Index i = 0; i < next; ++i) {
       const Vec a = cleared_row();
       read_row(a, 0, view(data.A), i), read_row(a, at_->nx, view(data.B), i), read_row(a, own, view(data.E), i);
-      if (!at_->implicit) a[own + i] = -inverse_units()[own + i];
-      add(a, at_->implicit ? system_.mu.relaxed(system_.mu.dynamics, at_->end() + i) : system_.mu.dynamics);
+      if (!at_->implicit) a[own + i] = -inverse_scales()[own + i];
+      add(a, at_->implicit ? system_.mu.with_proximal(system_.mu.dynamics, at_->end() + i) : system_.mu.dynamics);
     }
   }
 
@@ -246,15 +247,15 @@ class ConstrainedRecursion {
       for (Index j = 0; j < size_; ++j) largest = larger(largest, std::abs(P(j, j)));
       for (Index i = 0; i < rows_.count(); ++i) {
         const Vec a = rows_.entries(rows_[i]);
-        if (rows_[i].exact == exact) add_outer(P, exact ? largest / epsilon_power<Scalar>(4) : 1 / rows_[i].mu, a, a);
+        if (rows_[i].exact == exact) add_outer(P, exact ? largest / kSqrtEpsilon<Scalar> : 1 / rows_[i].mu, a, a);
       }
     }
   }
 
   const System<Scalar>& system_;
   Algebra<Scalar> algebra_;
-  const Scalar* units_;
-  Memory& memory_;
+  const Scalar* scales_;
+  CarriedCost& memory_;
   WeightedRows<Scalar>& rows_;
   const StageShape* at_ = nullptr;
   Index size_ = 0;  ///< The variables that are left.

@@ -3,8 +3,8 @@
 
 #include <cmath>
 
+#include "proxlq/detail/riccati/factor_cache.hpp"
 #include "proxlq/detail/riccati/stage_task.hpp"
-#include "proxlq/detail/riccati/stash.hpp"
 
 namespace proxlq::detail {
 
@@ -12,13 +12,13 @@ namespace proxlq::detail {
 template <class Scalar>
 class Damping {
  public:
-  static Index stash_size(Index size) { return Stash<Scalar>::triangle_size(size) + size; }
+  static Index cache_size(Index size) { return FactorCache<Scalar>::triangle_size(size) + size; }
 
   PROXLQ_INLINE Damping(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
       : algebra_(algebra), task_(task), size_(task.shape.next), mu_(task.mu.dynamics) {}
 
-  /// The whole of Pc must be in Sheet::curvature. The result's matrix is null if U is not positive definite.
-  PROXLQ_INLINE Curvature<Scalar> factor() const {
+  /// The whole of Pc must be in ScratchMatrix::curvature. The result's matrix is null if U is not positive definite.
+  PROXLQ_INLINE LinkHessian<Scalar> factor() const {
     task_.factors.series_terms = task_.shape.implicit ? 0 : count_terms();
     return is_series() ? sum_series() : factor_directly();
   }
@@ -26,10 +26,10 @@ class Damping {
   /// A series reads only the next stage's P, so it has nothing to `transfer`.
   PROXLQ_INLINE bool is_series() const { return task_.factors.series_terms > 0; }
 
-  void transfer(Scalar* memory, typename Stash<Scalar>::Direction direction) const {
-    Stash<Scalar> stash(algebra_, memory, direction);
-    stash.transfer_lower(Lw());
-    stash.transfer(as_column(inverse_diagonal()));
+  void transfer(Scalar* memory, typename FactorCache<Scalar>::Transfer direction) const {
+    FactorCache<Scalar> cache(algebra_, memory, direction);
+    cache.transfer_lower(Lw());
+    cache.transfer(as_column(inverse_diagonal()));
   }
 
   /// x = U^-1 x
@@ -45,18 +45,20 @@ class Damping {
   /// Beyond so many terms, the factors are quicker.
   int most_terms() const { return size_ <= 48 ? 2 : 1; }
 
-  View<Scalar> square(Sheet sheet) const { return task_.work.matrix(sheet, size_, size_); }
+  View<Scalar> square(ScratchMatrix which) const { return task_.work.matrix(which, size_, size_); }
 
   /// The columns [Lx; Lw] of `factor_directly`, and Dw^-1 behind them.
-  View<Scalar> columns() const { return task_.work.matrix(Sheet::damping, whole_blocks(size_) + size_, size_); }
+  View<Scalar> columns() const { return task_.work.matrix(ScratchMatrix::damping, whole_blocks(size_) + size_, size_); }
   View<Scalar> Lw() const { return columns().block(whole_blocks(size_), 0, size_, size_); }
   Span<Scalar> inverse_diagonal() const { return Lw().column(whole_blocks(size_)); }
 
   /// After k terms beyond I, V is off by (mu P)^(k + 1) V. So with r = |mu P| in Frobenius's norm, no quadratic form of
-  /// a semidefinite V is off by more than the share r^(k + 1), in any direction. Leaves mu P in Sheet::transition.
+  /// a semidefinite V is off by more than the share r^(k + 1), in any direction. Leaves mu P in
+  /// ScratchMatrix::transition.
   PROXLQ_NOINLINE int count_terms() const {
-    const View<Scalar> P = square(Sheet::curvature), scaled = square(Sheet::transition);
-    const Span<Scalar> ones = task_.work.vector(Line::first, size_), squares = task_.work.vector(Line::second, size_);
+    const View<Scalar> P = square(ScratchMatrix::curvature), scaled = square(ScratchMatrix::transition);
+    const Span<Scalar> ones = task_.work.vector(ScratchVector::first, size_),
+                       squares = task_.work.vector(ScratchVector::second, size_);
     Scalar on_diagonal = 0;
     for (Index i = 0; i < size_; ++i) on_diagonal += (mu_ * P(i, i)) * (mu_ * P(i, i)), ones[i] = 1, squares[i] = 0;
     if (terms_for(on_diagonal) == 0) return 0;
@@ -74,12 +76,12 @@ class Damping {
   }
 
   /// V = P - mu P V, from V = P on.
-  PROXLQ_NOINLINE Curvature<Scalar> sum_series() const {
-    const View<Scalar> P = square(Sheet::curvature);
+  PROXLQ_NOINLINE LinkHessian<Scalar> sum_series() const {
+    const View<Scalar> P = square(ScratchMatrix::curvature);
     View<Scalar> V = P;
     for (int term = 0; term < task_.factors.series_terms; ++term) {
-      const View<Scalar> better = square(term % 2 == 0 ? Sheet::spare : Sheet::damping);
-      algebra_.symmetric_update(better, P, minus(square(Sheet::transition), transposed(V)));
+      const View<Scalar> better = square(term % 2 == 0 ? ScratchMatrix::spare : ScratchMatrix::damping);
+      algebra_.symmetric_update(better, P, minus(square(ScratchMatrix::transition), transposed(V)));
       algebra_.mirror(V = better);
     }
     return {V, CurvatureForm::whole};
@@ -88,7 +90,7 @@ class Damping {
   /// z = x - mu P z, from z = x on.
   template <class Block>
   PROXLQ_NOINLINE void apply_series(Block x) const {
-    const Block both = task_.work.like(x, Line::wide, 2 * size_);
+    const Block both = task_.work.like(x, ScratchVector::wide, 2 * size_);
     const Block product = both.segment(0, size_);
     Block z = x;
     for (int left = task_.factors.series_terms; left > 0; --left) {
@@ -100,11 +102,11 @@ class Damping {
 
   /// V = U^-1 Pc = Pc - Pc (Pc + I / mu)^-1 Pc is what a stage leaves whose Q, S and R are all Pc, with a shift of
   /// 1 / mu on R. So U = mu Lw Dw Lw'. That difference cancels once mu Pc is large; V is then found by solving with U.
-  PROXLQ_NOINLINE Curvature<Scalar> factor_directly() const {
-    const View<Scalar> V = square(Sheet::curvature), root = square(Sheet::root);
-    const View<Scalar> Pc{square(Sheet::spare).data, size_, size_, size_};
+  PROXLQ_NOINLINE LinkHessian<Scalar> factor_directly() const {
+    const View<Scalar> V = square(ScratchMatrix::curvature), root = square(ScratchMatrix::root);
+    const View<Scalar> Pc{square(ScratchMatrix::spare).data, size_, size_, size_};
     algebra_.copy(Pc, V);
-    Scalar* const shifts = task_.work.vector(Line::shifts, 0).data;
+    Scalar* const shifts = task_.work.vector(ScratchVector::shifts, 0).data;
     Scalar largest = 0;
     for (Index i = 0; i < size_; ++i)
       largest = larger(largest, std::abs(Pc(i, i))), shifts[i] = 0, shifts[size_ + i] = 1 / mu_;

@@ -6,14 +6,14 @@
 //       [    B'   R   D'  ]        [ S' ]        [ r ]
 //       [         D   -mu ]        [ C  ]        [ h ]
 //
-// so the stage's own P is Q - G'M^-1 G and its p is q - G'M^-1 b. The stage is convex if M has one negative eigenvalue
-// for each dual unknown.
+// so the stage's own P is the Schur complement Q - G'M^-1 G, and its p is q - G'M^-1 b. The stage is convex if M has
+// one negative eigenvalue for each dual unknown.
 #pragma once
 
 #include <cmath>
 
+#include "proxlq/detail/riccati/factor_cache.hpp"
 #include "proxlq/detail/riccati/stage_task.hpp"
-#include "proxlq/detail/riccati/stash.hpp"
 
 namespace proxlq::detail {
 
@@ -29,9 +29,9 @@ Status judge(const Inertia& inertia, Index duals, bool has_exact_rows) {
 template <class Scalar>
 class DenseStage {
  public:
-  static Index stash_size(Index next, Index gains) {
+  static Index cache_size(Index next, Index gains) {
     const Index size = 2 * next + gains;
-    return Stash<Scalar>::triangle_size(size) + Ldlt<Scalar>::kKeptNotes * size;
+    return FactorCache<Scalar>::triangle_size(size) + Ldlt<Scalar>::kKeptNotes * size;
   }
 
   PROXLQ_COLD DenseStage(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
@@ -41,19 +41,19 @@ class DenseStage {
         nu_(task.shape.nu),
         nc_(task.shape.nc),
         size_(2 * next_ + nu_ + nc_),
-        ldlt_(algebra, task.work.matrix(Sheet::system, 0, 0).data, size_) {}
+        ldlt_(algebra, task.work.matrix(ScratchMatrix::system, 0, 0).data, size_) {}
 
   PROXLQ_COLD Status factor() const {
     const Penalties<Scalar>& mu = task_.mu;
-    const bool exact_link = task_.shape.implicit && mu.dynamics == 0 && mu.relaxation == 0;
+    const bool exact_link = task_.shape.implicit && mu.dynamics == 0 && mu.proximal_level == 0;
     const Status status = judge<Scalar>(factor_system(), next_ + nc_, exact_link || mu.has_exact_row(task_.shape));
     if (status != Status::success) return status;
-    if (fits()) transfer(Stash<Scalar>::Direction::save);
+    if (fits()) transfer(FactorCache<Scalar>::Transfer::save);
     const Stage<Scalar>& data = task_.data;
     const View<Scalar> P = task_.factors.P();
 
     // X = -G'M^-1
-    const View<Scalar> X = task_.work.panel(Line::wide, P.rows, size_);
+    const View<Scalar> X = task_.work.panel(ScratchVector::wide, P.rows, size_);
     algebra_.clear(state(X));
     algebra_.transpose(costate(X), view(data.A));
     algebra_.copy(control(X), task_.hessian().S);
@@ -75,7 +75,7 @@ class DenseStage {
 
   PROXLQ_COLD void recall() const {
     if (fits()) {
-      transfer(Stash<Scalar>::Direction::load);
+      transfer(FactorCache<Scalar>::Transfer::load);
     } else {
       factor_system();
     }
@@ -132,7 +132,7 @@ class DenseStage {
 
   template <class Block>
   Block gather(const LinearTerms<Block>& terms) const {
-    const Block b = task_.work.like(terms.next_p, Line::wide, size_);
+    const Block b = task_.work.like(terms.next_p, ScratchVector::wide, size_);
     algebra_.copy(state(b), terms.next_p);
     algebra_.copy(costate(b), terms.f);
     algebra_.copy(control(b), terms.r);
@@ -147,13 +147,13 @@ class DenseStage {
     const View<Scalar> M = ldlt_.matrix();
     const Index u = 2 * next_;
     algebra_.clear(M);
-    algebra_.clear(as_column(ldlt_.units()));
+    algebra_.clear(as_column(ldlt_.scales()));
     algebra_.copy(M.block(0, 0, next_, next_), task_.next_P());
     if (shape.implicit) algebra_.copy(M.block(next_, 0, next_, next_), view(data.E));
     for (Index i = 0; i < next_; ++i) {
       if (!shape.implicit) M(next_ + i, i) = -1;
-      M(next_ + i, next_ + i) = shape.implicit ? -mu.relaxed(mu.dynamics, shape.end() + i) : -mu.dynamics;
-      ldlt_.units()[i] = std::sqrt(std::abs(M(i, i)));
+      M(next_ + i, next_ + i) = shape.implicit ? -mu.with_proximal(mu.dynamics, shape.end() + i) : -mu.dynamics;
+      ldlt_.scales()[i] = std::sqrt(std::abs(M(i, i)));
     }
     algebra_.transpose(M.block(u, next_, nu_, next_), view(data.B));
     algebra_.copy(M.block(u, u, nu_, nu_), task_.hessian().R);
@@ -163,12 +163,12 @@ class DenseStage {
     return ldlt_.factor();
   }
 
-  bool fits() const { return stash_size(next_, nu_ + nc_) <= task_.factors.stash.size; }
+  bool fits() const { return cache_size(next_, nu_ + nc_) <= task_.factors.cache.size; }
 
-  void transfer(typename Stash<Scalar>::Direction direction) const {
-    Stash<Scalar> stash(algebra_, task_.factors.stash.data, direction);
-    stash.transfer_lower(ldlt_.matrix());
-    stash.transfer(ldlt_.kept_notes());
+  void transfer(typename FactorCache<Scalar>::Transfer direction) const {
+    FactorCache<Scalar> cache(algebra_, task_.factors.cache.data, direction);
+    cache.transfer_lower(ldlt_.matrix());
+    cache.transfer(ldlt_.kept_notes());
   }
 
   const Algebra<Scalar>& algebra_;

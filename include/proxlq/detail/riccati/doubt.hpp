@@ -19,7 +19,7 @@ PROXLQ_NOINLINE bool has_doubtful_pivot(const Algebra<Scalar>& algebra, const St
   if (task.factors.is_dense) {
     const View<Scalar> L = algebra.padding().matrix(task.work.scratch(), shape.nu, shape.nu);
     algebra.copy(L, R), task.mu.add_shifts(L, shape.u());
-    return !algebra.square_root(L, task.work.vector(Line::first, shape.nu), L, kExactRowPivot<Scalar>);
+    return !algebra.square_root(L, task.work.vector(ScratchVector::first, shape.nu), L, kExactRowPivot<Scalar>);
   }
   for (Index j = 0; j < shape.nu; ++j) {
     Scalar weight = R(j, j) + task.mu.shift(shape.u() + j), terms = weight;
@@ -42,7 +42,7 @@ template <class Scalar>
 PROXLQ_NOINLINE bool has_towering_row(const StageTask<Scalar>& task) {
   const StageShape& shape = task.shape;
   const View<const Scalar> Lx = task.factors.Lx().segment(shape.nu, shape.nc);
-  const Span<Scalar> of_rows = task.work.vector(Line::first, shape.nx);
+  const Span<Scalar> of_rows = task.work.vector(ScratchVector::first, shape.nx);
   std::fill_n(of_rows.data, shape.nx, Scalar(0));
   for (Index i = 0; i < shape.nc; ++i) {
     if (task.mu.row(shape, i) != 0) continue;
@@ -52,7 +52,7 @@ PROXLQ_NOINLINE bool has_towering_row(const StageTask<Scalar>& task) {
   }
 
   // What the dense step leaves of P also has the row's cross terms, which lie halfway between the two.
-  const Scalar share = task.factors.is_dense ? epsilon_power<Scalar>(2) : epsilon_power<Scalar>(4);
+  const Scalar share = task.factors.is_dense ? epsilon_power<Scalar>(2) : kSqrtEpsilon<Scalar>;
   bool towers = false;
   for (Index j = 0; j < shape.nx; ++j) towers |= std::abs(task.factors.P()(j, j) - of_rows[j]) < share * of_rows[j];
   return towers;

@@ -7,8 +7,8 @@
 
 namespace proxlq::detail {
 
-/// What the stashes have room for, beyond mu_d > 0, which any call may ask for.
-struct StashRoom {
+/// What the factor caches have room for, beyond mu_d > 0, which any call may ask for.
+struct CacheCapacity {
   bool implicit = false;
   bool dense = false;
 };
@@ -17,48 +17,48 @@ template <class Scalar>
 class FactorStore {
  public:
   /// Lays the stages out. Allocates only if they need more room in all than ever before.
-  PROXLQ_COLD void arrange(const KernelTable<Scalar>& kernels, const Shape& shape, StashRoom room) {
+  PROXLQ_COLD void arrange(const KernelTable<Scalar>& kernels, const KktShape& shape, CacheCapacity capacity) {
     const Padding padding{kernels.width};
     slots_.resize(static_cast<std::size_t>(shape.horizon()) + 1);
     Cursor factors;
-    Cursor stashes;
+    Cursor caches;
     for (Index t = 0; t <= shape.horizon(); ++t) {
       const StageShape& at = shape[t];
-      Slot& slot = slot_of(t);
+      StageSlot& slot = slot_of(t);
       slot.plan = {kernels, at, shape.horizon()};
-      slot.factors = factors.take(slot.plan.room);
-      slot.stash_size = larger(room.dense ? DenseStage<Scalar>::stash_size(at.next, at.nu + at.nc) : 0,
-                               Link<Scalar>::stash_size(padding, at.next, room.implicit, true));
-      slot.stash = stashes.take(padding(slot.stash_size));
+      slot.factors = factors.take(slot.plan.capacity);
+      slot.cache_size = larger(capacity.dense ? DenseStage<Scalar>::cache_size(at.next, at.nu + at.nc) : 0,
+                               Link<Scalar>::cache_size(padding, at.next, capacity.implicit, true));
+      slot.cache = caches.take(padding(slot.cache_size));
     }
     factors_.reserve(factors.end + 1);  // never null, which would stand for zeros
-    stashes_.reserve(stashes.end);
+    caches_.reserve(caches.end);
   }
 
   PROXLQ_INLINE StageFactors<Scalar> operator[](Index t) {
-    Slot& slot = slot_of(t);
+    StageSlot& slot = slot_of(t);
     return {slot.plan,
             factors_.data() + slot.factors,
-            {stashes_.data() + slot.stash, slot.stash_size},
+            {caches_.data() + slot.cache, slot.cache_size},
             slot.is_dense,
             slot.series_terms};
   }
 
  private:
-  struct Slot {
+  struct StageSlot {
     StagePlan<Scalar> plan;
     Index factors = 0;
-    Index stash = 0;
-    Index stash_size = 0;
+    Index cache = 0;
+    Index cache_size = 0;
     bool is_dense = false;
     int series_terms = 0;
   };
 
-  PROXLQ_INLINE Slot& slot_of(Index t) { return slots_[static_cast<std::size_t>(t)]; }
+  PROXLQ_INLINE StageSlot& slot_of(Index t) { return slots_[static_cast<std::size_t>(t)]; }
 
-  std::vector<Slot> slots_;
+  std::vector<StageSlot> slots_;
   Buffer<Scalar> factors_;
-  Buffer<Scalar> stashes_;
+  Buffer<Scalar> caches_;
 };
 
 }  // namespace proxlq::detail

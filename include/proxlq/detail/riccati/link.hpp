@@ -16,13 +16,14 @@ namespace proxlq::detail {
 template <class Scalar>
 class Link {
  public:
-  static Index stash_size(Padding padding, Index size, bool implicit, bool damped) {
-    return (implicit ? padding.room(size, whole_blocks(size)) : 0) + (damped ? Damping<Scalar>::stash_size(size) : 0);
+  static Index cache_size(Padding padding, Index size, bool implicit, bool damped) {
+    return (implicit ? padding.capacity(size, whole_blocks(size)) : 0) +
+           (damped ? Damping<Scalar>::cache_size(size) : 0);
   }
 
   /// Ft = F'. False if E is too near a singular matrix, by a measure that ignores the units of its rows and columns.
   static bool invert(const Algebra<Scalar>& algebra, Workspace<Scalar>& work, View<const Scalar> E, View<Scalar> Ft) {
-    if (!invert_transposed(algebra, Ft, E, work.matrix(Sheet::spare, E.rows, kBlock))) return false;
+    if (!invert_transposed(algebra, Ft, E, work.matrix(ScratchMatrix::spare, E.rows, kBlock))) return false;
     for (Index j = 0; j < E.cols; ++j) {
       // Each sum is a diagonal entry of |E^-1| |E|.
       if (!(algebra.magnitude_of_products(Ft.column(j), E.column(j)) * kConditionLimit < 1)) return false;
@@ -31,14 +32,14 @@ class Link {
   }
 
   static bool is_invertible(const Algebra<Scalar>& algebra, Workspace<Scalar>& work, View<const Scalar> E) {
-    return invert(algebra, work, E, work.matrix(Sheet::transition, E.rows, E.rows));
+    return invert(algebra, work, E, work.matrix(ScratchMatrix::transition, E.rows, E.rows));
   }
 
   PROXLQ_INLINE Link(const Algebra<Scalar>& algebra, const StageTask<Scalar>& task)
       : algebra_(algebra), task_(task), size_(task.shape.next), mu_(task.mu.dynamics), implicit_(task.shape.implicit) {}
 
   /// Its matrix is null if the result could not be trusted.
-  PROXLQ_NOINLINE Curvature<Scalar> factor() const {
+  PROXLQ_NOINLINE LinkHessian<Scalar> factor() const {
     const bool is_lower = task_.factors.plan.layout.lower_V;
     if (task_.has_plain_link() && !is_lower) return {task_.next_P(), CurvatureForm::whole};
     if (implicit_ && !invert(algebra_, task_.work, view(task_.data.E), Ft())) return {};
@@ -51,17 +52,17 @@ class Link {
     }
     substitute_link();
     if (mu_ == 0) return {V(), CurvatureForm::whole};
-    const Curvature<Scalar> damped = damping().factor();
-    if (!damping().is_series() && fits()) transfer(Stash<Scalar>::Direction::save);
+    const LinkHessian<Scalar> damped = damping().factor();
+    if (!damping().is_series() && fits()) transfer(FactorCache<Scalar>::Transfer::save);
     return damped;
   }
 
-  /// Brings the factors back, where they are not used in the stash itself.
+  /// Brings the factors back, where they are not used in the factor cache itself.
   PROXLQ_NOINLINE void recall() const {
     if (implicit_ && !keeps_F()) invert(algebra_, task_.work, view(task_.data.E), Ft());
     if (mu_ == 0 || damping().is_series()) return;
     if (fits()) {
-      transfer(Stash<Scalar>::Direction::load);
+      transfer(FactorCache<Scalar>::Transfer::load);
     } else {
       substitute_link();
       damping().factor();
@@ -72,8 +73,8 @@ class Link {
   template <class Block>
   PROXLQ_NOINLINE Const<Block> gradient(const LinearTerms<Block>& terms) const {
     if (task_.has_plain_link() && terms.f.data == nullptr) return terms.next_p;
-    const Block v = task_.work.like(terms.next_p, Line::first, size_);
-    const Block other = task_.work.like(terms.next_p, Line::second, size_);
+    const Block v = task_.work.like(terms.next_p, ScratchVector::first, size_);
+    const Block other = task_.work.like(terms.next_p, ScratchVector::second, size_);
     if (!implicit_) {
       multiply_cost_to_go(algebra_, v, terms.next_p, task_.next_P(), terms.f);
     } else if (terms.f.data == nullptr) {
@@ -91,7 +92,7 @@ class Link {
   template <class Block>
   PROXLQ_NOINLINE Const<Block> drift(const LinearTerms<Block>& terms) const {
     if (mu_ == 0) return terms.f;
-    const Block out = task_.work.like(terms.next_p, Line::second, size_);
+    const Block out = task_.work.like(terms.next_p, ScratchVector::second, size_);
     if (implicit_) algebra_.multiply(out, {}, Ft(), terms.next_p);
     algebra_.add_scaled(out, terms.f, -mu_, implicit_ ? out : terms.next_p);
     return out;
@@ -101,7 +102,7 @@ class Link {
   template <class Block>
   PROXLQ_NOINLINE bool finish(const LinearTerms<Block>& terms, const StageUnknowns<Block>& out) const {
     damp(out.next_x);
-    const Block other = implicit_ ? task_.work.like(terms.next_p, Line::second, size_) : out.next_costate;
+    const Block other = implicit_ ? task_.work.like(terms.next_p, ScratchVector::second, size_) : out.next_costate;
     if (implicit_) {
       algebra_.copy(other, out.next_x);
       algebra_.multiply(out.next_x, {}, transposed(Ft()), other);
@@ -114,18 +115,19 @@ class Link {
  private:
   static constexpr Scalar kConditionLimit = epsilon_power<Scalar>(2);
 
-  View<Scalar> square(Sheet sheet) const { return task_.work.matrix(sheet, size_, size_); }
-  View<Scalar> V() const { return square(Sheet::curvature); }
-  Index room_of_F() const { return stash_size(algebra_.padding(), size_, implicit_, false); }
-  bool keeps_F() const { return room_of_F() <= task_.factors.stash.size; }
+  View<Scalar> square(ScratchMatrix which) const { return task_.work.matrix(which, size_, size_); }
+  View<Scalar> V() const { return square(ScratchMatrix::curvature); }
+  Index capacity_of_F() const { return cache_size(algebra_.padding(), size_, implicit_, false); }
+  bool keeps_F() const { return capacity_of_F() <= task_.factors.cache.size; }
   View<Scalar> Ft() const {
-    return keeps_F() ? algebra_.padding().matrix(task_.factors.stash.data, size_, size_) : square(Sheet::transition);
+    return keeps_F() ? algebra_.padding().matrix(task_.factors.cache.data, size_, size_)
+                     : square(ScratchMatrix::transition);
   }
 
   PROXLQ_INLINE Damping<Scalar> damping() const { return {algebra_, task_}; }
-  bool fits() const { return stash_size(algebra_.padding(), size_, implicit_, true) <= task_.factors.stash.size; }
+  bool fits() const { return cache_size(algebra_.padding(), size_, implicit_, true) <= task_.factors.cache.size; }
 
-  View<Scalar> root() const { return square(Sheet::root); }
+  View<Scalar> root() const { return square(ScratchMatrix::root); }
 
   /// Leaves the root of M in `root`, if M is positive definite. The stage after this one may have found it already.
   bool has_root(View<const Scalar> M) const {
@@ -139,7 +141,7 @@ class Link {
     const View<Scalar> P = implicit_ && !is_lower ? task_.next_P() : V();
     if (P.data == V().data) algebra_.mirror(P, task_.next_P());
     if (!implicit_) return;
-    const View<Scalar> half = square(Sheet::spare);
+    const View<Scalar> half = square(ScratchMatrix::spare);
     algebra_.product(half, {}, plus(Ft(), transposed(P)));
     algebra_.symmetric_update(V(), {}, plus(half, transposed(Ft())));
     algebra_.mirror(V());
@@ -151,8 +153,8 @@ class Link {
     if (mu_ > 0) damping().apply(x);
   }
 
-  void transfer(typename Stash<Scalar>::Direction direction) const {
-    damping().transfer(task_.factors.stash.data + room_of_F(), direction);
+  void transfer(typename FactorCache<Scalar>::Transfer direction) const {
+    damping().transfer(task_.factors.cache.data + capacity_of_F(), direction);
   }
 
   const Algebra<Scalar>& algebra_;

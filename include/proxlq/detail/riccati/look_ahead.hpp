@@ -11,7 +11,7 @@ PROXLQ_INLINE void look_ahead_of_factor(Lookahead& ahead, const StageTask<Scalar
                                         View<Scalar> next_columns) {
   const Stage<Scalar>& data = task.data;
   const bool was_factored = task.mu.dynamics > 0 && task.factors.series_terms == 0;  // by the last call: a guess
-  if (was_factored || task.shape.implicit) ahead.add(as_column(task.factors.stash));
+  if (was_factored || task.shape.implicit) ahead.add(as_column(task.factors.cache));
   ahead.add(view(data.Q));
   ahead.add(task.factors.P());
   if (next == nullptr) return;

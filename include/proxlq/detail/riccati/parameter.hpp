@@ -36,8 +36,8 @@ class Parameter {
   /// Makes room for stages of up to `dims`.
   void reserve(Padding padding, const StageDims& dims) {
     padding_ = padding;
-    room_ = padding.room(dims.nx, dims.nx);
-    memory_.reserve(3 * room_ + padding.room(dims.nx, dims.nu + dims.nc) + 1);
+    capacity_ = padding.capacity(dims.nx, dims.nx);
+    memory_.reserve(3 * capacity_ + padding.capacity(dims.nx, dims.nu + dims.nc) + 1);
   }
 
   /// theta enters as theta'x_t.
@@ -53,10 +53,12 @@ class Parameter {
   View<Scalar> Sigma() { return padding_.matrix(memory_.data(), size_, size_); }
 
   /// The k of theta, as a panel, at the stage that was done last.
-  View<Scalar> gain(Index size) { return padding_.matrix(memory_.data() + 3 * room_, size_, size); }
+  View<Scalar> gain(Index size) { return padding_.matrix(memory_.data() + 3 * capacity_, size_, size); }
 
   /// Lambda_t'. The last two that were computed are kept.
-  View<Scalar> Lambda(Index t, Index nx) { return padding_.matrix(memory_.data() + (1 + t % 2) * room_, size_, nx); }
+  View<Scalar> Lambda(Index t, Index nx) {
+    return padding_.matrix(memory_.data() + (1 + t % 2) * capacity_, size_, nx);
+  }
 
   /// Whether Lambda_t is negligible, and was not computed.
   bool vanished(Index t) const { return t < vanished_; }
@@ -74,7 +76,7 @@ class Parameter {
  private:
   Buffer<Scalar> memory_;
   Padding padding_;
-  Index room_ = 0;
+  Index capacity_ = 0;
   Index size_ = 0;
   Index vanished_ = -1;
   Scalar growth_ = 0;

@@ -7,20 +7,20 @@
 
 namespace proxlq::detail {
 
-/// The caller's mu, and on top of it a *relaxation*: a least mu for each row that may need one, in the row's own units.
-/// Relaxed factors only precondition the caller's problem.
+/// The caller's mu, and on top of it a *proximal level*: a least mu for each row that may need one, as a share of its
+/// squared scale. Proximal factors only precondition the caller's problem.
 template <class Scalar>
 struct Penalties {
   Scalar dynamics = 0;
   Scalar constraints = 0;
   Scalar hessian = 0;
   const Scalar* rows = nullptr;      ///< One for each constraint row, in place of `constraints`.
-  const Scalar* diagonal = nullptr;  ///< A long vector, whose states and controls are added to `hessian`.
+  const Scalar* diagonal = nullptr;  ///< A stacked vector, whose states and controls are added to `hessian`.
 
-  Scalar relaxation = 0;
-  const Scalar* units = nullptr;  ///< A long vector; read only under a relaxation.
+  Scalar proximal_level = 0;
+  const Scalar* scales = nullptr;  ///< A stacked vector; read only under a proximal level.
 
-  /// What is added to the diagonal of Q or R, for the unknown at `position` of a long vector.
+  /// What is added to the diagonal of Q or R, for the unknown at `position` of a stacked vector.
   Scalar shift(Index position) const { return diagonal != nullptr ? hessian + diagonal[position] : hessian; }
 
   /// Those of a stage's states and controls, in `scratch` if they must be computed. Null if there are none.
@@ -41,7 +41,7 @@ struct Penalties {
   }
 
   /// The mu of constraint row i.
-  Scalar row(const StageShape& stage, Index i) const { return relaxed(asked(stage, i), stage.multiplier() + i); }
+  Scalar row(const StageShape& stage, Index i) const { return with_proximal(asked(stage, i), stage.multiplier() + i); }
 
   /// Whether a constraint row of this stage has no mu at all.
   bool has_exact_row(const StageShape& stage) const {
@@ -50,12 +50,12 @@ struct Penalties {
     return any;
   }
 
-  /// `mu`, relaxed for the row at `position` of a long vector.
-  Scalar relaxed(Scalar mu, Index position) const {
-    if (relaxation == 0) return mu;
-    const Scalar unit = units[position];
-    if (unit == 0) return mu > 0 ? mu : 1;  // an all-zero row
-    return larger(mu, relaxation * unit * unit);
+  /// `mu`, raised to the proximal level of the row at `position` of a stacked vector.
+  Scalar with_proximal(Scalar mu, Index position) const {
+    if (proximal_level == 0) return mu;
+    const Scalar scale = scales[position];
+    if (scale == 0) return mu > 0 ? mu : 1;  // an all-zero row
+    return larger(mu, proximal_level * scale * scale);
   }
 };
 

@@ -21,7 +21,7 @@ struct StagePlan {
   const EliminationKernels<Scalar>* kernels = nullptr;
 
   /// Where its parts begin, behind P; and the room for them all.
-  Index columns = 0, inverse_diagonal = 0, k = 0, p = 0, room = 0;
+  Index columns = 0, inverse_diagonal = 0, k = 0, p = 0, capacity = 0;
 
   StagePlan() = default;
 
@@ -34,12 +34,12 @@ struct StagePlan {
     layout.fetches = kernels == nullptr || (at.nx > 2 * kBlock && outgrows_cache<Scalar>(at, horizon));
     is_plain = kernels != nullptr && !at.implicit;
     if (kernels == nullptr) kernels = &table.any_stage;
-    Cursor cursor{padding.room(at.nx, top)};
-    columns = cursor.take(padding.room(top + gains, whole_blocks(gains)));
+    Cursor cursor{padding.capacity(at.nx, top)};
+    columns = cursor.take(padding.capacity(top + gains, whole_blocks(gains)));
     inverse_diagonal = cursor.take(whole_blocks(gains));
     k = cursor.take(padding(2 * whole_blocks(gains)) - whole_blocks(gains));
     p = cursor.take(padding(top));
-    room = cursor.end;
+    capacity = cursor.end;
   }
 };
 

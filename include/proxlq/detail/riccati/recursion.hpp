@@ -14,7 +14,7 @@ namespace proxlq::detail {
 
 /// The stages begin <= t < end, followed by a cost-to-go whose matrix is end_P.
 template <class Scalar>
-struct Range {
+struct StageRange {
   Index begin;
   Index end;
   View<Scalar> end_P;
@@ -26,7 +26,7 @@ class Recursion {
   using Vec = Span<Scalar>;
 
   /// What `factor` carries along. Each part may be absent.
-  struct Riders {
+  struct FusedWork {
     const VectorPass<Scalar>* pass = nullptr;  ///< Its backward pass is fused with the factorization.
     Const<Vec> end_p;
     Parameter<Scalar>* parameter = nullptr;
@@ -34,16 +34,16 @@ class Recursion {
     View<const Scalar> needed_next;  ///< The last stage fetches it.
   };
 
-  Recursion(const System<Scalar>& system, const Range<Scalar>& range, FactorStore<Scalar>& store,
+  Recursion(const System<Scalar>& system, const StageRange<Scalar>& range, FactorStore<Scalar>& store,
             Workspace<Scalar>& work)
       : system_(system), range_(range), store_(store), work_(work), algebra_(system.kernels, work.lookahead()) {}
 
-  PROXLQ_NOINLINE Outcome factor(const Riders& riders) const {
+  PROXLQ_NOINLINE Outcome factor(const FusedWork& fused) const {
     work_.forget_root();
     const bool may_be_plain = system_.mu.dynamics == 0 && !system_.dense;
     for (Index t = range_.end - 1; t >= range_.begin; --t) {
-      if (may_be_plain && store_[t].plan.is_plain && factor_stage<true>(t, riders) == Status::success) continue;
-      const Status status = apart([&, t] { return factor_stage<false>(t, riders); });
+      if (may_be_plain && store_[t].plan.is_plain && factor_stage<true>(t, fused) == Status::success) continue;
+      const Status status = apart([&, t] { return factor_stage<false>(t, fused); });
       if (status != Status::success) return {status, t};
     }
     return {};
@@ -85,17 +85,16 @@ class Recursion {
   }
 
   template <bool Plain>
-  PROXLQ_INLINE Status factor_stage(Index t, const Riders& riders) const {
+  PROXLQ_INLINE Status factor_stage(Index t, const FusedWork& fused) const {
     const StageTask<Scalar> task = task_of(t);
     const StageStep<Scalar, Plain> stage(algebra_, task);
-    if (task.factors.plan.layout.fetches) look_ahead_of_stage(t, riders);
+    if (task.factors.plan.layout.fetches) look_ahead_of_stage(t, fused);
     const Status status = stage.factor(!Plain && system_.dense, t > range_.begin);
     if (status != Status::success) return status;
     if (system_.wary && is_doubtful(t, task)) return Status::inaccurate;
     Reduced<Vec> reduced;
-    if (riders.pass != nullptr)
-      reduced = stage.backward(terms_of(*riders.pass, t, riders.end_p), task.factors.affine());
-    if (riders.parameter != nullptr) carry_parameter(t, riders, reduced);
+    if (fused.pass != nullptr) reduced = stage.backward(terms_of(*fused.pass, t, fused.end_p), task.factors.affine());
+    if (fused.parameter != nullptr) carry_parameter(t, fused, reduced);
     return status;
   }
 
@@ -146,15 +145,15 @@ class Recursion {
   template <class Pass>
   PROXLQ_INLINE StageUnknowns<typename Pass::Block> unknowns_of(const Pass& pass, Index t,
                                                                 typename Pass::Block end_x) const {
-    const Shape& shape = system_.shape;
+    const KktShape& shape = system_.shape;
     return {pass.u(t, shape[t]), pass.multiplier(t, shape[t]),
             shape[t].next > 0 ? pass.costate(t + 1, shape[t + 1]) : end_x.segment(0, 0),
             t + 1 < range_.end ? pass.x(t + 1, shape[t + 1]) : end_x};
   }
 
   /// The backward step of Lambda, and what the stage adds to Sigma and sigma.
-  PROXLQ_NOINLINE void carry_parameter(Index t, const Riders& riders, Reduced<Vec> reduced) const {
-    Parameter<Scalar>& parameter = *riders.parameter;
+  PROXLQ_NOINLINE void carry_parameter(Index t, const FusedWork& fused, Reduced<Vec> reduced) const {
+    Parameter<Scalar>& parameter = *fused.parameter;
     if (parameter.vanished(t)) return;
     const StageTask<Scalar> task = task_of(t);
     const StageStep<Scalar> stage(algebra_, task);
@@ -170,18 +169,18 @@ class Recursion {
     Reduced<View<Scalar>> of_theta = stage.backward(terms, affine);
     if (enters) of_theta.link = next;
     stage.couple(parameter.Sigma(), of_theta, terms, affine, of_theta);
-    if (riders.pass != nullptr) {
-      stage.couple(riders.sigma, of_theta, terms_of(*riders.pass, t, riders.end_p), store_[t].affine(), reduced);
+    if (fused.pass != nullptr) {
+      stage.couple(fused.sigma, of_theta, terms_of(*fused.pass, t, fused.end_p), store_[t].affine(), reduced);
     }
     parameter.inspect(t, affine.p);
   }
 
-  PROXLQ_NOINLINE void look_ahead_of_stage(Index t, const Riders& riders) const {
+  PROXLQ_NOINLINE void look_ahead_of_stage(Index t, const FusedWork& fused) const {
     const bool is_first = t == range_.begin;
     work_.lookahead().clear();
     look_ahead_of_factor(work_.lookahead(), task_of(t), is_first ? nullptr : &system_.data(t - 1),
                          store_[is_first ? t : t - 1].columns());
-    if (is_first) work_.lookahead().add(riders.needed_next);
+    if (is_first) work_.lookahead().add(fused.needed_next);
     work_.lookahead().start();
   }
 
@@ -200,7 +199,7 @@ class Recursion {
   }
 
   const System<Scalar>& system_;
-  Range<Scalar> range_;
+  StageRange<Scalar> range_;
   FactorStore<Scalar>& store_;
   Workspace<Scalar>& work_;
   Algebra<Scalar> algebra_;

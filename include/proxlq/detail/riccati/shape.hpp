@@ -1,4 +1,4 @@
-// The sizes of a problem, and where its unknowns lie in one long vector.
+// The sizes of a problem, and where its unknowns lie in one stacked vector.
 #pragma once
 
 #include <algorithm>
@@ -9,14 +9,14 @@
 
 namespace proxlq::detail {
 
-/// A long vector holds costate_t, x_t, u_t and multiplier_t, stage after stage.
+/// A stacked vector holds costate_t, x_t, u_t and multiplier_t, stage after stage.
 struct StageShape {
   Index nx = 0;
   Index nu = 0;
   Index nc = 0;
   Index next = 0;       ///< The next stage's nx.
   Index costates = 0;   ///< nx, but at stage 0 the rows of G0.
-  Index costate = 0;    ///< Where the stage begins in a long vector.
+  Index costate = 0;    ///< Where the stage begins in a stacked vector.
   Index first_row = 0;  ///< The constraint rows of all earlier stages.
   bool implicit = false;
   Index gap = 0;  ///< Entries after the multipliers, which the recursion neither reads nor writes.
@@ -27,7 +27,7 @@ struct StageShape {
   PROXLQ_INLINE Index end() const { return multiplier() + nc + gap; }
 };
 
-class Shape {
+class KktShape {
  public:
   template <class Scalar>
   void assign(const Problem<Scalar>& problem) {
@@ -55,7 +55,7 @@ class Shape {
 
   /// The shape of `taller`, with gaps in place of the rows that are not the problem's own.
   template <class Scalar>
-  void assign_with_gaps(const Problem<Scalar>& problem, const Shape& taller) {
+  void assign_with_gaps(const Problem<Scalar>& problem, const KktShape& taller) {
     stages_ = taller.stages_;
     Index rows = 0;
     for (std::size_t t = 0; t < stages_.size(); ++t) {
@@ -67,7 +67,7 @@ class Shape {
   }
 
   /// The shape of `other` with every stage grown to at least `least`.
-  void assign_grown(const Shape& other, const StageDims& least) {
+  void assign_grown(const KktShape& other, const StageDims& least) {
     stages_ = other.stages_;
     StageShape before;
     for (StageShape& stage : stages_) {
@@ -84,7 +84,7 @@ class Shape {
     }
   }
 
-  bool operator==(const Shape& other) const {
+  bool operator==(const KktShape& other) const {
     const auto same = [](const StageShape& a, const StageShape& b) {
       return a.nx == b.nx && a.nu == b.nu && a.nc == b.nc && a.gap == b.gap && a.costates == b.costates &&
              a.implicit == b.implicit;
@@ -139,7 +139,7 @@ class Shape {
     return std::any_of(stages_.begin(), stages_.end(), [](const StageShape& stage) { return stage.implicit; });
   }
 
-  /// Whether a stage has rows that a relaxation would change: constraints, or implicit dynamics.
+  /// Whether a stage has rows that a proximal level would change: constraints, or implicit dynamics.
   bool has_stage_rows() const { return rows() > 0 || any_implicit(); }
 
  private:

@@ -5,7 +5,8 @@
 //   [ C    D   -mu ]     Rh = R + B'V B
 //
 // Its last two block columns are factored as [Lx; Lw] Dw Lw', with no pivoting: Dw is positive for the controls, and
-// negative for the multipliers. So P = Qh - Lx Dw Lx' and K' = -Lx Lw^-1. The passes never form K.
+// negative for the multipliers. So P is the Schur complement Qh - Lx Dw Lx', and K' = -Lx Lw^-1. The passes
+// never form K.
 #pragma once
 
 #include <type_traits>
@@ -31,17 +32,18 @@ class SparseStage {
     const EliminationLayout& layout = task_.factors.plan.layout;
 
     // V
-    const Curvature<Scalar> V = Plain ? Curvature<Scalar>{task_.next_P()} : link().factor();
+    const LinkHessian<Scalar> V = Plain ? LinkHessian<Scalar>{task_.next_P()} : link().factor();
     if (!Plain && V.matrix.data == nullptr && layout.ny > 0) return false;
 
     // [Sh C'; Rh D'; D -mu] = [Lx; Lw] Dw Lw',  and  P = Qh - Lx Dw Lx'
     const bool wants_root = !Plain && layout.lower_P && another_follows && task_.mu.dynamics == 0;
-    Scalar* const shifts = task_.work.vector(Line::shifts, 0).data;
+    Scalar* const shifts = task_.work.vector(ScratchVector::shifts, 0).data;
     Factoring<Scalar> blocks;
     blocks.Q = H.Q.data, blocks.S = H.S.data, blocks.R = H.R.data;
     blocks.shifts = task_.mu.shifts(task_.shape, shifts), blocks.mu = shifts + nx() + nu();
     blocks.form = V.form, blocks.tolerance[0] = kPivotTolerance<Scalar>;
-    blocks.P = task_.factors.memory, blocks.root = wants_root ? task_.work.matrix(Sheet::root, 0, 0).data : nullptr;
+    blocks.P = task_.factors.memory,
+    blocks.root = wants_root ? task_.work.matrix(ScratchMatrix::root, 0, 0).data : nullptr;
     blocks.lookahead = &algebra_.lookahead();
     if (nc() > 0) add_rows(blocks, shifts + nx() + nu());
     const bool suspect = may_cancel(task_, H.R);
@@ -92,7 +94,7 @@ class SparseStage {
     // p = q + A'v + Lx k
     algebra_.product(out.p, terms.q, plus(v, view(task_.data.A)), plus(out.k, transposed(task_.factors.Lx())));
 
-    const Panel scaled = task_.work.like(out.k, Line::reduced, nu() + nc());
+    const Panel scaled = task_.work.like(out.k, ScratchVector::reduced, nu() + nc());
     algebra_.scale(scaled, out.k, -1, task_.factors.inverse_diagonal());
     return {v, scaled};
   }
@@ -125,11 +127,11 @@ class SparseStage {
   PROXLQ_INLINE Link<Scalar> link() const { return {algebra_, task_}; }
   PROXLQ_INLINE const EliminationKernels<Scalar>& kernels() const { return *task_.factors.plan.kernels; }
 
-  /// -x, which is put in `room` unless it is null.
-  Const<Panel> negated(Panel room, Const<Panel> x) const {
+  /// -x, which is put in `out` unless it is null.
+  Const<Panel> negated(Panel out, Const<Panel> x) const {
     if (x.data == nullptr) return x;
-    algebra_.add_scaled(room, {}, -1, x);
-    return room;
+    algebra_.add_scaled(out, {}, -1, x);
+    return out;
   }
 
   PROXLQ_INLINE Elimination<Scalar> elimination(const Scalar* V) const {

@@ -42,7 +42,7 @@ template <class Scalar>
 struct StageFactors {
   const StagePlan<Scalar>& plan;
   Scalar* memory;
-  Span<Scalar> stash;
+  Span<Scalar> cache;
   bool& is_dense;     ///< Then Lx is K' itself, and k is the constant part of w.
   int& series_terms;  ///< See damping.hpp.
 
@@ -95,7 +95,7 @@ struct StageTask {
 
 /// The matrix V by which a link weighs A x + B u.
 template <class Scalar>
-struct Curvature {
+struct LinkHessian {
   View<const Scalar> matrix;
   CurvatureForm form = CurvatureForm::whole;
 };

@@ -35,10 +35,10 @@ struct KktBlocks {
 
 template <class Scalar>
 struct System : KktBlocks<Scalar> {
-  System(const KktBlocks<Scalar>& blocks, const Shape& sizes, const KernelTable<Scalar>& table)
+  System(const KktBlocks<Scalar>& blocks, const KktShape& sizes, const KernelTable<Scalar>& table)
       : KktBlocks<Scalar>(blocks), shape(sizes), kernels(table) {}
 
-  const Shape& shape;
+  const KktShape& shape;
   const KernelTable<Scalar>& kernels;
   Penalties<Scalar> mu;
   bool dense = false;        ///< Factor every stage densely.

@@ -6,8 +6,8 @@
 
 namespace proxlq::detail {
 
-/// A pass on one right-hand side. Each side is the user's own object or else a long vector, in which f and g0 take the
-/// places of the costates, q that of x, r that of u, and h that of the multiplier.
+/// A pass on one right-hand side. Each side is the user's own object or else a stacked vector, in which f and g0 take
+/// the places of the costates, q that of x, r that of u, and h that of the multiplier.
 template <class Scalar>
 struct VectorPass {
   using Block = Span<Scalar>;

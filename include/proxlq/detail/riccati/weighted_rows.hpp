@@ -15,8 +15,8 @@
 #include <utility>
 #include <vector>
 
-#include "proxlq/detail/linalg/algebra.hpp"
 #include "proxlq/detail/base/noise.hpp"
+#include "proxlq/detail/linalg/algebra.hpp"
 
 namespace proxlq::detail {
 
@@ -27,7 +27,7 @@ class WeightedRows {
   using Ops = Algebra<Scalar>;
   using Vec = Span<Scalar>;
 
-  struct Row {
+  struct WeightedRow {
     Index slot = 0;
     Scalar mu = 1;
     bool exact = false;
@@ -47,15 +47,15 @@ class WeightedRows {
   }
 
   Index count() const { return count_; }
-  const Row& operator[](Index i) const { return rows_[static_cast<std::size_t>(i)]; }
+  const WeightedRow& operator[](Index i) const { return rows_[static_cast<std::size_t>(i)]; }
 
   /// It is padded.
-  Vec entries(const Row& row) { return {memory_.data() + (2 * row.slot + 1) * stride_, size_}; }
+  Vec entries(const WeightedRow& row) { return {memory_.data() + (2 * row.slot + 1) * stride_, size_}; }
 
   /// A mu of zero makes the row exact.
   void add(const Ops& algebra, Span<const Scalar> a, Scalar mu) {
     if (count_ == static_cast<Index>(rows_.size())) compress(algebra);
-    Row& row = at(count_);
+    WeightedRow& row = at(count_);
     algebra.copy(entries(row), a);
     row.mu = mu, row.exact = mu == 0;
     for (Index j = 0; j < size_ && row.exact; ++j) errors(row)[j] = noise_.next<Scalar>() * a[j];
@@ -100,7 +100,7 @@ class WeightedRows {
   /// Rotates until one row alone has the last variable, with the entry 1, and takes that row out. It is valid until the
   /// next `add`, and null if no row had the variable. The rows that lean most on other variables come last, so that
   /// each is only ever changed by a smaller one.
-  const Row* take_pivot(const Ops& algebra) {
+  const WeightedRow* take_pivot(const Ops& algebra) {
     const Index j = size_ - 1;
     Index involved = 0;
     for (Index i = 0; i < count_; ++i) {
@@ -124,7 +124,9 @@ class WeightedRows {
   /// A QR factorization that takes the heaviest row next, and pivots on its largest entry (Powell and Reid). Rows that
   /// repeat others go.
   void compress(const Ops& algebra) {
-    const auto is_heavier = [](const Row& a, const Row& b) { return a.exact != b.exact ? a.exact : a.mu < b.mu; };
+    const auto is_heavier = [](const WeightedRow& a, const WeightedRow& b) {
+      return a.exact != b.exact ? a.exact : a.mu < b.mu;
+    };
     for (Index done = 0; done < count_; ++done) {
       for (Index i = count_ - 1; i >= done; --i) {
         if (!normalize(algebra, at(i))) remove(i);
@@ -155,20 +157,20 @@ class WeightedRows {
   /// The square of anything less would underflow.
   static Scalar least_entry() { return std::sqrt(kSmallest<Scalar> / kEpsilon<Scalar>); }
 
-  Row& at(Index i) { return rows_[static_cast<std::size_t>(i)]; }
-  Vec errors(const Row& row) { return {entries(row).data + stride_, size_}; }
+  WeightedRow& at(Index i) { return rows_[static_cast<std::size_t>(i)]; }
+  Vec errors(const WeightedRow& row) { return {entries(row).data + stride_, size_}; }
 
-  bool is_rounding(const Row& row, Index j) {
+  bool is_rounding(const WeightedRow& row, Index j) {
     return std::abs(entries(row)[j]) <= larger(least_entry(), row.exact ? kRounding * std::abs(errors(row)[j]) : 0);
   }
 
   /// The data's own rounding need not be in proportion to each entry, so what is left of a row is also judged whole.
-  bool has_vanished(const Ops& algebra, const Row& row) {
+  bool has_vanished(const Ops& algebra, const WeightedRow& row) {
     return row.exact && algebra.magnitude(entries(row)) <= kRounding * algebra.magnitude(errors(row));
   }
 
   /// Its largest entry that is not rounding, or -1.
-  Index leading_entry(const Row& row) {
+  Index leading_entry(const WeightedRow& row) {
     const Vec a = entries(row);
     Index best = -1;
     for (Index j = 0; j < size_; ++j) {
@@ -177,7 +179,7 @@ class WeightedRows {
     return best;
   }
 
-  void divide(const Ops& algebra, Row& row, Scalar divisor) {
+  void divide(const Ops& algebra, WeightedRow& row, Scalar divisor) {
     constexpr Scalar kWidest = 1 / (kEpsilon<Scalar> * kEpsilon<Scalar>);  // the ranks of exact rows stay in range
     const Scalar factor = 1 / divisor;
     algebra.add_scaled(entries(row), {}, factor, entries(row));
@@ -187,14 +189,14 @@ class WeightedRows {
   }
 
   /// False if nothing is left of it.
-  bool normalize(const Ops& algebra, Row& row) {
+  bool normalize(const Ops& algebra, WeightedRow& row) {
     const Index j = has_vanished(algebra, row) ? -1 : leading_entry(row);
     if (j >= 0) divide(algebra, row, entries(row)[j]);
     return j >= 0;
   }
 
   /// Clears entry j of `other`. The pivot is exact if `other` is.
-  void rotate(const Ops& algebra, Row& pivot, Row& other, Index j) {
+  void rotate(const Ops& algebra, WeightedRow& pivot, WeightedRow& other, Index j) {
     const Vec a = entries(pivot), b = entries(other), of_a = errors(pivot), of_b = errors(other);
     const Scalar l = b[j], of_l = other.exact ? of_b[j] - l * of_a[j] : 0;
     for (Index k = 0; k < size_ && other.exact; ++k) {
@@ -211,7 +213,7 @@ class WeightedRows {
   }
 
   Buffer<Scalar> memory_;  ///< A spare vector, and then the entries and the errors of each slot.
-  std::vector<Row> rows_;
+  std::vector<WeightedRow> rows_;
   Index stride_ = 0, count_ = 0, size_ = 0;
   Noise noise_;
 };

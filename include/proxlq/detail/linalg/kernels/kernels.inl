@@ -11,7 +11,7 @@
 #include "proxlq/detail/linalg/kernels/product.inl"
 #include "proxlq/detail/linalg/kernels/square_root.inl"
 #include "proxlq/detail/linalg/kernels/inversion.inl"
-#include "proxlq/detail/linalg/kernels/bands.inl"
+#include "proxlq/detail/linalg/kernels/panel_major.inl"
 #include "proxlq/detail/linalg/kernels/stage_work.inl"
 #include "proxlq/detail/linalg/kernels/stage_tiles.inl"
 #include "proxlq/detail/linalg/kernels/stage_factor.inl"
@@ -21,7 +21,7 @@ template <class Scalar>
 constexpr KernelTable<Scalar> table(const ShortStages<Scalar>* short_stages) {
   return {kVectorKernels<Scalar>,
           kInstructionSet,
-          kBand<Scalar>,
+          kPanelHeight<Scalar>,
           &product<Scalar>,
           &square_root<Scalar>,
           &invert_transposed<Scalar>,

@@ -32,4 +32,4 @@ constexpr ShortStages<Scalar> short_stages(std::integer_sequence<int, Each...> /
 
 template <class Scalar>
 inline constexpr ShortStages<Scalar> kShortStages =
-    short_stages<Scalar>(std::make_integer_sequence<int, most_short_states(kBand<Scalar>) / kBlock * 3>{});
+    short_stages<Scalar>(std::make_integer_sequence<int, most_short_states(kPanelHeight<Scalar>) / kBlock * 3>{});

@@ -10,53 +10,56 @@
 /// left = G V, or G Z.
 template <class Scalar>
 PROXLQ_KERNEL_INLINE void weigh(const StageWork<Scalar>& work) {
-  if (work.nx + work.nu != work.weighted_bands * kBand<Scalar>) {
+  if (work.nx + work.nu != work.weighted_row_panels * kPanelHeight<Scalar>) {
     using P = Pack<Scalar>;
     for (Index k = 0; k < work.ny; k += P::kWidth)
       keep_as_base(k), P::store(static_cast<Scalar*>(work.spare) + k, typename P::Vec{});
   }
-  for (Index band = 0, height = 0; band < work.weighted_bands; band += height) {
-    height = next_height(work.weighted_bands - band, kTileBands<Scalar>);
-    pack_transposed(work, band, height);
-    run_at_height<WeighStrip, Scalar, kTileBands<Scalar>>(height, work, band);
+  for (Index row_panel = 0, height = 0; row_panel < work.weighted_row_panels; row_panel += height) {
+    height = next_height(work.weighted_row_panels - row_panel, kTileRowPanels<Scalar>);
+    pack_transposed(work, row_panel, height);
+    run_at_height<WeighStrip, Scalar, kTileRowPanels<Scalar>>(height, work, row_panel);
   }
 }
 
 /// Lw and Dw. Each strip goes up to its diagonal, and none holds rows both with and without G.
 template <class Scalar>
 PROXLQ_KERNEL_INLINE bool factor_triangle(const StageWork<Scalar>& work, const Origin<Scalar>& R) {
-  const Index bands = bands_of<Scalar>(work.top + work.gains);
-  for (Index band = work.top / kBand<Scalar>; band < bands;) {
+  const Index row_panels = row_panels_of<Scalar>(work.top + work.gains);
+  for (Index row_panel = work.top / kPanelHeight<Scalar>; row_panel < row_panels;) {
     const Index end =
-        band + next_height((band < work.weighted_bands ? work.weighted_bands : bands) - band, kTileBands<Scalar>);
-    for (Index col = 0; band < end; ++band) {
-      const Index last = smaller(work.gains, (band + 1) * kBand<Scalar> - work.top);
-      if (!run_at_height<GainStrip, Scalar, kTileBands<Scalar>>(end - band, work, R, band, col, last)) return false;
+        row_panel +
+        next_height((row_panel < work.weighted_row_panels ? work.weighted_row_panels : row_panels) - row_panel,
+                    kTileRowPanels<Scalar>);
+    for (Index col = 0; row_panel < end; ++row_panel) {
+      const Index last = smaller(work.gains, (row_panel + 1) * kPanelHeight<Scalar> - work.top);
+      if (!run_at_height<GainStrip, Scalar, kTileRowPanels<Scalar>>(end - row_panel, work, R, row_panel, col, last))
+        return false;
       col = last;
     }
   }
 
-  // A band that holds the last rows of x and the first of w has stopped at its diagonal too.
-  const Index shared = -work.top & (kBand<Scalar> - 1);
+  // A row panel that holds the last rows of x and the first of w has stopped at its diagonal too.
+  const Index shared = -work.top & (kPanelHeight<Scalar> - 1);
   return shared == 0 || shared >= work.gains ||
-         GainStrip<Scalar, 1>::run(work, R, work.top / kBand<Scalar>, shared, work.gains);
+         GainStrip<Scalar, 1>::run(work, R, work.top / kPanelHeight<Scalar>, shared, work.gains);
 }
 
 /// Lx, P and its root. The short strip is at the triangle's tip.
 template <class Scalar>
 PROXLQ_KERNEL_INLINE void factor_states(const StageWork<Scalar>& work, const Origin<Scalar>& S) {
-  constexpr int kTallest = kTileBands<Scalar>;
-  const Index bands = bands_of<Scalar>(work.nx);
-  const Index without_gains = work.gains > 0 ? work.top / kBand<Scalar> : 0;
-  for (Index band = 0; band < bands;) {
-    const Index rest = bands - band;
-    const Index end =
-        band + (rest % kTallest == 1 && kTallest > 2 ? smaller<Index>(rest, kTallest - 1) : (rest - 1) % kTallest + 1);
-    const Index unsolved = smaller(end, without_gains) - band;
-    if (unsolved > 0) run_at_height<GainStrip, Scalar, kTallest>(unsolved, work, S, band, 0, work.gains);
-    for (Index col = 0; band < end; ++band) {
-      const Index last = smaller(work.nx, (band + 1) * kBand<Scalar>);
-      run_at_height<CostStrip, Scalar, kTallest>(end - band, work, band, col, last);
+  constexpr int kTallest = kTileRowPanels<Scalar>;
+  const Index row_panels = row_panels_of<Scalar>(work.nx);
+  const Index without_gains = work.gains > 0 ? work.top / kPanelHeight<Scalar> : 0;
+  for (Index row_panel = 0; row_panel < row_panels;) {
+    const Index rest = row_panels - row_panel;
+    const Index end = row_panel + (rest % kTallest == 1 && kTallest > 2 ? smaller<Index>(rest, kTallest - 1)
+                                                                        : (rest - 1) % kTallest + 1);
+    const Index unsolved = smaller(end, without_gains) - row_panel;
+    if (unsolved > 0) run_at_height<GainStrip, Scalar, kTallest>(unsolved, work, S, row_panel, 0, work.gains);
+    for (Index col = 0; row_panel < end; ++row_panel) {
+      const Index last = smaller(work.nx, (row_panel + 1) * kPanelHeight<Scalar>);
+      run_at_height<CostStrip, Scalar, kTallest>(end - row_panel, work, row_panel, col, last);
       col = last;
     }
   }
@@ -68,7 +71,7 @@ PROXLQ_KERNEL bool factor_stage(const Elimination<Scalar>& stage, Factoring<Scal
   const StageWork<Scalar> work{stage, task};
   Origin<Scalar> S{task.S, work.nx * work.kNumber, 0, work.nx};
   Origin<Scalar> R{task.R, work.nu * work.kNumber, work.top, work.top + work.nu};
-  if (at.nc > 0 || work.top % kBand<Scalar> != 0) {  // then a tile may span two of the caller's blocks
+  if (at.nc > 0 || work.top % kPanelHeight<Scalar> != 0) {  // then a tile may span two of the caller's blocks
     assemble_gains(stage, task);
     S = R = {stage.columns, work.L_stride, 0, at.stride};
   }

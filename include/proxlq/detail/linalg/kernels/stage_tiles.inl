@@ -1,14 +1,14 @@
 // The three kinds of strip that the factorization of a stage is made of; see stage_factor.inl.
 
 /// left = G V, or G Z where V = Z Z'.
-template <class Scalar, int Bands>
+template <class Scalar, int RowPanels>
 struct WeighStrip {
-  using Tile = BandTile<Scalar, Bands>;
+  using Tile = PanelTile<Scalar, RowPanels>;
   using Columns = const Scalar* [kBlock];
   static constexpr Index kRun = kStepsAtOnce * Tile::kStep;
 
-  PROXLQ_KERNEL static void run(const StageWork<Scalar>& work, Index band) {
-    Tile tile(work.bands, band);
+  PROXLQ_KERNEL static void run(const StageWork<Scalar>& work, Index row_panel) {
+    Tile tile(work.row_panels, row_panel);
     const Scalar* V = work.stage.V;
     Index out = 0;
     do {
@@ -26,7 +26,7 @@ struct WeighStrip {
         column += kBlock * Tile::kStep, row += kBlock * sizeof(Scalar), V += kBlock;
       }
       add_rest(tile, column, end, right, row, at.lookahead);
-      tile.store_bands(out);
+      tile.store_row_panels(out);
     } while ((out += kBlock * Tile::kStep) < hidden(&work)->left_end);
   }
 
@@ -78,7 +78,7 @@ template <class Scalar>
 PROXLQ_KERNEL_INLINE void shift_block(Scalar* H, const Scalar* shifts, Index count) {
   PROXLQ_UNROLL
   for (int i = 0; i < kBlock; ++i) {
-    if (i < count) H[i * (kBand<Scalar> + 1)] += shifts[i];
+    if (i < count) H[i * (kPanelHeight<Scalar> + 1)] += shifts[i];
   }
 }
 
@@ -87,29 +87,29 @@ template <class Scalar>
 PROXLQ_KERNEL bool factor_gains(const StageWork<Scalar>& work, Scalar* rows, Index col, BlockSolve<Scalar>& block) {
   PivotTest<Scalar> test{work.nu - col, work.task.tolerance, {}};
   Scalar* H = moved(rows, work.controls);
-  for (const Scalar* const end = H + col * kBand<Scalar>; H != end; H += kBand<Scalar>) {
+  for (const Scalar* const end = H + col * kPanelHeight<Scalar>; H != end; H += kPanelHeight<Scalar>) {
     for (int i = 0; i < kBlock; ++i) test.terms[i] += H[i] * H[i];
   }
   if (work.task.shifts != nullptr && col < work.nu) shift_block(H, work.task.shifts + work.nx + col, work.nu - col);
-  if (!factor_block(H, kBand<Scalar>, work.gains - col, block, test)) return false;
+  if (!factor_block(H, kPanelHeight<Scalar>, work.gains - col, block, test)) return false;
   for (int i = 0; i < kBlock; ++i) work.stage.inverse_diagonal[col + i] = block.scale[i];
   return true;
 }
 
 /// [Lx; Lw], in the columns from `col` to `end`.
-template <class Scalar, int Bands>
+template <class Scalar, int RowPanels>
 struct GainStrip {
-  using Tile = BandTile<Scalar, Bands>;
+  using Tile = PanelTile<Scalar, RowPanels>;
 
-  PROXLQ_KERNEL static bool run(const StageWork<Scalar>& work, const Origin<Scalar>& origin, Index band, Index col,
+  PROXLQ_KERNEL static bool run(const StageWork<Scalar>& work, const Origin<Scalar>& origin, Index row_panel, Index col,
                                 Index end) {
-    Tile tile(work.bands, band);
-    const Index row = band * Tile::kRows;
-    const Index weighted_cols = band < work.weighted_bands ? work.nu : 0;
+    Tile tile(work.row_panels, row_panel);
+    const Index row = row_panel * Tile::kRows;
+    const Index weighted_cols = row_panel < work.weighted_row_panels ? work.nu : 0;
     const Index diagonal = row + Tile::kRows > work.top ? row - work.top : end;
     const Scalar* start = moved(origin.data + (row - origin.first_row), col * origin.stride);
     Scalar* L = moved(work.stage.columns + row, col * work.L_stride);
-    Scalar* rows = work.bands.row(work.top + col);
+    Scalar* rows = work.row_panels.row(work.top + col);
     Index column = work.controls + col * Tile::kStep;
     BlockSolve<Scalar>* block = work.solve_at(column);
     do {
@@ -118,13 +118,13 @@ struct GainStrip {
       start = tile.load_columns(start, hidden(&origin)->stride, origin.end_row - row, end - col);
       gather(tile, at, rows, col < weighted_cols ? at.left_end : 0, column);
       if (col >= diagonal && at.top + col < row + Tile::kRows) {
-        tile.store_bands(column);
+        tile.store_row_panels(column);
         if (!factor_gains(at, rows, col, *block)) return false;
-        tile.load_bands(column);
+        tile.load_row_panels(column);
       }
       tile.solve(*block);
       L = store(tile, *block, column, L, at.L_stride);
-      rows = at.bands.next_block(rows, at.top + col), column += kBlock * Tile::kStep, ++block;
+      rows = at.row_panels.next_block(rows, at.top + col), column += kBlock * Tile::kStep, ++block;
     } while ((col += kBlock) < end);
     return true;
   }
@@ -150,20 +150,20 @@ struct GainStrip {
 
 template <class Scalar>
 PROXLQ_KERNEL bool factor_root(const Scalar* H, Index count, BlockSolve<Scalar>& block) {
-  return factor_block(H, kBand<Scalar>, count, block);
+  return factor_block(H, kPanelHeight<Scalar>, count, block);
 }
 
 /// P and its root, in the columns from `col` to `end`.
-template <class Scalar, int Bands>
+template <class Scalar, int RowPanels>
 struct CostStrip {
-  using Tile = BandTile<Scalar, Bands>;
+  using Tile = PanelTile<Scalar, RowPanels>;
 
-  PROXLQ_KERNEL static void run(const StageWork<Scalar>& work, Index band, Index col, Index end) {
-    Tile tile(work.bands, band);
-    const Index row = band * Tile::kRows;
+  PROXLQ_KERNEL static void run(const StageWork<Scalar>& work, Index row_panel, Index col, Index end) {
+    Tile tile(work.row_panels, row_panel);
+    const Index row = row_panel * Tile::kRows;
     const Scalar* Q = work.task.Q + row + col * work.nx;
     Index corner = row * Index{sizeof(Scalar)} + col * work.P_stride;
-    Scalar* rows = work.bands.row(col);
+    Scalar* rows = work.row_panels.row(col);
     Index column = work.root + col * Tile::kStep;
     BlockSolve<Scalar>* block = work.solve_at(column);
     do {
@@ -173,27 +173,28 @@ struct CostStrip {
       gather(tile, at, rows, at.left_end, at.gains_end);
       Factoring<Scalar>& task = hidden(&work)->task;
       if (col >= row && task.shifts != nullptr) {
-        tile.store_bands(column);
+        tile.store_row_panels(column);
         shift_block(moved(rows, column), task.shifts + col, end - col);
-        tile.load_bands(column);
+        tile.load_row_panels(column);
       }
       tile.store_columns(moved(task.P, corner), at.P_stride);
       if (task.root != nullptr) {
         Index known = at.root;
         tile.template add_runs<true>(rows, known, column);
         if (col >= row) {
-          tile.store_bands(column);
+          tile.store_row_panels(column);
           if (!factor_root(moved(rows, column), end - col, *block)) task.root = nullptr;
-          tile.load_bands(column);
+          tile.load_row_panels(column);
         }
       }
       if (task.root != nullptr) {
         tile.solve(*block);
         tile.scale(block->root);
-        tile.store_bands(column);
+        tile.store_row_panels(column);
         tile.store_columns(moved(task.root, corner), at.P_stride);
       }
-      rows = at.bands.next_block(rows, col), column += kBlock * Tile::kStep, ++block, corner += kBlock * at.P_stride;
+      rows = at.row_panels.next_block(rows, col), column += kBlock * Tile::kStep, ++block,
+      corner += kBlock * at.P_stride;
     } while ((col += kBlock) < end);
   }
 };

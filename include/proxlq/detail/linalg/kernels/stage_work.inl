@@ -8,7 +8,7 @@ struct Origin {
   Index first_row, end_row;
 };
 
-/// A stage, and its scratch: bands of the rows (x, u, multiplier), whose columns hold one factor after the other.
+/// A stage, and its scratch: row panels of the rows (x, u, multiplier), whose columns hold one factor after the other.
 ///
 ///   | left | [Lx; Lw] |Dw|^(1/2) | the root of P | G |        with left right' = G V G', where right is left or G
 template <class Scalar>
@@ -24,7 +24,7 @@ struct StageWork {
 
   /// Where those columns begin and end, in bytes.
   const Index left_end = ny * kStep;
-  const Index controls = bands_of<Scalar>(ny) * kBand<Scalar> * kStep;
+  const Index controls = row_panels_of<Scalar>(ny) * kPanelHeight<Scalar> * kStep;
   const Index multipliers = controls + nu * kStep;
   const Index gains_end = controls + gains * kStep;
   const Index root = controls + whole_blocks(gains) * kStep;
@@ -32,15 +32,16 @@ struct StageWork {
   const Index G = task.form == CurvatureForm::lower_root ? 0 : root_end;
   const Index right = task.form == CurvatureForm::whole ? root_end : 0;
 
-  const Banded<Scalar> bands{stage.scratch, root_end + controls};
-  const Index weighted_bands = bands_of<Scalar>(top + nu);  ///< Those that hold a row of G.
+  const PanelMajor<Scalar> row_panels{stage.scratch, root_end + controls};
+  const Index weighted_row_panels = row_panels_of<Scalar>(top + nu);  ///< Those that hold a row of G.
 
   /// In bytes.
   const Index P_stride = stage.layout.P_stride * kNumber, L_stride = stage.layout.stride * kNumber;
   const Index V_stride = stage.layout.V_stride * kNumber;
 
-  /// Behind the bands lies first a column of zeros, and later a solve for each block of columns from `controls` on.
-  void* const spare = moved(stage.scratch, bands_of<Scalar>(top + gains) * bands.stride);
+  /// Behind the row panels lies first a column of zeros, and later a solve for each block of columns from `controls`
+  /// on.
+  void* const spare = moved(stage.scratch, row_panels_of<Scalar>(top + gains) * row_panels.stride);
 
   PROXLQ_KERNEL_INLINE BlockSolve<Scalar>* solve_at(Index column) const {
     return static_cast<BlockSolve<Scalar>*>(spare) + static_cast<std::size_t>(column - controls) / (kBlock * kStep);
@@ -53,27 +54,27 @@ struct StageWork {
   }
 };
 
-/// Fills `count` bands of G.
+/// Fills `count` row panels of G.
 template <class Scalar>
-PROXLQ_KERNEL void pack_transposed(const StageWork<Scalar>& work, Index band, Index count) {
+PROXLQ_KERNEL void pack_transposed(const StageWork<Scalar>& work, Index row_panel, Index count) {
   using P = Pack<Scalar>;
   constexpr Index kWidth = P::kWidth;
   const Index ny = work.ny;
   const Index whole = ny & -kWidth;
-  for (Index row = band * kBand<Scalar>; row != (band + count) * kBand<Scalar>; row += kWidth) {
+  for (Index row = row_panel * kPanelHeight<Scalar>; row != (row_panel + count) * kPanelHeight<Scalar>; row += kWidth) {
     const StageWork<Scalar>& at = *hidden(&work);
     const Scalar* from[kWidth] = {at.row_of_G(row)};
     const bool in_one_piece = row + kWidth <= (row < at.top ? at.nx : at.top + at.nu);
     PROXLQ_UNROLL
     for (int i = 1; i < kWidth; ++i) from[i] = hidden(in_one_piece ? from[i - 1] + ny : at.row_of_G(row + i));
-    Scalar* to = moved(at.bands.row(row), at.G);
+    Scalar* to = moved(at.row_panels.row(row), at.G);
     typename P::Vec block[kWidth];
     const auto store = [&]() PROXLQ_TARGET PROXLQ_INLINE_LAMBDA {
       P::transpose(block);
       PROXLQ_UNROLL
-      for (int i = 0; i < kWidth; ++i) P::store(to + i * kBand<Scalar>, block[i]);
+      for (int i = 0; i < kWidth; ++i) P::store(to + i * kPanelHeight<Scalar>, block[i]);
     };
-    for (Index k = 0; k != whole; k += kWidth, to += kWidth * kBand<Scalar>) {
+    for (Index k = 0; k != whole; k += kWidth, to += kWidth * kPanelHeight<Scalar>) {
       keep_as_base(k);
       PROXLQ_UNROLL
       for (int i = 0; i < kWidth; ++i) block[i] = P::load(from[i] + k);
@@ -110,19 +111,19 @@ template <class Scalar>
 PROXLQ_KERNEL void assemble_gains(const Elimination<Scalar>& stage, const Factoring<Scalar>& task) {
   using P = Pack<Scalar>;
   const Index nx = stage.layout.nx, nu = stage.layout.nu, nc = stage.layout.nc, top = stage.layout.top;
-  const Index rows = bands_of<Scalar>(top + nu + nc) * kBand<Scalar>, stride = stage.layout.stride;
+  const Index rows = row_panels_of<Scalar>(top + nu + nc) * kPanelHeight<Scalar>, stride = stage.layout.stride;
   const auto clear = [](Scalar* begin, const Scalar* end) PROXLQ_TARGET PROXLQ_INLINE_LAMBDA {
     for (; begin < end; begin += P::kWidth) keep_as_base(begin), P::store(begin, typename P::Vec{});
   };
   PaddedCopy<Scalar> S{task.S, nx}, R{task.R, nu}, D{task.D, nc};
   Scalar* column = stage.columns;
   for (Index j = 0; j < nu; ++j, column += stride) {
-    clear(column + rows - kBand<Scalar>, column + rows);
+    clear(column + rows - kPanelHeight<Scalar>, column + rows);
     if (P::kWidth < kBlock) clear(column + nx / P::kWidth * P::kWidth, column + top);
     S.next(column), R.next(column + top), D.next(column + top + nu);
   }
   for (Index j = 0; j < nc; ++j) {
-    clear(column + j * stride + (nx & -kBand<Scalar>), column + j * stride + rows);
+    clear(column + j * stride + (nx & -kPanelHeight<Scalar>), column + j * stride + rows);
     column[j * stride + top + nu + j] = -task.mu[j];
   }
   if (nc >= kBlock) return transpose<Scalar>({column, top, nc, stride}, {task.C, nc, nx, nc});

@@ -1,8 +1,8 @@
-// The typical size of every variable, every constraint and the cost. The method measures all things in these units,
+// The typical size of every variable, every constraint and the cost. The method measures all things in these scales,
 // and they follow the user's own, so rescaling a problem changes none of its iterates.
 //
-// Entry i of all states of one size shares a unit, and so for the controls. A variable that the guess leaves at zero
-// gets its unit from its bounds, or from the variables that the dynamics tie it to. Units err on the small side,
+// Entry i of all states of one size shares a scale, and so for the controls. A variable that the guess leaves at zero
+// gets its scale from its bounds, or from the variables that the dynamics tie it to. Scales err on the small side,
 // because that mends itself: they grow when the iterates outgrow them.
 #pragma once
 
@@ -11,39 +11,39 @@
 
 #include "proxlq/detail/nlp/horizon.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
-class Units {
+class Scaling {
  public:
-  explicit Units(Horizon<Scalar>& horizon) : horizon_(horizon) {}
+  explicit Scaling(Horizon<Scalar>& horizon) : horizon_(horizon) {}
 
-  /// Finds only what needs no model: the unit of a variable that is not zero, or has two bounds. Any other is 0.
+  /// Finds only what needs no model: the scale of a variable that is not zero, or has two bounds. Any other is 0.
   void sketch() {
     form_pools();
     read_point();
     for_each_pool([](Evidence e) {
-      e.unit = e.size > 0 ? smaller(e.size, e.width) : std::isfinite(e.width) ? e.width : 0;
+      e.scale = e.size > 0 ? smaller(e.size, e.width) : std::isfinite(e.width) ? e.width : 0;
     });
     spread_to_variables();
   }
 
-  /// Finds all units from the derivatives at the iterate, and returns that of the cost. With `grow`, none shrinks.
+  /// Finds all scales from the derivatives at the iterate, and returns that of the cost. With `grow`, none shrinks.
   Scalar find(bool grow) {
     if (!grow) form_pools();
     read_point();
-    for_each_pool([&](Evidence e) { e.unit = grow ? larger(e.unit, e.size) : e.size; });
+    for_each_pool([&](Evidence e) { e.scale = grow ? larger(e.scale, e.size) : e.size; });
     if (!grow) {
       read_violations();
       deduce();
     }
-    for_each_pool([](Evidence e) { e.unit = smaller(e.unit, e.width); });
+    for_each_pool([](Evidence e) { e.scale = smaller(e.scale, e.width); });
     spread_to_variables();
     horizon_.for_each([&](Index t) {
       const StageShape& at = horizon_.at(t);
-      Scalar* const extent = horizon_[Long::extent] + at.x();
+      Scalar* const extent = horizon_[NlpVector::extent] + at.x();
       for (Index i = 0; i < at.nx + at.nu; ++i)
-        extent[i] = larger({evidence(t, i).unit, evidence(t, i).size, grow ? extent[i] : 0});
+        extent[i] = larger({evidence(t, i).scale, evidence(t, i).size, grow ? extent[i] : 0});
     });
     horizon_.for_each([&](Index t) { find_rows(t); });
     const Scalar cost = cost_variation();
@@ -59,9 +59,9 @@ class Units {
 
   /// What is known of the variables of one pool.
   struct Evidence {
-    Scalar &unit, &size, &width;
-    Scalar& caused;   // The squared changes that the other variables' units make in it, added over the horizon.
-    Scalar& causing;  // The same for the changes that a change of 1 makes in the others, relative to their units.
+    Scalar &scale, &size, &width;
+    Scalar& caused;   // The squared changes that the other variables' scales make in it, added over the horizon.
+    Scalar& causing;  // The same for the changes that a change of 1 makes in the others, relative to their scales.
   };
 
   /// A row for each variable, and a column for each member of Evidence.
@@ -125,8 +125,10 @@ class Units {
 
   /// A state must move by its defect, and a variable by what an equality on it alone lacks.
   void read_violations() {
-    const Scalar* violation = horizon_[Long::violation];
-    const auto raise = [&](Index t, Index i, Scalar move) { evidence(t, i).unit = larger(evidence(t, i).unit, move); };
+    const Scalar* violation = horizon_[NlpVector::violation];
+    const auto raise = [&](Index t, Index i, Scalar move) {
+      evidence(t, i).scale = larger(evidence(t, i).scale, move);
+    };
     for (Index t = 0; t < horizon_.size(); ++t) {
       const StageShape& at = horizon_.at(t);
       const Stage<Scalar>& lq = horizon_.lq(t);
@@ -147,20 +149,20 @@ class Units {
     return lq.E.size() == 0 ? 1 : inverse_or_zero(std::abs(lq.E(i, i)));
   }
 
-  /// Hands units on along the dynamics, until every variable has one.
+  /// Hands scales on along the dynamics, until every variable has one.
   void deduce() {
     for (;;) {
       trace_dynamics();
       Index missing = 0, found = 0;
-      for_each_pool([&](Evidence e) { missing += e.unit == 0 ? 1 : 0; });
+      for_each_pool([&](Evidence e) { missing += e.scale == 0 ? 1 : 0; });
       if (missing == 0) break;
       for_each_pool([&](Evidence e) {
-        if (e.unit == 0 && (e.unit = suggested(e)) > 0) ++found;
+        if (e.scale == 0 && (e.scale = suggested(e)) > 0) ++found;
       });
       if (found == 0) assume();
     }
     for_each_pool([&](Evidence e) {
-      if (e.caused > 0 || std::isfinite(e.width)) e.unit = larger(e.unit, kLeastShare * suggested(e));
+      if (e.caused > 0 || std::isfinite(e.width)) e.scale = larger(e.scale, kLeastShare * suggested(e));
     });
   }
 
@@ -193,21 +195,21 @@ class Units {
     Stage<Scalar>& lq = horizon_.lq(t);
     const StageShape& at = horizon_.at(t);
     const KernelTable<Scalar>& kernels = horizon_.kkt().kernels();
-    Scalar *const squares = horizon_[Long::step] + at.x(), *const weights = horizon_[Long::step] + at.end();
-    for (Index j = 0; j < at.nx + at.nu; ++j) squares[j] = std::pow(evidence(t, j).unit, 2);
+    Scalar *const squares = horizon_[NlpVector::step] + at.x(), *const weights = horizon_[NlpVector::step] + at.end();
+    for (Index j = 0; j < at.nx + at.nu; ++j) squares[j] = std::pow(evidence(t, j).scale, 2);
     for (Index i = 0; i < at.next; ++i)
-      weights[i] = std::pow(ratio_or_zero(per_state(lq, i), evidence(t + 1, i).unit), 2);
+      weights[i] = std::pow(ratio_or_zero(per_state(lq, i), evidence(t + 1, i).scale), 2);
 
-    // A state tells nothing about its own unit.
-    const bool has_namesakes = at.next == at.nx;
-    if (has_namesakes) node.spare.step = lq.A.diagonal(), lq.A.diagonal().setZero();
+    // A state tells nothing about its own scale.
+    const bool keeps_states = at.next == at.nx;
+    if (keeps_states) node.spare.step = lq.A.diagonal(), lq.A.diagonal().setZero();
     Vector<Scalar>&caused = node.spare.next_step, &causing = node.spare.gradient;
     caused.setZero(), causing.setZero();
     kernels.add_squares(span(caused), view(lq.A), squares, false);
     kernels.add_squares(span(caused), view(lq.B), squares + at.nx, false);
     kernels.add_squares(span(causing).segment(0, at.nx), view(lq.A), weights, true);
     kernels.add_squares(span(causing).segment(at.nx, at.nu), view(lq.B), weights, true);
-    if (has_namesakes) lq.A.diagonal() = node.spare.step;
+    if (keeps_states) lq.A.diagonal() = node.spare.step;
     for (Index i = 0; i < at.next && at.implicit; ++i) caused[i] *= std::pow(per_state(lq, i), 2);
   }
 
@@ -216,16 +218,16 @@ class Units {
     for_each_pool([](Evidence e) { e.caused = e.causing = 0; });
     for (Index t = 0; t < horizon_.size(); ++t) {
       for (Index i = 0; i < horizon_[t].nx + horizon_[t].shape.nu; ++i) {
-        evidence(t, i).caused += std::abs(horizon_[Long::slope][horizon_.at(t).x() + i]);
+        evidence(t, i).caused += std::abs(horizon_[NlpVector::slope][horizon_.at(t).x() + i]);
         evidence(t, i).causing += bend(t, i);
       }
     }
     spread_to_variables();
     const Scalar cost = cost_variation();
-    const auto give = [&](const auto& unit_of) {
+    const auto give = [&](const auto& scale_of) {
       bool any = false;
       for_each_pool([&](Evidence e) {
-        if (e.unit == 0 && (e.unit = unit_of(e)) > 0) any = true;
+        if (e.scale == 0 && (e.scale = scale_of(e)) > 0) any = true;
       });
       return any;
     };
@@ -244,52 +246,53 @@ class Units {
   void spread_to_variables() {
     horizon_.for_each([&](Index t) {
       const StageShape& at = horizon_.at(t);
-      for (Index i = 0; i < at.nx + at.nu; ++i) horizon_[Long::unit][at.x() + i] = evidence(t, i).unit;
+      for (Index i = 0; i < at.nx + at.nu; ++i) horizon_[NlpVector::scale][at.x() + i] = evidence(t, i).scale;
     });
   }
 
-  /// How much the cost changes when every variable moves by its unit.
+  /// How much the cost changes when every variable moves by its scale.
   Scalar cost_variation() {
     return horizon_.sum([&](Index t) {
       const StageShape& at = horizon_.at(t);
       Scalar sum = 0;
       for (Index i = 0; i < at.nx + at.nu; ++i) {
-        const Scalar unit = horizon_[t].is_given(i) ? 0 : horizon_[Long::unit][at.x() + i];
-        sum += unit * (std::abs(horizon_[Long::slope][at.x() + i]) + unit * bend(t, i) / 2);
+        const Scalar scale = horizon_[t].is_given(i) ? 0 : horizon_[NlpVector::scale][at.x() + i];
+        sum += scale * (std::abs(horizon_[NlpVector::slope][at.x() + i]) + scale * bend(t, i) / 2);
       }
       return sum;
     });
   }
 
-  /// A constraint's unit is the most that it changes by when a variable moves by its own, and at least its violation.
+  /// A constraint's scale is the most that it changes by when a variable moves by its own, and at least its violation.
   void find_rows(Index t) {
     Node<Scalar>& node = horizon_[t];
     const StageShape& at = horizon_.at(t);
     const Stage<Scalar>& lq = horizon_.lq(t);
-    Scalar* const unit = horizon_[Long::unit];
-    const Scalar* next_unit = unit + at.end() + at.next;
+    Scalar* const scale = horizon_[NlpVector::scale];
+    const Scalar* next_scale = scale + at.end() + at.next;
     const auto reach = [&](const Matrix<Scalar>& in_x, const Matrix<Scalar>& in_u, Index k, Scalar least) {
-      for (Index j = 0; j < at.nx; ++j) least = larger(least, std::abs(in_x(k, j)) * unit[at.x() + j]);
-      for (Index j = 0; j < at.nu; ++j) least = larger(least, std::abs(in_u(k, j)) * unit[at.u() + j]);
+      for (Index j = 0; j < at.nx; ++j) least = larger(least, std::abs(in_x(k, j)) * scale[at.x() + j]);
+      for (Index j = 0; j < at.nu; ++j) least = larger(least, std::abs(in_u(k, j)) * scale[at.u() + j]);
       return least > 0 ? least : 1;
     };
     for (Index k = 0; k < at.nc; ++k) {
-      unit[at.multiplier() + k] = reach(lq.C, lq.D, k, std::abs(horizon_[Long::violation][at.multiplier() + k]));
+      scale[at.multiplier() + k] = reach(lq.C, lq.D, k, std::abs(horizon_[NlpVector::violation][at.multiplier() + k]));
     }
     for (Index k = 0; k < at.next; ++k) {
-      Scalar of_next = at.implicit ? std::abs(lq.f[k]) : next_unit[k];
-      for (Index j = 0; j < at.next && at.implicit; ++j) of_next = larger(of_next, std::abs(lq.E(k, j)) * next_unit[j]);
-      unit[at.end() + k] = at.implicit ? reach(lq.A, lq.B, k, of_next) : of_next;
+      Scalar of_next = at.implicit ? std::abs(lq.f[k]) : next_scale[k];
+      for (Index j = 0; j < at.next && at.implicit; ++j)
+        of_next = larger(of_next, std::abs(lq.E(k, j)) * next_scale[j]);
+      scale[at.end() + k] = at.implicit ? reach(lq.A, lq.B, k, of_next) : of_next;
     }
-    for (Index i = 0; i < at.costates && t == 0; ++i) unit[i] = unit[at.x() + i];
+    for (Index i = 0; i < at.costates && t == 0; ++i) scale[i] = scale[at.x() + i];
     for (Row<Scalar>& row : node.rows) {
       const Index i = row.index - node.first_bound();
       const nonlinear::Derivatives<Scalar>& d = node.linear.derivatives;
-      row.unit = i >= 0 ? unit[at.x() + i] : reach(d.Gx, d.Gu, row.index - at.nc, std::abs(row.value));
+      row.scale = i >= 0 ? scale[at.x() + i] : reach(d.Gx, d.Gu, row.index - at.nc, std::abs(row.value));
     }
   }
 
   Horizon<Scalar>& horizon_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

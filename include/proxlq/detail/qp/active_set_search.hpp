@@ -1,5 +1,5 @@
-// The search for the right pieces, by the primal-dual active-set method: solve with each limit on its piece, and move
-// those that left it to the next. Each step solves from nothing, so it needs no residual.
+// The search for the right active set, by the primal-dual active-set method: solve with each limit at its activity, and
+// move those that left it to the next. Each step solves from nothing, so it needs no residual.
 //
 // Changes are mostly local in time. So a step factors only up to the last one, and looks only a little further. If they
 // are all far from the start, it also holds the state before them. The search ends only on a whole step.
@@ -11,23 +11,23 @@
 namespace proxlq::detail {
 
 template <class Scalar>
-class PieceSearch {
+class ActiveSetSearch {
  public:
-  PieceSearch(const QpNewton<Scalar>& newton, QpBudget<Scalar>& budget)
+  ActiveSetSearch(const QpNewton<Scalar>& newton, QpBudget<Scalar>& budget)
       : newton_(newton),
         limits_(newton.limits()),
         point_(newton.memory()[WhichPoint::answer]),
         budget_(budget),
         stages_(newton.shape().horizon() + 1) {}
 
-  /// A whole step, with the answer's pieces and multipliers.
+  /// A whole step, with the answer's active set and multipliers.
   Outcome start() {
     begin_ = 0, reach_ = stages_;
-    take_laws(stages_ - 1);
+    linearize(stages_ - 1);
     return newton_.factor_plainly();
   }
 
-  /// After `start`, changes pieces until none leaves. The method may cycle, so it gives up if neither the number of
+  /// After `start`, changes activities until all hold. The method may cycle, so it gives up if neither the number of
   /// changes nor the largest one falls.
   PROXLQ_NOINLINE bool run() {
     Changes best;
@@ -58,20 +58,20 @@ class PieceSearch {
   struct Changes {
     Index count = 0;
     Index first = 0, last = 0;  ///< Stages.
-    Scalar distance = 0;        ///< The largest, in units.
+    Scalar distance = 0;        ///< The largest, when scaled.
     Index seen = 0;             ///< The limits that have been looked at.
   };
 
-  /// A spring starts from the force that it had, which makes it all but rigid as the forces settle.
-  void take_laws(Index last) const {
+  /// A penalty term starts from the force that it had, which makes it all but rigid as the forces settle.
+  void linearize(Index last) const {
     for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i) {
       const Limit<Scalar>& limit = limits_[i];
-      Law<Scalar>& law = newton_.memory().laws[i] =
-          limit.law(point_.piece[i], 0, 0, QpNewton<Scalar>::stiffness(limit));
-      if (is_pinned(point_.piece[i])) law.offset += limit.nearest_on(point_.piece[i], point_.y[i]);
+      Complementarity<Scalar>& linearized = newton_.memory().linearizations[i] =
+          limit.linearized(point_.activity[i], 0, 0, QpNewton<Scalar>::penalty_weight(limit));
+      if (is_pinned(point_.activity[i])) linearized.offset += limit.nearest_on(point_.activity[i], point_.y[i]);
     }
     newton_.take_weights(last);
-    newton_.take_residual(newton_[LongVector::b], nullptr, last);
+    newton_.take_residual(newton_[QpVector::b], nullptr, last);
   }
 
   Outcome follow(const Changes& changes) {
@@ -85,7 +85,7 @@ class PieceSearch {
   /// Factors the stages from `begin` to `last`, and makes the step up to `reach`.
   Outcome step(Index begin, Index last, Index reach) {
     begin_ = begin, reach_ = reach;
-    take_laws(last);
+    linearize(last);
     const Outcome outcome = newton_.refactor(begin, last);
     return outcome ? newton_.roll(begin, reach) : outcome;
   }
@@ -95,27 +95,27 @@ class PieceSearch {
     if (reach_ < stages_ && !newton_.roll(reach_, stages_)) return false;
     reach_ = stages_;
     changes = look(changes);
-    std::copy_n(newton_[LongVector::step], newton_.shape().unknowns(), point_.z);
+    std::copy_n(newton_[QpVector::step], newton_.shape().unknowns(), point_.z);
     newton_.store_multipliers(point_);
     return true;
   }
 
-  /// Changes the pieces that the step has left.
+  /// Changes the activities that the step has left.
   PROXLQ_NOINLINE Changes look(Changes changes = {}) const {
-    const Scalar* const step = newton_[LongVector::step];
+    const Scalar* const step = newton_[QpVector::step];
     for (Index& i = changes.seen; i < limits_.size() && limits_[i].stage < reach_; ++i) {
       const Limit<Scalar>& limit = limits_[i];
       if (limit.stage < begin_) continue;
       const Scalar v = point_.v[i] = step[limit.position];
-      const Piece before = point_.piece[i];
+      const Activity before = point_.activity[i];
       point_.y[i] = 0;
-      if (before == Piece::inside && v <= limit.upper && v >= limit.lower) continue;
+      if (before == Activity::inside && v <= limit.upper && v >= limit.lower) continue;
       const Scalar y = point_.y[i] = newton_.multiplier_step(i);
-      const Piece after = point_.piece[i] = limit.next_piece(before, v, y);
+      const Activity after = point_.activity[i] = limit.next_activity(before, v, y);
       if (limit.is_same(before, after)) continue;
       const Scalar distance = is_pinned(before)
-                                  ? std::abs(y - limit.nearest_on(before, y)) / limit.unit
-                                  : std::abs(v - limit.bound(after == Piece::inside ? before : after)) * limit.unit;
+                                  ? std::abs(y - limit.nearest_on(before, y)) / limit.scale
+                                  : std::abs(v - limit.bound(after == Activity::inside ? before : after)) * limit.scale;
       if (changes.count++ == 0) changes.first = limit.stage;
       changes.last = limit.stage, changes.distance = larger(changes.distance, distance);
     }

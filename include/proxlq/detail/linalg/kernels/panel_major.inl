@@ -1,68 +1,69 @@
-// The layout in which a stage is factored. A matrix is cut into bands of kBand rows, and each band lies in one piece,
-// column after column. Every step of a product is then a constant distance from the last, one counter addresses all
-// its operands, and each of them is read in order.
+// The layout in which a stage is factored. A matrix is cut into row panels of kPanelHeight rows, and each row panel
+// lies in one piece, column after column. Every step of a product is then a constant distance from the last, one
+// counter addresses all its operands, and each of them is read in order.
 //
 // These kernels are bound by the instructions around their multiply-adds. So distances are kept in bytes, and pointers
 // are hidden from the optimiser, which would else compute every address ahead and keep it on the stack.
 
 /// A whole number of vectors and of blocks.
 template <class Scalar>
-constexpr Index kBand = larger<Index>(Pack<Scalar>::kWidth, kBlock);
+constexpr Index kPanelHeight = larger<Index>(Pack<Scalar>::kWidth, kBlock);
 
 template <class Scalar>
-constexpr int kVectorsOfBand = kBand<Scalar> / Pack<Scalar>::kWidth;
+constexpr int kVectorsOfRowPanel = kPanelHeight<Scalar> / Pack<Scalar>::kWidth;
 
 template <class Scalar>
-constexpr int kTileBands = larger(kTileVectors / kVectorsOfBand<Scalar>, 1);
+constexpr int kTileRowPanels = larger(kTileVectors / kVectorsOfRowPanel<Scalar>, 1);
 
-/// The bytes from one column of a band to the next.
+/// The bytes from one column of a row panel to the next.
 template <class Scalar>
-constexpr Index kColumnBytes = kBand<Scalar>* Index{sizeof(Scalar)};
+constexpr Index kColumnBytes = kPanelHeight<Scalar>* Index{sizeof(Scalar)};
 
 template <class Scalar>
-PROXLQ_KERNEL_INLINE Index bands_of(Index rows) {
-  return static_cast<Index>(static_cast<std::size_t>(rows + kBand<Scalar> - 1) / kBand<Scalar>);
+PROXLQ_KERNEL_INLINE Index row_panels_of(Index rows) {
+  return static_cast<Index>(static_cast<std::size_t>(rows + kPanelHeight<Scalar> - 1) / kPanelHeight<Scalar>);
 }
 
 template <class Scalar>
-struct Banded {
+struct PanelMajor {
   Scalar* data;
-  Index stride;  ///< The bytes from band to band.
+  Index stride;  ///< The bytes from row panel to row panel.
 
   PROXLQ_KERNEL_INLINE Scalar* row(Index i) const {
     const auto at = static_cast<std::size_t>(i);
-    return moved(data, static_cast<Index>(at / kBand<Scalar>) * stride) + at % kBand<Scalar>;
+    return moved(data, static_cast<Index>(at / kPanelHeight<Scalar>) * stride) + at % kPanelHeight<Scalar>;
   }
 
   /// From the block of rows that begins with row i to the next.
   PROXLQ_KERNEL_INLINE Scalar* next_block(Scalar* rows, Index i) const {
-    const bool ends_band = kBand<Scalar> == kBlock || ((i + kBlock) & (kBand<Scalar> - 1)) == 0;
-    return (ends_band ? moved(rows, stride) - kBand<Scalar> : rows) + kBlock;
+    const bool ends_row_panel = kPanelHeight<Scalar> == kBlock || ((i + kBlock) & (kPanelHeight<Scalar> - 1)) == 0;
+    return (ends_row_panel ? moved(rows, stride) - kPanelHeight<Scalar> : rows) + kBlock;
   }
 };
 
-/// A tile on a strip of Bands bands. Its columns are named by their distance in bytes from the first.
-template <class Scalar, int Bands>
-struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
-  static constexpr int kParts = kVectorsOfBand<Scalar>;
-  static constexpr int kHeight = Bands * kParts;
-  static constexpr Index kRows = kBand<Scalar>;
+/// A tile on a strip of Row panels row panels. Its columns are named by their distance in bytes from the first.
+template <class Scalar, int RowPanels>
+struct PanelTile : Sums<Scalar, RowPanels * kVectorsOfRowPanel<Scalar>> {
+  static constexpr int kParts = kVectorsOfRowPanel<Scalar>;
+  static constexpr int kHeight = RowPanels * kParts;
+  static constexpr Index kRows = kPanelHeight<Scalar>;
   static constexpr Index kStep = kColumnBytes<Scalar>;
   using P = Pack<Scalar>;
   using Vec = typename P::Vec;
   using Base = Sums<Scalar, kHeight>;
 
-  Scalar* band[Bands];
+  Scalar* row_panel[RowPanels];
 
-  PROXLQ_KERNEL_INLINE BandTile(const Banded<Scalar>& matrix, Index first) {
+  PROXLQ_KERNEL_INLINE PanelTile(const PanelMajor<Scalar>& matrix, Index first) {
     PROXLQ_UNROLL
-    for (int b = 0; b < Bands; ++b)
-      band[b] = hidden(b == 0 ? moved(matrix.data, first * matrix.stride) : moved(band[b - 1], matrix.stride));
+    for (int b = 0; b < RowPanels; ++b)
+      row_panel[b] =
+          hidden(b == 0 ? moved(matrix.data, first * matrix.stride) : moved(row_panel[b - 1], matrix.stride));
   }
 
   /// Vector v of the column that lies `later` columns after `column`.
   PROXLQ_KERNEL_INLINE Scalar* at(Index column, int later, int v) const {
-    return moved(band[v / kParts], column) + later * kRows + v % kParts * P::kWidth;
+    return moved(row_panel[v / kParts], column) + later * kRows + v % kParts * P::kWidth;
   }
 
   template <bool Negative, int Width = kBlock>
@@ -103,14 +104,14 @@ struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
     this->merge(other);
   }
 
-  PROXLQ_KERNEL_INLINE void store_bands(Index column) const {
+  PROXLQ_KERNEL_INLINE void store_row_panels(Index column) const {
     keep_as_base(column);
     PROXLQ_UNROLL
     for (int i = 0; i < kBlock * kHeight; ++i)
       P::store(at(column, i / kHeight, i % kHeight), this->sum[i / kHeight][i % kHeight]);
   }
 
-  PROXLQ_KERNEL_INLINE void load_bands(Index column) {
+  PROXLQ_KERNEL_INLINE void load_row_panels(Index column) {
     keep_as_base(column);
     PROXLQ_UNROLL
     for (int i = 0; i < kBlock * kHeight; ++i)
@@ -131,7 +132,7 @@ struct BandTile : Sums<Scalar, Bands * kVectorsOfBand<Scalar>> {
   /// From a matrix that is not padded, of which `rows` and `cols` are left. The last column stands in for any beyond
   /// it. Returns the corner of the next block of columns, if there is one.
   PROXLQ_KERNEL_INLINE const Scalar* load_columns(const Scalar* corner, Index stride, Index rows, Index cols) {
-    if (rows >= Bands * kRows && cols >= kBlock) {
+    if (rows >= RowPanels * kRows && cols >= kBlock) {
       PROXLQ_UNROLL
       for (int c = 0; c < kBlock; ++c) {
         PROXLQ_UNROLL

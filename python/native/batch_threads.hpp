@@ -37,15 +37,15 @@ void share_out(const Context& context, Index tasks, int threads) {
   bool interrupted = false;
   {
     Released released;
-    std::vector<std::future<void>> crew;  // Each waits for its thread when it is destroyed.
+    std::vector<std::future<void>> workers;  // Each waits for its thread when it is destroyed.
     try {
-      while (static_cast<Index>(crew.size()) < std::min<Index>(threads, tasks)) {
-        crew.push_back(std::async(std::launch::async, work));
+      while (static_cast<Index>(workers.size()) < std::min<Index>(threads, tasks)) {
+        workers.push_back(std::async(std::launch::async, work));
       }
     } catch (const std::system_error&) {
-      if (crew.empty()) throw;
+      if (workers.empty()) throw;
     }
-    interrupted = !std::all_of(crew.begin(), crew.end(), [&](const auto& one) { return released.wait_for(one); });
+    interrupted = !std::all_of(workers.begin(), workers.end(), [&](const auto& one) { return released.wait_for(one); });
     stop = true;
   }
   if (interrupted) throw nb::python_error();

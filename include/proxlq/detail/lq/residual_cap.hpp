@@ -1,5 +1,5 @@
 // The terms that a row of the KKT system would have if every unknown were as large as the largest of its kind. No
-// rounding is larger than epsilon times this, so it caps the row's floor, whatever the units say.
+// rounding is larger than epsilon times this, so it caps the row's floor, whatever the scales say.
 #pragma once
 
 #include <cmath>
@@ -8,7 +8,7 @@
 
 namespace proxlq::detail {
 
-/// The largest unknown of each kind, in the problem's own units.
+/// The largest unknown of each kind, in the user's units.
 template <class Scalar>
 struct Largest {
   Scalar x = 0, u = 0, costate = 0, multiplier = 0;
@@ -19,11 +19,11 @@ struct Largest {
   }
 };
 
-/// Rows are named by their stage t and their position i in a long vector.
+/// Rows are named by their stage t and their position i in a stacked vector.
 template <class Scalar>
-class RowReach {
+class ResidualCap {
  public:
-  RowReach(const System<Scalar>& system, const Largest<Scalar>& largest) : system_(system), largest_(largest) {}
+  ResidualCap(const System<Scalar>& system, const Largest<Scalar>& largest) : system_(system), largest_(largest) {}
 
   PROXLQ_NOINLINE Scalar of_constraint(Index t, Index i) const {
     const Stage<Scalar>& data = system_.data(t);

@@ -1,4 +1,4 @@
-// The units of a QP; see accuracy/units.hpp. Where the cost has no curvature, a bound tells how large an unknown is,
+// The scales of a QP; see kkt/scaling.hpp. Where the cost has no curvature, a bound tells how large an unknown is,
 // and the linear cost over that size stands in for a weight.
 #pragma once
 
@@ -26,36 +26,36 @@ bool has_curvature(const qp::Problem<Scalar>& problem) {
   return false;
 }
 
-/// Turns units in which the unknowns are of order 1 into those of the linear cost, by its geometric mean.
+/// Turns scales in which the unknowns are of order 1 into those of the linear cost, by its geometric mean.
 template <class Scalar>
 PROXLQ_COLD void scale_by_linear_cost(const QpNewton<Scalar>& newton) {
-  const Shape& shape = newton.shape();
-  Scalar* const units = newton[LongVector::units];
+  const KktShape& shape = newton.shape();
+  Scalar* const scales = newton[QpVector::scales];
   Scalar logarithms = 0;
   Scalar count = 0;
   for_each_primal(shape, [&](Index /*t*/, Index i) {
-    const Scalar cost = std::abs(newton[LongVector::b][i]) / units[i];
+    const Scalar cost = std::abs(newton[QpVector::b][i]) / scales[i];
     if (cost > 0) logarithms += std::log(cost), ++count;
   });
   Scalar of_limits = 0;
   for (const Limit<Scalar>& limit : newton.limits()) {
-    const Scalar size = limit.is_row() ? units[limit.position] : 1 / units[limit.position];
+    const Scalar size = limit.is_row() ? scales[limit.position] : 1 / scales[limit.position];
     of_limits = larger(of_limits, size * (limit.soft.linear + size * limit.soft.quadratic));
   }
   const Scalar root = std::sqrt(count > 0 ? std::exp(logarithms / count) : of_limits);
   if (!(root > 0 && is_finite(root))) return;
   for (Index t = 0; t <= shape.horizon(); ++t) {
     const StageShape& at = shape[t];
-    for (Index i = at.costate; i < at.end(); ++i) units[i] *= i >= at.x() && i < at.multiplier() ? root : 1 / root;
+    for (Index i = at.costate; i < at.end(); ++i) scales[i] *= i >= at.x() && i < at.multiplier() ? root : 1 / root;
   }
 }
 
 template <class Scalar>
-void estimate_qp_units(const QpNewton<Scalar>& newton, const Scalar* seeds) {
+void estimate_qp_scaling(const QpNewton<Scalar>& newton, const Scalar* seeds) {
   System<Scalar> system = newton.plain_system();
   system.mu.diagonal = seeds;
-  UnitEstimate<Scalar>(system, newton.kkt().workspace(), newton.span(LongVector::units), newton.span(LongVector::step),
-                       newton.span(LongVector::terms))
+  ScalingEstimate<Scalar>(system, newton.kkt().workspace(), newton.span(QpVector::scales), newton.span(QpVector::step),
+                          newton.span(QpVector::terms))
       .run(false);
 }
 
@@ -82,7 +82,7 @@ PROXLQ_NOINLINE void find_scales(const QpNewton<Scalar>& newton) {
   std::fill_n(seeds, newton.shape().unknowns(), Scalar(0));
   bool alone = false;
   for (const Limit<Scalar>& limit : newton.limits()) {
-    const Scalar pull = newton[LongVector::b][limit.position];
+    const Scalar pull = newton[QpVector::b][limit.position];
     if (limit.is_row() || (curved && pull == 0)) continue;
     const Scalar inverse = inverse_or_zero(size_of(limit));
     seeds[limit.position] = inverse * (curved ? std::abs(pull) : inverse);
@@ -91,36 +91,36 @@ PROXLQ_NOINLINE void find_scales(const QpNewton<Scalar>& newton) {
 
   // A bound may be far too wide. It can only make an unknown smaller than the rest of the problem does.
   if (alone && (curved || has_constants(newton.problem()))) {
-    estimate_qp_units<Scalar>(newton, nullptr);
+    estimate_qp_scaling<Scalar>(newton, nullptr);
     for (const Limit<Scalar>& limit : newton.limits()) {
-      const Scalar unit = newton[LongVector::units][limit.position];
-      if (seeds[limit.position] < unit * unit) seeds[limit.position] = curved ? 0 : unit * unit;
+      const Scalar scale = newton[QpVector::scales][limit.position];
+      if (seeds[limit.position] < scale * scale) seeds[limit.position] = curved ? 0 : scale * scale;
     }
   }
-  estimate_qp_units<Scalar>(newton, seeds);
+  estimate_qp_scaling<Scalar>(newton, seeds);
   if (!curved) scale_by_linear_cost(newton);
   for (Limit<Scalar>& limit : newton.limits()) {
-    const Scalar unit = newton[LongVector::units][limit.position];
-    limit.unit = !limit.is_row() ? unit : unit > 0 ? 1 / guarded(unit) : 1;
+    const Scalar scale = newton[QpVector::scales][limit.position];
+    limit.scale = !limit.is_row() ? scale : scale > 0 ? 1 / guarded(scale) : 1;
   }
 }
 
 /// At the end of a chain of integrators, a state is many orders harder to move than its weight says.
 template <class Scalar>
-PROXLQ_COLD void find_inertia(const QpNewton<Scalar>& newton) {
+PROXLQ_COLD void find_efforts(const QpNewton<Scalar>& newton) {
   System<Scalar> system = newton.plain_system();
   std::fill_n(newton.kkt().diagonal(), newton.shape().unknowns(), Scalar(0));
-  newton.damp(newton[LongVector::units], 1);
+  newton.damp(newton[QpVector::scales], 1);
   system.mu.diagonal = newton.kkt().diagonal();
-  const Span<Scalar> units = newton.span(LongVector::residual);
-  const Span<Scalar> curvatures = newton.span(LongVector::terms);
-  UnitEstimate<Scalar>(system, newton.kkt().workspace(), units, newton.span(LongVector::step), curvatures).run(true);
+  const Span<Scalar> scales = newton.span(QpVector::residual);
+  const Span<Scalar> curvatures = newton.span(QpVector::terms);
+  ScalingEstimate<Scalar>(system, newton.kkt().workspace(), scales, newton.span(QpVector::step), curvatures).run(true);
   for (Limit<Scalar>& limit : newton.limits()) {
-    const Scalar unit = units[limit.position];
-    const Scalar inertia = limit.is_row()               ? inverse_or_zero(unit * unit)
-                           : limit.kind == LimitKind::x ? curvatures[limit.position]
-                                                        : 0;
-    limit.inertia = smaller(inertia, limit.unit * limit.unit / (kEpsilon<Scalar> * kEpsilon<Scalar>));
+    const Scalar scale = scales[limit.position];
+    const Scalar effort = limit.is_row()               ? inverse_or_zero(scale * scale)
+                          : limit.kind == LimitKind::x ? curvatures[limit.position]
+                                                       : 0;
+    limit.effort = smaller(effort, limit.scale * limit.scale / (kEpsilon<Scalar> * kEpsilon<Scalar>));
   }
 }
 

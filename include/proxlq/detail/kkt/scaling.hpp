@@ -1,34 +1,35 @@
-// A unit for every unknown, so that no threshold depends on how the problem is scaled.
+// A scale for every unknown, so that no threshold depends on how the problem is scaled.
 //
-// A state or control gets the square root of an estimate s of its cost's curvature: unit * value is then the root of a
-// cost. A constraint row J z gets sqrt(sum_j J_j^2 / s_j), the spread that a unit of cost allows it: residual / unit is
-// the root of a cost too. Both change exactly as the problem does under a scaling of the cost, the unknowns or the
+// A state or control gets the square root of an estimate s of its cost's curvature: scale * value is then the root of a
+// cost. A constraint row J z gets sqrt(sum_j J_j^2 / s_j), the spread that a unit of cost allows it: residual / scale
+// is the root of a cost too. Both change exactly as the problem does under a scaling of the cost, the unknowns or the
 // rows.
 //
 // s is the unknown's own weight plus what it passes on to the next two stages. Summing further would grow without
 // bound on an unstable plant. A state without any weight takes what it costs to move it from the stages just
-// before, or that of a later namesake if that is less, so that it follows weights that rise or fall along the horizon.
+// before, or that of a later state of the same index if that is less, so that it follows weights that rise or fall
+// along the horizon.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 
-#include "proxlq/detail/kkt/long_vector.hpp"
+#include "proxlq/detail/kkt/stacked_vector.hpp"
 
 namespace proxlq::detail {
 
 template <class Scalar>
-class UnitEstimate {
+class ScalingEstimate {
  public:
   using Vec = Span<Scalar>;
 
-  /// All three are long vectors; `units` gets the result.
-  UnitEstimate(const System<Scalar>& system, Workspace<Scalar>& work, Vec units, Vec scratch, Vec more_scratch)
+  /// All three are stacked vectors; `scales` gets the result.
+  ScalingEstimate(const System<Scalar>& system, Workspace<Scalar>& work, Vec scales, Vec scratch, Vec more_scratch)
       : system_(system),
         shape_(system.shape),
         work_(work),
         algebra_(system.kernels, work.lookahead()),
-        full_(units),
+        full_(scales),
         own_(scratch),
         near_(more_scratch) {}
 
@@ -61,7 +62,7 @@ class UnitEstimate {
   /// variance_i += sum_j J_ij^2 / s_j, over the unknowns that have a weight.
   PROXLQ_NOINLINE void add_variance(Vec variance, View<const Scalar> J, Vec s) const {
     if (variance.size == 0) return;
-    const Vec inverse = work_.vector(Line::wide, s.size);
+    const Vec inverse = work_.vector(ScratchVector::wide, s.size);
     algebra_.map(EntryMap::inverse_or_zero, inverse, s);
     algebra_.add_squares(variance, J, inverse);
   }
@@ -124,13 +125,13 @@ class UnitEstimate {
   void weigh(Index t) const {
     const Stage<Scalar>& stage = data(t);
     const Vec of_own = weigh_link(own_, t), of_near = weigh_link(near_, t);
-    const bool has_namesakes = shape_[t].next == shape_[t].nx;
+    const bool keeps_states = shape_[t].next == shape_[t].nx;
     for (Index j = 0; j < shape_[t].nx; ++j) {
       Scalar own = state_weight(t, j);
-      const Scalar latest = own == 0 && has_namesakes ? link(full_, t)[j] : own;
+      const Scalar latest = own == 0 && keeps_states ? link(full_, t)[j] : own;
       if (t > 0) link(full_, t - 1)[j] = latest;
       const Scalar cap = x(full_, t)[j];
-      if (own == 0 && has_namesakes) own = latest > 0 && cap > 0 ? smaller(latest, cap) : next_x(own_, t)[j];
+      if (own == 0 && keeps_states) own = latest > 0 && cap > 0 ? smaller(latest, cap) : next_x(own_, t)[j];
       x(own_, t)[j] = x(near_, t)[j] = x(full_, t)[j] = own;
     }
     for (Index j = 0; j < shape_[t].nu; ++j) u(full_, t)[j] = control_weight(t, j);
@@ -201,14 +202,14 @@ class UnitEstimate {
   PROXLQ_NOINLINE void find_cost_of_moving(Vec out, Index t, Vec s, bool costless) const {
     constexpr Scalar kMemory = 16;
     const Stage<Scalar>& stage = data(t);
-    const bool has_namesakes = out.size == s.size;
+    const bool keeps_states = out.size == s.size;
     const Vec row = link(own_, t);
     const Vec inherited = link(near_, t);
     for (Index i = 0; i < row.size; ++i) row[i] = costless ? stage.f[i] * stage.f[i] : 0, inherited[i] = 0;
     add_variance(row, stage.B, u(full_, t));
-    const View<Scalar> others = work_.matrix(Sheet::system, row.size, s.size);
+    const View<Scalar> others = work_.matrix(ScratchMatrix::system, row.size, s.size);
     algebra_.copy(others, view(stage.A));
-    for (Index i = 0; i < row.size && has_namesakes; ++i) others(i, i) = 0;
+    for (Index i = 0; i < row.size && keeps_states; ++i) others(i, i) = 0;
     add_variance(inherited, others, s);
     Scalar share = 0;
     for (Index i = 0; i < row.size; ++i) {
@@ -216,7 +217,7 @@ class UnitEstimate {
     }
     for (Index i = 0; i < row.size; ++i) {
       row[i] += (share > 0 ? share : 1) * inherited[i];
-      if (!has_namesakes) continue;
+      if (!keeps_states) continue;
       const Scalar kept = smaller<Scalar>(std::abs(stage.A(i, i)), shape_[t].implicit ? std::abs(stage.E(i, i)) : 1);
       row[i] = larger(row[i], ratio_or_zero(kept * kept, s[i]));
     }
@@ -277,7 +278,7 @@ class UnitEstimate {
   }
 
   const System<Scalar>& system_;
-  const Shape& shape_;
+  const KktShape& shape_;
   Workspace<Scalar>& work_;
   Algebra<Scalar> algebra_;
   Vec full_;  ///< s with two stages passed on, and in the end the variances of the rows.
@@ -285,14 +286,14 @@ class UnitEstimate {
   Vec near_;  ///< s with one.
 };
 
-/// The same in the first of three long vectors of `memory`, which grows if it must.
+/// The same in the first of three stacked vectors of `memory`, which grows if it must.
 template <class Scalar>
-PROXLQ_COLD const Scalar* estimate_units(const System<Scalar>& system, Workspace<Scalar>& work,
-                                         Buffer<Scalar>& memory) {
+PROXLQ_COLD const Scalar* estimate_scaling(const System<Scalar>& system, Workspace<Scalar>& work,
+                                           Buffer<Scalar>& memory) {
   const Index size = system.shape.unknowns();
   memory.reserve(3 * size + 1);
   const auto vector = [&](Index i) { return Span<Scalar>{memory.data() + i * size, size}; };
-  UnitEstimate<Scalar>(system, work, vector(0), vector(1), vector(2)).run(false);
+  ScalingEstimate<Scalar>(system, work, vector(0), vector(1), vector(2)).run(false);
   return memory.data();
 }
 

@@ -6,12 +6,12 @@
 
 #include "proxlq/detail/nlp/rows.hpp"
 
-namespace proxlq::detail::ocp {
+namespace proxlq::detail::nlp {
 
 template <class Scalar>
-class Spring {
+class PenaltyTerm {
  public:
-  Spring(const Row<Scalar>& row, Scalar mu) : row_(row), mu_(mu) {}
+  PenaltyTerm(const Row<Scalar>& row, Scalar mu) : row_(row), mu_(mu) {}
 
   Scalar force(Scalar g) const {
     const Scalar z = g + mu_ * row_.multiplier;
@@ -19,7 +19,7 @@ class Spring {
     return pushes(z) ? z / mu_ : 0;
   }
 
-  Scalar stiffness(Scalar g) const {
+  Scalar penalty_weight(Scalar g) const {
     const Scalar z = g + mu_ * row_.multiplier;
     if (yields(z)) return row_.soft.quadratic / (1 + row_.soft.quadratic * mu_);
     return pushes(z) ? 1 / mu_ : 0;
@@ -28,9 +28,9 @@ class Spring {
   /// Up to a constant.
   Scalar energy(Scalar g) const {
     const Scalar y = row_.multiplier, z = g + mu_ * y;
-    const Scalar excess = yields(z) ? z - mu_ * force(g) : 0;
-    const Scalar stretch = pushes(z) ? g - excess : -mu_ * y;
-    return row_.soft.cost(excess) + stretch * (y + stretch / (2 * mu_));
+    const Scalar soft_slack = yields(z) ? z - mu_ * force(g) : 0;
+    const Scalar stretch = pushes(z) ? g - soft_slack : -mu_ * y;
+    return row_.soft.cost(soft_slack) + stretch * (y + stretch / (2 * mu_));
   }
 
  private:
@@ -41,4 +41,4 @@ class Spring {
   Scalar mu_;
 };
 
-}  // namespace proxlq::detail::ocp
+}  // namespace proxlq::detail::nlp

@@ -1,13 +1,13 @@
-// Copies between long vectors and the user's objects.
+// Copies between stacked vectors and the user's objects.
 #pragma once
 
 #include "proxlq/detail/riccati/recursion.hpp"
 
 namespace proxlq::detail {
 
-/// Calls visit(part of the solution, its position in a long vector) for every part.
+/// Calls visit(part of the solution, its position in a stacked vector) for every part.
 template <class AnySolution, class Visit>
-void for_each_part(const Shape& shape, AnySolution& solution, const Visit& visit) {
+void for_each_part(const KktShape& shape, AnySolution& solution, const Visit& visit) {
   for (Index t = 0; t <= shape.horizon(); ++t) {
     const auto i = static_cast<std::size_t>(t);
     visit(solution.costate[i], shape[t].costate);
@@ -17,32 +17,32 @@ void for_each_part(const Shape& shape, AnySolution& solution, const Visit& visit
   }
 }
 
-/// Calls visit(stage, position in a long vector) for every state and control.
+/// Calls visit(stage, position in a stacked vector) for every state and control.
 template <class Visit>
-void for_each_primal(const Shape& shape, const Visit& visit) {
+void for_each_primal(const KktShape& shape, const Visit& visit) {
   for (Index t = 0; t <= shape.horizon(); ++t) {
     for (Index i = shape[t].x(); i < shape[t].multiplier(); ++i) visit(t, i);
   }
 }
 
 template <class Scalar>
-PROXLQ_NOINLINE void read_solution(const Shape& shape, const Solution<Scalar>& solution, Scalar* z) {
+PROXLQ_NOINLINE void read_solution(const KktShape& shape, const Solution<Scalar>& solution, Scalar* z) {
   for_each_part(shape, solution,
                 [&](const Vector<Scalar>& part, Index at) { std::copy_n(part.data(), part.size(), z + at); });
 }
 
 template <class Scalar>
-PROXLQ_NOINLINE void write_solution(const Shape& shape, const Scalar* z, Solution<Scalar>& solution) {
+PROXLQ_NOINLINE void write_solution(const KktShape& shape, const Scalar* z, Solution<Scalar>& solution) {
   for_each_part(shape, solution,
                 [&](Vector<Scalar>& part, Index at) { std::copy_n(z + at, part.size(), part.data()); });
 }
 
-/// Where the rows of stage t begin in a long vector. They are those of x_t, u_t, multiplier_t and costate_{t+1}, and at
-/// stage 0 those of costate_0 too.
-inline Index first_row_of(const Shape& shape, Index t) { return t == 0 ? 0 : shape[t].x(); }
-inline Index end_row_of(const Shape& shape, Index t) { return shape[t].end() + shape[t].next; }
+/// Where the rows of stage t begin in a stacked vector. They are those of x_t, u_t, multiplier_t and costate_{t+1}, and
+/// at stage 0 those of costate_0 too.
+inline Index first_row_of(const KktShape& shape, Index t) { return t == 0 ? 0 : shape[t].x(); }
+inline Index end_row_of(const KktShape& shape, Index t) { return shape[t].end() + shape[t].next; }
 
-/// Writes the linear terms of stage t's rows into the long vector b, and adds `offset` unless it is null.
+/// Writes the linear terms of stage t's rows into the stacked vector b, and adds `offset` unless it is null.
 template <class Scalar>
 PROXLQ_NOINLINE void read_linear_terms(const System<Scalar>& system, Index t, const Scalar* offset, Scalar* b) {
   const Index begin = first_row_of(system.shape, t);

@@ -1,8 +1,9 @@
 // Finds factors from which a problem can be solved to full accuracy.
 //
 // A row with mu = 0 makes its stage singular unless that stage's controls can meet it. Such a problem is factored under
-// a relaxation (see Penalties) and then refined. A relaxation must be small for the refinement to converge and for an
-// indefinite cost to look convex, yet large enough not to drown the cost in rounding. So a few are tried in turn.
+// a proximal level (see Penalties) and then refined. A proximal level must be small for the refinement to converge and
+// for an indefinite cost to look convex, yet large enough not to drown the cost in rounding. So a few are tried in
+// turn.
 #pragma once
 
 #include <array>
@@ -12,37 +13,38 @@
 namespace proxlq::detail {
 
 template <class Scalar>
-class Ladder {
+class RegularizationSchedule {
  public:
-  Ladder(const System<Scalar>& system, KktSolver<Scalar>& kkt, Refinement<Scalar>& refinement, const Scalar* offset)
+  RegularizationSchedule(const System<Scalar>& system, KktSolver<Scalar>& kkt, Refinement<Scalar>& refinement,
+                         const Scalar* offset)
       : system_(system), kkt_(kkt), refinement_(refinement), offset_(offset) {}
 
-  /// Whether relaxing could mend a factorization that failed with `status`.
+  /// Whether a proximal term could mend a factorization that failed with `status`.
   bool may_help(Status status) {
     if (status != Status::not_convex) return status == Status::singular && kkt_.has_rows();
     // Only the rounding behind a very small mu can make a convex problem look otherwise.
-    if (system_.shape.rows() > 0) refinement_.find_units(system_, kkt_);
+    if (system_.shape.rows() > 0) refinement_.find_scaling(system_, kkt_);
     for (Index t = 0; t <= system_.shape.horizon(); ++t) {
       const StageShape& at = system_.shape[t];
       for (Index i = 0; i < at.nc; ++i) {
-        const Scalar unit = refinement_.units()[at.multiplier() + i];
-        if (system_.mu.asked(at, i) < kRungs[2] * unit * unit) return true;
+        const Scalar scale = refinement_.scales()[at.multiplier() + i];
+        if (system_.mu.asked(at, i) < kLevels[2] * scale * scale) return true;
       }
     }
     return false;
   }
 
-  /// Factors for linear terms that are still to come, under the relaxation that solves a probe. If none does, those
+  /// Factors for linear terms that are still to come, under the proximal level that solves a probe. If none does, those
   /// terms may yet be easier, and it takes the first that factors.
-  PROXLQ_COLD Verdict<Scalar> factor_for_any_terms(Index legs, int budget) {
+  PROXLQ_COLD RefinementResult<Scalar> factor_for_any_terms(Index legs, int budget) {
     offset_ = refinement_.make_probe(system_, kkt_);
     system_.homogeneous = true;
-    const Verdict<Scalar> verdict = solve(legs, budget);
+    const RefinementResult<Scalar> verdict = solve(legs, budget);
     if (verdict.outcome || !kkt_.has_rows()) return verdict;
-    refinement_.forget_units();
+    refinement_.forget_scaling();
     Outcome first;
-    for (const Scalar relaxation : kRungs) {
-      relax(relaxation);
+    for (const Scalar proximal_level : kLevels) {
+      set_proximal_level(proximal_level);
       const Outcome outcome = kkt_.factor(system_, nullptr, legs);
       if (outcome) return {};
       if (first) first = outcome;
@@ -50,44 +52,44 @@ class Ladder {
     return {first, {}};
   }
 
-  /// Solves as if there were no factors, for linear terms that the relaxed ones do not serve. It then makes those
+  /// Solves as if there were no factors, for linear terms that the proximal ones do not serve. It then makes those
   /// again, so that no later answer depends on this call.
-  PROXLQ_COLD Verdict<Scalar> solve_aside(Index legs, int budget) {
-    Verdict<Scalar> verdict;
-    kkt_.factor_aside(system_, refinement_.units().data, [&] {
-      refinement_.save_units(), refinement_.forget_units();
+  PROXLQ_COLD RefinementResult<Scalar> solve_aside(Index legs, int budget) {
+    RefinementResult<Scalar> verdict;
+    kkt_.factor_aside(system_, refinement_.scales().data, [&] {
+      refinement_.save_scaling(), refinement_.forget_scaling();
       verdict = solve(legs, budget);
-      refinement_.restore_units(system_);
+      refinement_.restore_scaling(system_);
     });
     return verdict;
   }
 
   /// Leaves the solution in the refinement's iterate. If the legs do not get there, the serial recursion decides.
-  PROXLQ_NOINLINE Verdict<Scalar> solve(Index legs, int budget) {
-    Verdict<Scalar> verdict = climb(legs, budget);
+  PROXLQ_NOINLINE RefinementResult<Scalar> solve(Index legs, int budget) {
+    RefinementResult<Scalar> verdict = try_levels(legs, budget);
     if (!verdict.outcome && used_legs_) {
-      refinement_.forget_units();
-      verdict = climb(1, budget);
+      refinement_.forget_scaling();
+      verdict = try_levels(1, budget);
     }
     verdict.iterations = iterations_;
     return verdict;
   }
 
  private:
-  static constexpr std::array<Scalar, 4> kRungs{epsilon_power<Scalar>(4), epsilon_power<Scalar>(6),
-                                                epsilon_power<Scalar>(3) * 4, epsilon_power<Scalar>(1)};
+  static constexpr std::array<Scalar, 4> kLevels{kSqrtEpsilon<Scalar>, epsilon_power<Scalar>(6),
+                                                 epsilon_power<Scalar>(3) * 4, epsilon_power<Scalar>(1)};
   static constexpr int kTightenings = 8;
 
   struct Attempt {
-    Verdict<Scalar> verdict;
+    RefinementResult<Scalar> verdict;
     bool factored = false;
   };
 
-  static bool is_decided(const Verdict<Scalar>& verdict) {
+  static bool is_decided(const RefinementResult<Scalar>& verdict) {
     return verdict.outcome || verdict.outcome.status == Status::infeasible;
   }
 
-  /// False if some stage is sure to be singular without a relaxation.
+  /// False if some stage is sure to be singular without a proximal level.
   bool may_be_exact() const {
     for (Index t = 0; t <= system_.shape.horizon(); ++t) {
       const StageShape& at = system_.shape[t];
@@ -98,31 +100,31 @@ class Ladder {
     return true;
   }
 
-  void relax(Scalar relaxation) {
-    if (relaxation > 0) refinement_.find_units(system_, kkt_);
-    kkt_.relax(relaxation, refinement_.units().data);
-    system_.mu.relaxation = relaxation;
+  void set_proximal_level(Scalar proximal_level) {
+    if (proximal_level > 0) refinement_.find_scaling(system_, kkt_);
+    kkt_.set_proximal_level(proximal_level, refinement_.scales().data);
+    system_.mu.proximal_level = proximal_level;
   }
 
-  PROXLQ_NOINLINE Attempt attempt(Scalar relaxation, Index legs) {
-    relax(relaxation);
+  PROXLQ_NOINLINE Attempt attempt(Scalar proximal_level, Index legs) {
+    set_proximal_level(proximal_level);
     const Scalar* input = shifted_linear_terms(system_, offset_, refinement_.residual().data);
     const VectorPass<Scalar> pass{&system_.problem, input, nullptr, refinement_.iterate().data};
     const Outcome outcome = kkt_.factor(system_, &pass, legs);
     if (!outcome) return {{outcome, {}}, false};
     used_legs_ = used_legs_ || kkt_.legs_used() > 1;
-    if (relaxation == 0) {
+    if (proximal_level == 0) {
       const BackwardError<Scalar> error = refinement_.measure(system_, kkt_, offset_, false);
       if (refinement_.is_final(error)) return {{{}, error}, true};
     }
-    const Verdict<Scalar> verdict =
+    const RefinementResult<Scalar> verdict =
         refinement_.run(system_, kkt_, offset_, refinement_.measure(system_, kkt_, offset_), budget_, Scalar(0.5));
     iterations_ += verdict.iterations;
     budget_ -= verdict.iterations;
     return {verdict, true};
   }
 
-  PROXLQ_NOINLINE Verdict<Scalar> climb(Index legs, int budget) {
+  PROXLQ_NOINLINE RefinementResult<Scalar> try_levels(Index legs, int budget) {
     budget_ = budget;
     Attempt exact;
     if (may_be_exact()) {
@@ -131,36 +133,36 @@ class Ladder {
       // Rows that are nearly dependent can fake a `not_convex` too, so it is not final.
       if (status == Status::success || status == Status::not_finite || !kkt_.has_rows()) return exact.verdict;
     }
-    Verdict<Scalar> refusal = exact.verdict;
+    RefinementResult<Scalar> refusal = exact.verdict;
     bool hastened = false;
-    for (const Scalar relaxation : kRungs) {
-      Verdict<Scalar> last = attempt(relaxation, legs).verdict;
+    for (const Scalar proximal_level : kLevels) {
+      RefinementResult<Scalar> last = attempt(proximal_level, legs).verdict;
       if (last.slow) {
-        // Rounding can make rows look slow. It then spoils the gradient as well, and another rung may mend both.
+        // Rounding can make rows look slow. It then spoils the gradient as well, and another level may mend both.
         const bool may_be_rounding = last.error.dual.relative > refinement_.tolerance();
-        last = hasten(relaxation, legs);
+        last = speed_up_slow_rows(proximal_level, legs);
         if (is_decided(last)) return last;
         if (!hastened) refusal = last;
         if (!may_be_rounding) break;
         hastened = true;
-        refinement_.forget_units();
+        refinement_.forget_scaling();
       }
       if (is_decided(last)) return last;
-      if (relaxation == kRungs[0] && !exact.factored) refusal = last;
+      if (proximal_level == kLevels[0] && !exact.factored) refusal = last;
       if (last.outcome.status == Status::not_finite || budget_ == 0) break;
     }
     return refusal;
   }
 
-  /// Rows are slow if their mu is large beside how far the controls can move them. Units that know that reach are the
+  /// Rows are slow if their mu is large beside how far the controls can move them. Scales that know that reach are the
   /// first answer. They are too fine where the reach is mere rounding, and so the plain ones get the second turn.
-  PROXLQ_COLD Verdict<Scalar> hasten(Scalar relaxation, Index legs) {
-    Verdict<Scalar> verdict;
+  PROXLQ_COLD RefinementResult<Scalar> speed_up_slow_rows(Scalar proximal_level, Index legs) {
+    RefinementResult<Scalar> verdict;
     for (const bool reachable : {true, false}) {
-      refinement_.forget_units();
-      refinement_.find_units(system_, kkt_, reachable);
-      verdict = attempt(relaxation, legs).verdict;
-      if (verdict.slow) verdict = tighten(verdict, relaxation, legs, reachable);
+      refinement_.forget_scaling();
+      refinement_.find_scaling(system_, kkt_, reachable);
+      verdict = attempt(proximal_level, legs).verdict;
+      if (verdict.slow) verdict = tighten(verdict, proximal_level, legs, reachable);
       if (is_decided(verdict) || budget_ == 0) break;
     }
     return verdict;
@@ -168,12 +170,13 @@ class Ladder {
 
   /// Slow rows get a smaller mu, again and again. Even a slow success is checked in this way, as its
   /// small steps may be creeping toward a distant answer.
-  PROXLQ_COLD Verdict<Scalar> tighten(Verdict<Scalar> verdict, Scalar relaxation, Index legs, bool reachable) {
+  PROXLQ_COLD RefinementResult<Scalar> tighten(RefinementResult<Scalar> verdict, Scalar proximal_level, Index legs,
+                                               bool reachable) {
     bool harmless = static_cast<bool>(verdict.outcome);  // what is left of the residual may be the data's own rounding
     for (int round = 0; round < kTightenings && budget_ > 0; ++round) {
       refinement_.tighten(system_);
-      const Attempt last = attempt(relaxation, legs);
-      const Verdict<Scalar>& next = last.verdict;
+      const Attempt last = attempt(proximal_level, legs);
+      const RefinementResult<Scalar>& next = last.verdict;
       if ((next.outcome && !next.slow) || next.outcome.status == Status::infeasible) return next;
       if (last.factored && !next.outcome && (verdict.outcome || next.error.worst() < verdict.error.worst() / 100)) {
         verdict = next;
@@ -182,15 +185,15 @@ class Ladder {
       harmless = harmless && next.settled;
     }
     if (harmless) {
-      refinement_.forget_units();
-      refinement_.find_units(system_, kkt_, reachable);
-      return attempt(relaxation, legs).verdict;
+      refinement_.forget_scaling();
+      refinement_.find_scaling(system_, kkt_, reachable);
+      return attempt(proximal_level, legs).verdict;
     }
     if (verdict.outcome) verdict.outcome = {Status::inaccurate, verdict.error.primal.stage};
     return verdict;
   }
 
-  System<Scalar> system_;  ///< With the relaxation that was last tried.
+  System<Scalar> system_;  ///< With the proximal level that was last tried.
   KktSolver<Scalar>& kkt_;
   Refinement<Scalar>& refinement_;
   const Scalar* offset_;

@@ -10,12 +10,12 @@
 namespace proxlq::detail {
 
 /// Threads spin here for a while. Once one of them gives up, all go on to a barrier that can sleep.
-class alignas(128) Meeting {
+class alignas(128) SpinBarrier {
  public:
   static constexpr double kPatience = 50e-6;  ///< Seconds.
 
   /// Each of the `threads` calls this for its rounds 1, 2, ... All get the same answer: whether they have met.
-  bool attend(std::uint32_t round, std::uint32_t threads) {
+  bool arrive(std::uint32_t round, std::uint32_t threads) {
     std::uint64_t seen = state_.fetch_add(kArrival, std::memory_order_acq_rel) + kArrival;
     const auto is_given_up = [&] { return static_cast<std::uint32_t>(seen) == round; };
     const auto is_open = [&] { return !is_given_up() && seen / kArrival < std::uint64_t{round} * threads; };

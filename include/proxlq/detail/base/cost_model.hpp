@@ -10,7 +10,7 @@
 namespace proxlq::detail {
 
 /// Times one task of each call, and goes by the shorter of the last two, since an interruption only ever adds.
-class Pace {
+class CostModel {
  public:
   /// Each task goes to the same thread in every call. With `is_spread`, other work has left its data there.
   template <class Work>
@@ -23,8 +23,9 @@ class Pace {
     };
     const double seconds = smaller(before_, last_);
     if (seconds >= (is_spread ? kLeastSpreadTask : kLeastTask) && seconds * static_cast<double>(tasks) >= kLeastCall)
-      return team.run(
-          tasks, [&](const Team::Crew& crew) { crew.last(tasks, [&](Index task, int /*thread*/) { timed(task); }); });
+      return team.run(tasks, [&](const Team::TeamMember& member) {
+        member.last(tasks, [&](Index task, int /*thread*/) { timed(task); });
+      });
     for (Index task = 0; task < tasks; ++task) timed(task);
   }
 

@@ -5,12 +5,13 @@
 
 namespace proxlq::detail {
 
-/// Moves matrices, without their padding, between scratch memory and a stage's stash. A stage whose stash is too small
-/// computes the same factors again when it needs them: that is slower, but it neither allocates nor changes a bit.
+/// Moves matrices, without their padding, between scratch memory and a stage's factor cache. A stage whose cache
+/// is too small computes the same factors again when it needs them: that is slower, but it neither allocates nor
+/// changes a bit.
 template <class Scalar>
-class Stash {
+class FactorCache {
  public:
-  enum class Direction { save, load };
+  enum class Transfer { save, load };
 
   static Index triangle_size(Index size) {
     Index total = 0;
@@ -18,12 +19,12 @@ class Stash {
     return total;
   }
 
-  Stash(const Algebra<Scalar>& algebra, Scalar* memory, Direction direction)
+  FactorCache(const Algebra<Scalar>& algebra, Scalar* memory, Transfer direction)
       : algebra_(algebra), next_(memory), direction_(direction) {}
 
   void transfer(View<Scalar> matrix) {
     const View<Scalar> kept{next_, matrix.rows, matrix.cols, matrix.rows};
-    if (direction_ == Direction::save) {
+    if (direction_ == Transfer::save) {
       algebra_.copy(kept, matrix);
     } else {
       algebra_.copy(matrix, kept);
@@ -44,7 +45,7 @@ class Stash {
 
   Algebra<Scalar> algebra_;
   Scalar* next_;
-  Direction direction_;
+  Transfer direction_;
 };
 
 }  // namespace proxlq::detail
