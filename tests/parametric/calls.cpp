@@ -232,6 +232,17 @@ class Player {
   bool factored_ = false, solved_ = false;
 };
 
+void play_script(long index, Scores& of_double, Scores& of_float) {
+  const Script script = draw_script(index);
+  Player<double> in_double(script, of_double);
+  Player<float> in_float(script, of_float);
+  for (const Step& step : script.steps) {
+    const auto number = &step - script.steps.data();
+    CAPTURE(index, number, to_string(step.call), to_string(step.verdict.truth), script.options.legs);
+    in_double.play(step), in_float.play(step);
+  }
+}
+
 void conclude(const char* scalar, const Scores& scores, double allowed_refusals) {
   for (const auto& [call, score] : scores) {
     std::cout << "  " << scalar << ' ' << to_string(call) << ": right " << score.right << " (worst error "
@@ -247,17 +258,26 @@ TEST_CASE("no call of a random sequence gives a wrong answer as a success", "[pr
   const long first = from_environment("PROXLQ_PROPERTY_FIRST", 0);
   const long count = from_environment("PROXLQ_PROPERTY_COUNT", 600);
   Scores of_double, of_float;
-  for (long index = first; index < first + count; ++index) {
-    const Script script = draw_script(index);
-    Player<double> in_double(script, of_double);
-    Player<float> in_float(script, of_float);
-    for (const Step& step : script.steps) {
-      const auto number = &step - script.steps.data();
-      CAPTURE(index, number, to_string(step.call), to_string(step.verdict.truth), script.options.legs);
-      in_double.play(step), in_float.play(step);
-    }
-  }
+  for (long index = first; index < first + count; ++index) play_script(index, of_double, of_float);
   conclude("double", of_double, 0.001), conclude("float", of_float, 0.02);
+}
+
+TEST_CASE("a dense step does not pivot in silence on a cost-to-go that is rounding") {
+  Scores of_double, of_float;
+  for (const long index : {7023357, 7032920, 7044099}) play_script(index, of_double, of_float);
+  CHECK(of_double[Call::sweep].right > 0);
+}
+
+TEST_CASE("a cut does not borrow the terminal weight of a state that ends before it") {
+  Scores of_double, of_float;
+  play_script(7050815, of_double, of_float);
+  CHECK(of_float[Call::gains].right > 0);
+}
+
+TEST_CASE("what is left of a light row does not overflow the cost-to-go in float") {
+  Scores of_double, of_float;
+  play_script(7024535, of_double, of_float);
+  CHECK(of_float[Call::gains].right > 0);
 }
 
 }  // namespace proxlq::test

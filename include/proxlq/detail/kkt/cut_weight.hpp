@@ -10,6 +10,15 @@
 
 namespace proxlq::detail {
 
+/// Whether state i of stage `cut` is passed on, and all later stages have the same states.
+template <class Scalar>
+bool reaches_the_end(const System<Scalar>& system, Index cut, Index i) {
+  for (Index t = cut; t < system.shape.horizon(); ++t) {
+    if (system.shape[t].next != system.shape[t].nx) return false;
+  }
+  return system.kernels.magnitude(view(system.data(cut).A).column(i)) > 0;
+}
+
 /// A weight for state i of stage `cut`, which has none of its own: what it passes on to the weighted states of the
 /// next stage, or else its terminal weight, but no more than it costs the controls before it to move it.
 template <class Scalar>
@@ -23,7 +32,7 @@ Scalar borrowed_weight(const System<Scalar>& system, Index cut, Index i) {
     const Scalar pivot = stage.E.size() != 0 ? stage.E(k, k) : 1;
     if (pivot != 0) weight += std::abs(stages[at + 1].Q(k, k)) * (stage.A(k, i) / pivot) * (stage.A(k, i) / pivot);
   }
-  if (weight == 0 && stages.back().q.size() == stage.q.size()) weight = std::abs(stages.back().Q(i, i));
+  if (weight == 0 && reaches_the_end(system, cut, i)) weight = std::abs(stages.back().Q(i, i));
   Scalar ease = 0;
   for (Index j = 0; j < before.r.size() && before.E.size() == 0; ++j) {
     ease += ratio_or_zero(before.B(i, j) * before.B(i, j), before.R(j, j));

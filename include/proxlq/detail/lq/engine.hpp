@@ -35,16 +35,16 @@ class Engine {
     const System<Scalar> system = kkt_.system(problem);
     const VectorPass<Scalar> pass = solution != nullptr ? pass_of(system, *solution) : VectorPass<Scalar>{};
     Outcome outcome = kkt_.factor(system, solution != nullptr ? &pass : nullptr, kkt_.legs(), true);
-    int iterations = 0;
+    has_rough_factors_ = false;
     if (!outcome && (outcome.status == Status::inaccurate || schedule(system).may_help(outcome.status))) {
       if (solution != nullptr) return settle(problem, *solution);
-      const RefinementResult<Scalar> verdict =
+      const RefinementResult<Scalar> refined =
           schedule(system).factor_for_any_terms(kkt_.legs(), kkt_.options().max_iterations);
-      outcome = verdict.outcome, iterations = verdict.iterations;
+      outcome = refined.outcome, has_rough_factors_ = outcome && are_rough(problem, refined.iterations);
     }
     if (outcome && solution == nullptr) outcome = check_first_stage();
     outcome = checked_against_weights(system, kkt_.workspace(), outcome);
-    finish(problem, outcome, iterations);
+    has_factors_ = static_cast<bool>(outcome);
     return report(problem, outcome, legs());
   }
 
@@ -78,21 +78,21 @@ class Engine {
     read_solution(shape(), solution, answer().data);
     const BackwardError<Scalar> before = refinement_.measure(system, kkt_, centre_.offset());
     if (before.non_finite >= 0) return report_non_finite(problem, solution, before.non_finite);
-    RefinementResult<Scalar> verdict = refine_answer(system, centre_.offset(), before);
-    const BackwardError<Scalar>& after = verdict.error;
+    RefinementResult<Scalar> refined = refine_answer(system, centre_.offset(), before);
+    const BackwardError<Scalar>& after = refined.error;
     const bool was_good = before.worst() <= refinement_.tolerance();
     const bool no_larger = after.absolute <= before.absolute;
     const bool better =
-        verdict.outcome ? !was_good || no_larger : after.non_finite < 0 && no_larger && after.worst() < before.worst();
+        refined.outcome ? !was_good || no_larger : after.non_finite < 0 && no_larger && after.worst() < before.worst();
     if (better) {
       write_solution(shape(), answer().data, solution);
     } else {
-      verdict.error = before;
+      refined.error = before;
     }
-    if (!was_good && try_other_factors(system, centre_.offset(), verdict) && verdict.outcome) {
+    if (!was_good && try_other_factors(system, centre_.offset(), refined) && refined.outcome) {
       write_solution(shape(), answer().data, solution);
     }
-    return report(problem, verdict, legs());
+    return report(problem, refined, legs());
   }
 
   /// The whole horizon's P_t, of which the upper triangle may be missing, and its K_t'.
@@ -193,9 +193,15 @@ class Engine {
     return matches(problem);
   }
 
-  void finish(const Problem<Scalar>& problem, const Outcome& outcome, int iterations) {
-    has_factors_ = static_cast<bool>(outcome);
-    has_rough_factors_ = kkt_.system(problem).mu.proximal_level > 0 || (iterations > 1 && shape().has_stage_rows());
+  /// Whether further answers from the factors must be refined, after one that took these iterations.
+  bool are_rough(const Problem<Scalar>& problem, int iterations) {
+    const System<Scalar> system = kkt_.system(problem);
+    bool rough = system.mu.proximal_level > 0 || (iterations > 1 && shape().has_stage_rows());
+    FactorStore<Scalar>& store = kkt_.factors().stages;
+    for (Index t = 0; t < shape().horizon() && !rough; ++t) {
+      rough = store[t].is_dense && lacks_weight<Scalar>(store[t + 1].P(), system.hessian(t + 1).Q, system.mu.hessian);
+    }
+    return rough;
   }
 
   Index legs() const { return kkt_.legs_used(); }
@@ -221,11 +227,12 @@ class Engine {
   /// Solves the problem with the kept regularisation to full accuracy.
   PROXLQ_NOINLINE Result settle(const Problem<Scalar>& problem, Solution<Scalar>& solution) {
     const System<Scalar> system = kkt_.system(problem);
-    RefinementResult<Scalar> verdict = schedule(system).solve(kkt_.legs(), kkt_.options().max_iterations);
-    verdict.outcome = checked_against_weights(system, kkt_.workspace(), verdict.outcome);
-    finish(problem, verdict.outcome, verdict.iterations);
-    if (verdict.outcome) write_solution(shape(), answer().data, solution);
-    return report(problem, verdict, legs());
+    RefinementResult<Scalar> refined = schedule(system).solve(kkt_.legs(), kkt_.options().max_iterations);
+    refined.outcome = checked_against_weights(system, kkt_.workspace(), refined.outcome);
+    has_factors_ = static_cast<bool>(refined.outcome);
+    has_rough_factors_ = has_factors_ && are_rough(problem, refined.iterations);
+    if (refined.outcome) write_solution(shape(), answer().data, solution);
+    return report(problem, refined, legs());
   }
 
   /// Solves for `input`, or else the problem's own linear terms, and refines if the factors are rough.
@@ -233,21 +240,21 @@ class Engine {
     const VectorPass<Scalar> pass{&system.problem, input, nullptr, answer().data};
     const Outcome outcome = kkt_.solve(system, pass);
     if (!outcome || !has_rough_factors_) return report(system.problem, outcome, legs());
-    RefinementResult<Scalar> verdict = refine_answer(system, offset, refinement_.measure(system, kkt_, offset));
-    try_other_factors(system, offset, verdict);
-    return report(system.problem, verdict, legs());
+    RefinementResult<Scalar> refined = refine_answer(system, offset, refinement_.measure(system, kkt_, offset));
+    try_other_factors(system, offset, refined);
+    return report(system.problem, refined, legs());
   }
 
   /// A proximal level that served other linear terms may be too large for these. Returns whether it has solved anew.
   PROXLQ_NOINLINE bool try_other_factors(const System<Scalar>& system, const Scalar* offset,
-                                         RefinementResult<Scalar>& verdict) {
-    const int spent = verdict.iterations, left = kkt_.options().max_iterations - spent;
-    if (!has_rough_factors_ || left == 0 || !(verdict.slow || verdict.outcome.status == Status::inaccurate))
+                                         RefinementResult<Scalar>& refined) {
+    const int spent = refined.iterations, left = kkt_.options().max_iterations - spent;
+    if (!has_rough_factors_ || left == 0 || !(refined.slow || refined.outcome.status == Status::inaccurate))
       return false;
-    verdict = RegularizationSchedule<Scalar>(system, kkt_, refinement_, offset).solve_aside(kkt_.legs(), left);
-    const Status status = verdict.outcome.status;  // The matrices are known to factor.
-    if (status == Status::singular || status == Status::not_convex) verdict.outcome.status = Status::inaccurate;
-    verdict.iterations += spent;
+    refined = RegularizationSchedule<Scalar>(system, kkt_, refinement_, offset).solve_aside(kkt_.legs(), left);
+    const Status status = refined.outcome.status;  // The matrices are known to factor.
+    if (status == Status::singular || status == Status::not_convex) refined.outcome.status = Status::inaccurate;
+    refined.iterations += spent;
     return true;
   }
 

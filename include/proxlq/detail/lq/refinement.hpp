@@ -98,39 +98,39 @@ class Refinement {
                                                const Scalar* offset, const BackwardError<Scalar>& start, int budget,
                                                Scalar patience) {
     const VectorPass<Scalar> pass{nullptr, residual().data, nullptr, step().data};
-    RefinementResult<Scalar> verdict{{}, start};
-    BackwardError<Scalar>& error = verdict.error;
+    RefinementResult<Scalar> refined{{}, start};
+    BackwardError<Scalar>& error = refined.error;
     Least least{start.primal.squares, start.dual.squares};
     Scalar moved = error.absolute == 0 ? 0 : 1;  // the last step, relative to the iterate
     Wide rate = 0;                               // of the constraints' residual, where that is still too large
     const Scalar step_goal = system.mu.proximal_level > 0 ? goal_ : tolerance_;
-    while (verdict.iterations < budget && error.absolute != 0 && error.non_finite < 0) {
-      ++verdict.iterations;
+    while (refined.iterations < budget && error.absolute != 0 && error.non_finite < 0) {
+      ++refined.iterations;
       const Outcome outcome = kkt.solve(system, pass);
-      if (!outcome) return {{Status::inaccurate, outcome.stage}, error, verdict.iterations};
+      if (!outcome) return {{Status::inaccurate, outcome.stage}, error, refined.iterations};
       const Scalar length = relative_length(error, kkt.shares(), system.shape, table_, step().data);
       kkt.algebra().add_scaled(iterate(), iterate(), 1, step());
       const RowErrors<Scalar> before = error.primal;
       error = measure(system, kkt, offset);
       rate = rate_of(before, error);
       const Scalar previous = std::exchange(moved, length);
-      const Scalar shrink = verdict.iterations > 1 && moved < previous ? ratio_or_zero(moved, previous) : 1;
+      const Scalar shrink = refined.iterations > 1 && moved < previous ? ratio_or_zero(moved, previous) : 1;
       if (error.worst() <= goal_ && moved * shrink <= step_goal && moved <= step_tolerance()) break;
       if (!progress(least, error, moved > step_goal ? moved : least.moved, patience)) break;
     }
-    if (error.absolute == 0 && verdict.iterations > 0) moved = smaller(moved, tolerance_);
-    conclude(system, verdict, moved, rate, patience);
-    if (verdict.outcome && !is_determined(system, kkt, error)) {
-      verdict.outcome = {Status::inaccurate, error.worst_stage()};
-      verdict.slow = false;
+    if (error.absolute == 0 && refined.iterations > 0) moved = smaller(moved, tolerance_);
+    conclude(system, refined, moved, rate, patience);
+    if (refined.outcome && !is_determined(system, kkt, error)) {
+      refined.outcome = {Status::inaccurate, error.worst_stage()};
+      refined.slow = false;
     }
     if (system.mu.proximal_level > 0 && error.non_finite < 0 && error.primal.relative > tolerance_ &&
         is_contradictory(system, kkt, offset)) {
-      verdict.outcome = {Status::infeasible, error.primal.stage};
-      verdict.slow = false;
+      refined.outcome = {Status::infeasible, error.primal.stage};
+      refined.slow = false;
     }
-    if (verdict.slow) measure(system, kkt, offset);  // `tighten` needs the residual
-    return verdict;
+    if (refined.slow) measure(system, kkt, offset);  // `tighten` needs the residual
+    return refined;
   }
 
   /// Shrinks the scales, and with them the proximal level, of the constraint rows that hold most of the residual.
@@ -208,18 +208,18 @@ class Refinement {
   }
 
   /// A small residual is not enough: the last step, which estimates the error, must be small as well.
-  void conclude(const System<Scalar>& system, RefinementResult<Scalar>& verdict, Scalar moved, Wide rate,
+  void conclude(const System<Scalar>& system, RefinementResult<Scalar>& refined, Scalar moved, Wide rate,
                 Scalar patience) const {
-    const BackwardError<Scalar>& error = verdict.error;
-    verdict.settled = moved <= step_tolerance();
+    const BackwardError<Scalar>& error = refined.error;
+    refined.settled = moved <= step_tolerance();
     if (error.non_finite >= 0) {
-      verdict.outcome = {verdict.iterations == 0 ? Status::not_finite : Status::inaccurate, error.non_finite};
+      refined.outcome = {refined.iterations == 0 ? Status::not_finite : Status::inaccurate, error.non_finite};
       return;
     }
-    verdict.slow = system.mu.proximal_level > 0 && rate >= patience && rate < kRising &&
+    refined.slow = system.mu.proximal_level > 0 && rate >= patience && rate < kRising &&
                    error.dual.relative <= std::sqrt(tolerance_);
 
-    if (!(error.worst() <= tolerance_ && verdict.settled)) verdict.outcome = {Status::inaccurate, error.worst_stage()};
+    if (!(error.worst() <= tolerance_ && refined.settled)) refined.outcome = {Status::inaccurate, error.worst_stage()};
   }
 
   /// Where rows cannot all hold, the multipliers grow by equal steps while the residual stands. Overwrites both.

@@ -39,8 +39,8 @@ class RegularizationSchedule {
   PROXLQ_COLD RefinementResult<Scalar> factor_for_any_terms(Index legs, int budget) {
     offset_ = refinement_.make_probe(system_, kkt_);
     system_.homogeneous = true;
-    const RefinementResult<Scalar> verdict = solve(legs, budget);
-    if (verdict.outcome || !kkt_.has_rows()) return verdict;
+    const RefinementResult<Scalar> refined = solve(legs, budget);
+    if (refined.outcome || !kkt_.has_rows()) return refined;
     refinement_.forget_scaling();
     Outcome first;
     for (const Scalar proximal_level : kLevels) {
@@ -55,24 +55,24 @@ class RegularizationSchedule {
   /// Solves as if there were no factors, for linear terms that the proximal ones do not serve. It then makes those
   /// again, so that no later answer depends on this call.
   PROXLQ_COLD RefinementResult<Scalar> solve_aside(Index legs, int budget) {
-    RefinementResult<Scalar> verdict;
+    RefinementResult<Scalar> refined;
     kkt_.factor_aside(system_, refinement_.scales().data, [&] {
       refinement_.save_scaling(), refinement_.forget_scaling();
-      verdict = solve(legs, budget);
+      refined = solve(legs, budget);
       refinement_.restore_scaling(system_);
     });
-    return verdict;
+    return refined;
   }
 
   /// Leaves the solution in the refinement's iterate. If the legs do not get there, the serial recursion decides.
   PROXLQ_NOINLINE RefinementResult<Scalar> solve(Index legs, int budget) {
-    RefinementResult<Scalar> verdict = try_levels(legs, budget);
-    if (!verdict.outcome && used_legs_) {
+    RefinementResult<Scalar> refined = try_levels(legs, budget);
+    if (!refined.outcome && used_legs_) {
       refinement_.forget_scaling();
-      verdict = try_levels(1, budget);
+      refined = try_levels(1, budget);
     }
-    verdict.iterations = iterations_;
-    return verdict;
+    refined.iterations = iterations_;
+    return refined;
   }
 
  private:
@@ -81,12 +81,12 @@ class RegularizationSchedule {
   static constexpr int kTightenings = 8;
 
   struct Attempt {
-    RefinementResult<Scalar> verdict;
+    RefinementResult<Scalar> refined;
     bool factored = false;
   };
 
-  static bool is_decided(const RefinementResult<Scalar>& verdict) {
-    return verdict.outcome || verdict.outcome.status == Status::infeasible;
+  static bool is_decided(const RefinementResult<Scalar>& refined) {
+    return refined.outcome || refined.outcome.status == Status::infeasible;
   }
 
   /// False if some stage is sure to be singular without a proximal level.
@@ -117,11 +117,11 @@ class RegularizationSchedule {
       const BackwardError<Scalar> error = refinement_.measure(system_, kkt_, offset_, false);
       if (refinement_.is_final(error)) return {{{}, error}, true};
     }
-    const RefinementResult<Scalar> verdict =
+    const RefinementResult<Scalar> refined =
         refinement_.run(system_, kkt_, offset_, refinement_.measure(system_, kkt_, offset_), budget_, Scalar(0.5));
-    iterations_ += verdict.iterations;
-    budget_ -= verdict.iterations;
-    return {verdict, true};
+    iterations_ += refined.iterations;
+    budget_ -= refined.iterations;
+    return {refined, true};
   }
 
   PROXLQ_NOINLINE RefinementResult<Scalar> try_levels(Index legs, int budget) {
@@ -129,14 +129,14 @@ class RegularizationSchedule {
     Attempt exact;
     if (may_be_exact()) {
       exact = attempt(0, legs);
-      const Status status = exact.verdict.outcome.status;
+      const Status status = exact.refined.outcome.status;
       // Rows that are nearly dependent can fake a `not_convex` too, so it is not final.
-      if (status == Status::success || status == Status::not_finite || !kkt_.has_rows()) return exact.verdict;
+      if (status == Status::success || status == Status::not_finite || !kkt_.has_rows()) return exact.refined;
     }
-    RefinementResult<Scalar> refusal = exact.verdict;
+    RefinementResult<Scalar> refusal = exact.refined;
     bool hastened = false;
     for (const Scalar proximal_level : kLevels) {
-      RefinementResult<Scalar> last = attempt(proximal_level, legs).verdict;
+      RefinementResult<Scalar> last = attempt(proximal_level, legs).refined;
       if (last.slow) {
         // Rounding can make rows look slow. It then spoils the gradient as well, and another level may mend both.
         const bool may_be_rounding = last.error.dual.relative > refinement_.tolerance();
@@ -157,29 +157,29 @@ class RegularizationSchedule {
   /// Rows are slow if their mu is large beside how far the controls can move them. Scales that know that reach are the
   /// first answer. They are too fine where the reach is mere rounding, and so the plain ones get the second turn.
   PROXLQ_COLD RefinementResult<Scalar> speed_up_slow_rows(Scalar proximal_level, Index legs) {
-    RefinementResult<Scalar> verdict;
+    RefinementResult<Scalar> refined;
     for (const bool reachable : {true, false}) {
       refinement_.forget_scaling();
       refinement_.find_scaling(system_, kkt_, reachable);
-      verdict = attempt(proximal_level, legs).verdict;
-      if (verdict.slow) verdict = tighten(verdict, proximal_level, legs, reachable);
-      if (is_decided(verdict) || budget_ == 0) break;
+      refined = attempt(proximal_level, legs).refined;
+      if (refined.slow) refined = tighten(refined, proximal_level, legs, reachable);
+      if (is_decided(refined) || budget_ == 0) break;
     }
-    return verdict;
+    return refined;
   }
 
   /// Slow rows get a smaller mu, again and again. Even a slow success is checked in this way, as its
   /// small steps may be creeping toward a distant answer.
-  PROXLQ_COLD RefinementResult<Scalar> tighten(RefinementResult<Scalar> verdict, Scalar proximal_level, Index legs,
+  PROXLQ_COLD RefinementResult<Scalar> tighten(RefinementResult<Scalar> refined, Scalar proximal_level, Index legs,
                                                bool reachable) {
-    bool harmless = static_cast<bool>(verdict.outcome);  // what is left of the residual may be the data's own rounding
+    bool harmless = static_cast<bool>(refined.outcome);  // what is left of the residual may be the data's own rounding
     for (int round = 0; round < kTightenings && budget_ > 0; ++round) {
       refinement_.tighten(system_);
       const Attempt last = attempt(proximal_level, legs);
-      const RefinementResult<Scalar>& next = last.verdict;
+      const RefinementResult<Scalar>& next = last.refined;
       if ((next.outcome && !next.slow) || next.outcome.status == Status::infeasible) return next;
-      if (last.factored && !next.outcome && (verdict.outcome || next.error.worst() < verdict.error.worst() / 100)) {
-        verdict = next;
+      if (last.factored && !next.outcome && (refined.outcome || next.error.worst() < refined.error.worst() / 100)) {
+        refined = next;
       }
       if (!next.slow) break;
       harmless = harmless && next.settled;
@@ -187,10 +187,10 @@ class RegularizationSchedule {
     if (harmless) {
       refinement_.forget_scaling();
       refinement_.find_scaling(system_, kkt_, reachable);
-      return attempt(proximal_level, legs).verdict;
+      return attempt(proximal_level, legs).refined;
     }
-    if (verdict.outcome) verdict.outcome = {Status::inaccurate, verdict.error.primal.stage};
-    return verdict;
+    if (refined.outcome) refined.outcome = {Status::inaccurate, refined.error.primal.stage};
+    return refined;
   }
 
   System<Scalar> system_;  ///< With the proximal level that was last tried.

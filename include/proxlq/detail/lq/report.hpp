@@ -48,12 +48,12 @@ Result report(const Problem<Scalar>& problem, const Outcome& outcome, Index legs
 }
 
 template <class Scalar>
-Result report(const Problem<Scalar>& problem, const RefinementResult<Scalar>& verdict, Index legs) {
-  Result result = report(problem, verdict.outcome, legs);
-  result.iterations = verdict.iterations;
+Result report(const Problem<Scalar>& problem, const RefinementResult<Scalar>& refined, Index legs) {
+  Result result = report(problem, refined.outcome, legs);
+  result.iterations = refined.iterations;
   if (result || result.status == Status::infeasible || result.status == Status::inaccurate) {
-    result.primal_residual = static_cast<double>(verdict.error.primal.relative);
-    result.dual_residual = static_cast<double>(verdict.error.dual.relative);
+    result.primal_residual = static_cast<double>(refined.error.primal.relative);
+    result.dual_residual = static_cast<double>(refined.error.dual.relative);
   }
   return result;
 }

@@ -8,6 +8,18 @@
 
 namespace proxlq::detail {
 
+/// The dense step chooses its pivots by the next P's diagonal. Where no weight of the data stands behind an entry of
+/// it, that may be rounding, and the step then divides by it.
+template <class Scalar>
+bool lacks_weight(View<const Scalar> next_P, View<const Scalar> next_Q, Scalar shift) {
+  bool lacks = false;
+  for (Index i = 0; i < next_P.cols; ++i) {
+    const Scalar weight = std::abs(next_Q(i, i)) + shift;
+    lacks |= weight == 0 || std::abs(next_P(i, i)) < kExactRowPivot<Scalar> * weight;
+  }
+  return lacks;
+}
+
 /// Whether a control's pivot may be rounding that the factorization cannot see: that of an earlier small pivot, or of a
 /// next P that is itself what a cancellation left. A pivot is beyond doubt if it is not far below a weight of the data:
 /// the control's own, or else those of the states that it drives. `next_Q` is the next stage's.
@@ -17,6 +29,7 @@ PROXLQ_NOINLINE bool has_doubtful_pivot(const Algebra<Scalar>& algebra, const St
   const StageShape& shape = task.shape;
   const View<const Scalar> R = task.hessian().R;
   if (task.factors.is_dense) {
+    if (lacks_weight<Scalar>(task.next_P(), next_Q, task.mu.hessian)) return true;
     const View<Scalar> L = algebra.padding().matrix(task.work.scratch(), shape.nu, shape.nu);
     algebra.copy(L, R), task.mu.add_shifts(L, shape.u());
     return !algebra.square_root(L, task.work.vector(ScratchVector::first, shape.nu), L, kExactRowPivot<Scalar>);

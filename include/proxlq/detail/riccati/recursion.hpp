@@ -103,7 +103,7 @@ class Recursion {
     if (!PROXLQ_RARELY(has_exact_row || !has_weighty_pivots(task))) return false;
     return apart([this, t] {
       const StageTask<Scalar> again = task_of(t);
-      return (again.shape.nu > 0 && has_doubtful_pivot(algebra_, again, system_.hessian(t + 1).Q)) ||
+      return (t < system_.shape.horizon() && has_doubtful_pivot(algebra_, again, system_.hessian(t + 1).Q)) ||
              (t > 0 && has_towering_row(again));
     });
   }

@@ -160,8 +160,10 @@ class WeightedRows {
   WeightedRow& at(Index i) { return rows_[static_cast<std::size_t>(i)]; }
   Vec errors(const WeightedRow& row) { return {entries(row).data + stride_, size_}; }
 
+  /// An entry of a weighted row also counts as zero if dividing by it would make the row's mu overflow.
   bool is_rounding(const WeightedRow& row, Index j) {
-    return std::abs(entries(row)[j]) <= larger(least_entry(), row.exact ? kRounding * std::abs(errors(row)[j]) : 0);
+    const Scalar least = row.exact ? kRounding * std::abs(errors(row)[j]) : least_entry() * std::sqrt(row.mu);
+    return std::abs(entries(row)[j]) <= larger(least_entry(), least);
   }
 
   /// The data's own rounding need not be in proportion to each entry, so what is left of a row is also judged whole.
