@@ -93,9 +93,9 @@ class BatchSolution(Plan):
         parts = {"x": x, "u": u, "costate": costate, "multiplier": multiplier}
         loss = read_loss(self._data, self._flat, {**parts, "terminal_multiplier": terminal_multiplier})
         counts, success = np.any(loss != 0, axis=1), self.success
-        crew = to_settings(processors(), threads=threads).threads
+        team = to_settings(processors(), threads=threads).threads
         wanted = (counts & success).tolist()
-        gradients, outcomes = differentiate(self._data, self._flat, loss, wanted, wrt, self._tolerance, crew)
+        gradients, outcomes = differentiate(self._data, self._flat, loss, wanted, wrt, self._tolerance, team)
         failed = counts & ~np.array([outcome.answered for outcome in outcomes], bool)
         for name, gradient in gradients.items() if failed.any() else ():
             for part in gradient if isinstance(gradient, list) else [gradient]:

@@ -19,7 +19,11 @@ _CPP_NAMES = {
     "rows.lower": "g_min",
     "rows.upper": "g_max",
     "rows.soft": "g_soft",
-    **{f"{of}.{part}": f"{of}_{name}" for of in "xu" for part, name in [("lower", "min"), ("upper", "max"), ("soft", "soft")]},
+    **{
+        f"{of}.{part}": f"{of}_{name}"
+        for of in "xu"
+        for part, name in [("lower", "min"), ("upper", "max"), ("soft", "soft")]
+    },
     "the Hessian (Regularization::hessian, or the last argument of solve)": "Q and R",
     "the Hessian": "Q and R",
     "lengthen the horizon, or soften the rows with a mu in sweep": "or lengthen the horizon",

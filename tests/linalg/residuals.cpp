@@ -6,9 +6,9 @@
 namespace proxlq::test {
 namespace {
 
-/// A long vector, in the reference's order.
+/// A stacked vector, in the reference's order.
 template <class Scalar>
-Point to_point(const detail::Shape& shape, const Problem<Scalar>& problem, const Scalar* z) {
+Point to_point(const detail::KktShape& shape, const Problem<Scalar>& problem, const Scalar* z) {
   Solution<Scalar> parts(problem);
   detail::write_solution(shape, z, parts);
   return flatten(parts);
@@ -30,7 +30,7 @@ void check_product(InstructionSet set, const Dims& dims, bool some_implicit) {
 
   const Bench<Scalar> k(set);
   const Problem<Scalar> problem = cast<Scalar>(data);
-  detail::Shape shape;
+  detail::KktShape shape;
   shape.assign(problem);
   const Dense zero = Dense::Zero(shape.unknowns(), 1);
   auto z = k.exact(random_dense(shape.unknowns(), 1)), sums = k.exact(zero), terms = k.exact(zero);

@@ -144,6 +144,7 @@ class Engine {
       changed_sizes(call);
     }
     if (!lacks_gains) return;
+    refinement_.find_scaling(kkt_.system(problem), kkt_);
     kkt_.find_exact_gains(kkt_.system(problem), refinement_.scales().data,
                           [](Index /*t*/, ConstrainedRecursion<Scalar>& /*recursion*/) {});
   }

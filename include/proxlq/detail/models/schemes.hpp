@@ -15,7 +15,7 @@ template <class Size>
 class Rk4 final : public IntegratedStage<Size, 4> {
   using Base = IntegratedStage<Size, 4>;
   using Base::dt, Base::x1, Base::xu, Base::xx, Base::xz, Base::zz;
-  using typename Base::Derivatives, typename Base::Memory, typename Base::Point, typename Base::Scalar;
+  using typename Base::Derivatives, typename Base::IntegratorScratch, typename Base::Point, typename Base::Scalar;
 
  public:
   Rk4(typename Base::Continuous model, nonlinear::ModelPtr<Scalar> terms, Scalar step)
@@ -25,7 +25,7 @@ class Rk4 final : public IntegratedStage<Size, 4> {
   static constexpr std::array<Scalar, 4> node{0, Scalar(0.5), Scalar(0.5), 1};
   static constexpr std::array<Scalar, 4> weight{Scalar(1) / 6, Scalar(1) / 3, Scalar(1) / 3, Scalar(1) / 6};
 
-  void advance(const Point& at, Vector<Scalar>& next, Memory& memory) const override {
+  void advance(const Point& at, Vector<Scalar>& next, IntegratorScratch& memory) const override {
     x1(memory.step).setZero();
     memory.samples[0].x = at.x;
     for (std::size_t i = 0; i < 4; ++i) {
@@ -40,7 +40,7 @@ class Rk4 final : public IntegratedStage<Size, 4> {
     this->move(at.x, memory.step, next);
   }
 
-  void linearize(const Point& at, Derivatives& out, Memory& memory) const override {
+  void linearize(const Point& at, Derivatives& out, IntegratorScratch& memory) const override {
     auto slope = xz(memory.slope);  // The Jacobian of k_i.
     slope << xx(memory.samples[0].A), xu(memory.samples[0].B);
     xz(memory.sum) = dt() * weight[0] * slope;
@@ -57,7 +57,7 @@ class Rk4 final : public IntegratedStage<Size, 4> {
   }
 
   /// The sum over samples of Z' H Z, where Z = d(x_i, u) / d(x, u) and H is the Hessian of adjoint_i . rate.
-  bool curve(const Point& at, Matrix<Scalar>& hessian, Memory& memory) const override {
+  bool curve(const Point& at, Matrix<Scalar>& hessian, IntegratorScratch& memory) const override {
     const Index nx = memory.weights.size();
     const Index nu = at.u.size();
     Vector<Scalar>& adjoint = memory.samples[0].step;  // The first sample takes no step.
@@ -85,7 +85,7 @@ template <class Size>
 class SemiImplicitEuler final : public IntegratedStage<Size, 1> {
   using Base = IntegratedStage<Size, 1>;
   using Base::dt, Base::x1, Base::xu, Base::xx, Base::xz, Base::zz;
-  using typename Base::Derivatives, typename Base::Memory, typename Base::Point, typename Base::Scalar;
+  using typename Base::Derivatives, typename Base::IntegratorScratch, typename Base::Point, typename Base::Scalar;
 
  public:
   SemiImplicitEuler(typename Base::Continuous model, nonlinear::ModelPtr<Scalar> terms, Scalar step)
@@ -96,7 +96,7 @@ class SemiImplicitEuler final : public IntegratedStage<Size, 1> {
   }
 
  private:
-  void advance(const Point& at, Vector<Scalar>& next, Memory& memory) const override {
+  void advance(const Point& at, Vector<Scalar>& next, IntegratorScratch& memory) const override {
     Sample<Scalar>& sample = memory.samples[0];
     sample.x = at.x;
     this->sample_rate(sample, at.u);
@@ -105,14 +105,14 @@ class SemiImplicitEuler final : public IntegratedStage<Size, 1> {
     this->move(at.x, memory.step, next);
   }
 
-  void linearize(const Point& at, Derivatives& out, Memory& memory) const override {
+  void linearize(const Point& at, Derivatives& out, IntegratorScratch& memory) const override {
     xz(memory.sum) << dt() * xx(memory.samples[0].A), dt() * xu(memory.samples[0].B);
     memory.sum.topRows(half_) += dt() * memory.sum.bottomRows(half_);
     this->chain_move(at.x, memory.step, memory.sum, memory);
     Base::split(memory.sum, out);
   }
 
-  bool curve(const Point& at, Matrix<Scalar>& hessian, Memory& memory) const override {
+  bool curve(const Point& at, Matrix<Scalar>& hessian, IntegratorScratch& memory) const override {
     x1(memory.weights) *= dt();
     memory.weights.tail(half_) += dt() * memory.weights.head(half_);
     if (!this->sample_curvature(memory.samples[0], at.u, memory.weights, memory)) return false;
@@ -128,14 +128,14 @@ template <class Size>
 class ImplicitMidpoint final : public IntegratedStage<Size, 1> {
   using Base = IntegratedStage<Size, 1>;
   using Base::dt, Base::x1, Base::xu, Base::xx;
-  using typename Base::Derivatives, typename Base::Memory, typename Base::Point, typename Base::Scalar;
+  using typename Base::Derivatives, typename Base::IntegratorScratch, typename Base::Point, typename Base::Scalar;
 
  public:
   ImplicitMidpoint(typename Base::Continuous model, nonlinear::ModelPtr<Scalar> terms, Scalar step)
       : Base(std::move(model), std::move(terms), step, nonlinear::Dynamics::residual) {}
 
  private:
-  void advance(const Point& at, Vector<Scalar>& phi, Memory& memory) const override {
+  void advance(const Point& at, Vector<Scalar>& phi, IntegratorScratch& memory) const override {
     Sample<Scalar>& middle = memory.samples[0];
     this->space().difference(at.x, at.next, memory.step);
     x1(middle.step) = x1(memory.step) / 2;
@@ -144,7 +144,7 @@ class ImplicitMidpoint final : public IntegratedStage<Size, 1> {
     x1(phi) = dt() * x1(middle.rate) - x1(memory.step);
   }
 
-  void linearize(const Point& at, Derivatives& out, Memory& memory) const override {
+  void linearize(const Point& at, Derivatives& out, IntegratorScratch& memory) const override {
     const Sample<Scalar>& middle = memory.samples[0];
     xu(out.B) = dt() * xu(middle.B);
     through_difference(at, nonlinear::Argument::first, out.A, memory);
@@ -155,7 +155,8 @@ class ImplicitMidpoint final : public IntegratedStage<Size, 1> {
   }
 
   /// The part of phi's Jacobian in x or next that passes through d.
-  void through_difference(const Point& at, nonlinear::Argument argument, Matrix<Scalar>& out, Memory& memory) const {
+  void through_difference(const Point& at, nonlinear::Argument argument, Matrix<Scalar>& out,
+                          IntegratorScratch& memory) const {
     const Sample<Scalar>& middle = memory.samples[0];
     xx(memory.square).setIdentity();
     this->space().chain_difference(at.x, at.next, argument, memory.square);
@@ -165,7 +166,7 @@ class ImplicitMidpoint final : public IntegratedStage<Size, 1> {
   }
 
   /// Each of x and next moves the midpoint by half.
-  bool curve(const Point& at, Matrix<Scalar>& hessian, Memory& memory) const override {
+  bool curve(const Point& at, Matrix<Scalar>& hessian, IntegratorScratch& memory) const override {
     x1(memory.weights) *= dt();
     if (!this->sample_curvature(memory.samples[0], at.u, memory.weights, memory)) return false;
     const Index nx = memory.weights.size();
