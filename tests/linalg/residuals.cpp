@@ -34,7 +34,7 @@ void check_product(InstructionSet set, const Dims& dims, bool some_implicit) {
   shape.assign(problem);
   const Dense zero = Dense::Zero(shape.unknowns(), 1);
   auto z = k.exact(random_dense(shape.unknowns(), 1)), sums = k.exact(zero), terms = k.exact(zero);
-  const detail::System<Scalar> system{problem, shape, k.table, {}, {}};
+  const detail::System<Scalar> system(problem, shape, k.table);
   const detail::KktProduct<Scalar> product(system, {z.data(), sums.data(), terms.data()});
   product.add_links(0, shape.horizon() + 1);
   for (Index t = 0; t <= shape.horizon(); ++t) product.add_rest(t);

@@ -268,15 +268,21 @@ TEST_CASE("a dense step does not pivot in silence on a cost-to-go that is roundi
   CHECK(of_double[Call::sweep].right > 0);
 }
 
+TEST_CASE("a sweep does not take rounding for the weight of a free start") {
+  Scores of_double, of_float;
+  for (const long index : {9044592, 9051928}) play_script(index, of_double, of_float);
+  CHECK(of_double[Call::sweep].wrong + of_float[Call::sweep].wrong == 0);
+}
+
 TEST_CASE("a cut does not borrow the terminal weight of a state that ends before it") {
   Scores of_double, of_float;
   play_script(7050815, of_double, of_float);
   CHECK(of_float[Call::gains].right > 0);
 }
 
-TEST_CASE("what is left of a light row does not overflow the cost-to-go in float") {
+TEST_CASE("the gains under rows survive entries near rounding, and rows of extreme weight") {
   Scores of_double, of_float;
-  play_script(7024535, of_double, of_float);
+  for (const long index : {7024535, 9013127, 9030475, 9048287}) play_script(index, of_double, of_float);
   CHECK(of_float[Call::gains].right > 0);
 }
 

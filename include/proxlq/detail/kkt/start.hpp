@@ -61,7 +61,10 @@ class Start {
       ldlt.scales()[rows + i] = std::sqrt(larger(std::abs(P(i, i)), std::abs(terms(i, i))));
     const Inertia inertia = ldlt.factor();
     const Status status = judge<Scalar>(inertia, rows, rows > 0 && mu.dynamics == 0 && mu.proximal_level == 0);
-    const bool is_weak = (is_merged || is_wary) && inertia.weakest < static_cast<double>(kExactRowPivot<Scalar>);
+    bool is_weak = (is_merged || is_wary) && inertia.weakest < static_cast<double>(kExactRowPivot<Scalar>);
+    for (Index i = 0; i < P.rows && is_wary; ++i) {
+      is_weak |= system.hessian(0).Q(i, i) == 0 && mu.hessian == 0;  // all of its P may be rounding
+    }
     return status == Status::success && is_weak ? Status::inaccurate : status;
   }
 

@@ -239,17 +239,26 @@ class ConstrainedRecursion {
     algebra_.copy(w, law);
   }
 
-  /// The true cost-to-go is infinite off the exact rows. They get the weight that leaves P half its digits on them.
+  Scalar largest_diagonal(View<const Scalar> P) const {
+    Scalar largest = 0;
+    for (Index j = 0; j < size_; ++j) largest = larger(largest, std::abs(P(j, j)));
+    return largest;
+  }
+
+  void add_rows(View<Scalar> P, bool exact, Scalar exact_weight) const {
+    for (Index i = 0; i < rows_.count(); ++i) {
+      const Vec a = rows_.entries(rows_[i]);
+      if (rows_[i].exact == exact) add_outer(P, exact ? exact_weight : 1 / rows_[i].mu, a, a);
+    }
+  }
+
+  /// The true cost-to-go is infinite off the exact rows. They get the weight that leaves W half its digits on them, and
+  /// no less than any other row has. Those rows may vanish on them, so they set no such margin.
   void sum_cost_to_go(View<Scalar> P) const {
     algebra_.copy(P, W());
-    for (const bool exact : {false, true}) {
-      Scalar largest = 1;
-      for (Index j = 0; j < size_; ++j) largest = larger(largest, std::abs(P(j, j)));
-      for (Index i = 0; i < rows_.count(); ++i) {
-        const Vec a = rows_.entries(rows_[i]);
-        if (rows_[i].exact == exact) add_outer(P, exact ? largest / kSqrtEpsilon<Scalar> : 1 / rows_[i].mu, a, a);
-      }
-    }
+    const Scalar size = largest_diagonal(P);
+    add_rows(P, false, 0);
+    add_rows(P, true, larger((size > kEpsilon<Scalar> ? size : 1) / kSqrtEpsilon<Scalar>, largest_diagonal(P)));
   }
 
   const System<Scalar>& system_;

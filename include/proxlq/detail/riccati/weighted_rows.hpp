@@ -115,6 +115,7 @@ class WeightedRows {
       if (at(i).exact && !at(0).exact) std::swap(at(i), at(0)), divide(algebra, at(0), entries(at(0))[j]);
       rotate(algebra, at(0), at(i), j);
     }
+    for (Index i = involved; i < count_; ++i) skip_rotation(at(0), at(i), j);
     remove(0);
     return &at(count_);
   }
@@ -135,7 +136,7 @@ class WeightedRows {
       std::swap(at(done), *std::min_element(&at(done), &at(count_ - 1) + 1, is_heavier));
       const Index j = leading_entry(at(done));
       for (Index i = done + 1; i < count_; ++i) {
-        if (!is_rounding(at(i), j)) rotate(algebra, at(done), at(i), j);
+        is_rounding(at(i), j) ? skip_rotation(at(done), at(i), j) : rotate(algebra, at(done), at(i), j);
         entries(at(i))[j] = 0;
       }
     }
@@ -212,6 +213,15 @@ class WeightedRows {
     algebra.add_scaled(a, a, share, b);
     if (pivot.exact) of_b[j] = 0, algebra.add_scaled(of_a, of_a, share, of_b);
     pivot.mu *= ratio_or_zero(other.mu, mu), other.mu = mu;
+  }
+
+  /// An entry that is taken for rounding may be a small multiple of the pivot after all. The rest of that multiple
+  /// stays in the row, and must then count as rounding too.
+  void skip_rotation(const WeightedRow& pivot, const WeightedRow& other, Index j) {
+    const Scalar l = entries(other)[j];
+    if (!pivot.exact || !other.exact || l == 0) return;
+    const Vec a = entries(pivot), of_b = errors(other);
+    for (Index k = 0; k < size_; ++k) of_b[k] += std::copysign(2 * l * a[k] / kRounding, of_b[k]);
   }
 
   Buffer<Scalar> memory_;  ///< A spare vector, and then the entries and the errors of each slot.
