@@ -56,7 +56,7 @@ Report report_of(const AnyResult& result, const char* block, Index entry) {
           measured(result.dual_residual)};
 }
 
-Report report_of(const Result& result) { return report_of(result, block_of(result), -1); }
+Report report_of(const Result& result) { return report_of(result, detail::block_of(result), -1); }
 Report report_of(const qp::Result& result) { return report_of(result, result.block, result.entry); }
 
 }  // namespace

@@ -23,9 +23,11 @@ struct Settings {
 
 struct Report {
   const char* status = "success";
-  const char* cause =
-      "";            ///< The block or limit at fault, by the package's keyword. A nonlinear solve gives a sentence.
-  Index entry = -1;  ///< Of that limit.
+
+  /// The block or limit at fault, by the package's keyword, and its entry. A nonlinear solve gives a sentence.
+  const char* cause = "";
+  Index entry = -1;
+
   bool answered = false;
   int iterations = 0;
   Index stage = -1;

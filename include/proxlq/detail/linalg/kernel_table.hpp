@@ -1,10 +1,10 @@
 // The contract of the kernels. Each instruction set fills in one table.
 #pragma once
 
-#include "proxlq/instruction_set.hpp"
 #include "proxlq/detail/linalg/elimination.hpp"
 #include "proxlq/detail/linalg/lookahead.hpp"
 #include "proxlq/detail/linalg/residual_part.hpp"
+#include "proxlq/instruction_set.hpp"
 
 namespace proxlq::detail {
 
