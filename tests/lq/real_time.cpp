@@ -79,7 +79,8 @@ std::size_t stack_use_of(std::function<void()> work) {
   const bool ran = pthread_create(&thread, &attributes, start, &work) == 0 && pthread_join(thread, nullptr) == 0;
   pthread_attr_destroy(&attributes);
   REQUIRE(ran);
-  return stack.end() - std::find_if(stack.begin(), stack.end(), [](unsigned char byte) { return byte != paint; });
+  const auto top = stack.end() - static_cast<std::ptrdiff_t>(page - padding);
+  return top - std::find_if(stack.begin(), top, [](unsigned char byte) { return byte != paint; });
 }
 
 }  // namespace
