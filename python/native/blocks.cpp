@@ -6,9 +6,9 @@
 namespace proxlq::detail::python {
 namespace {
 
-constexpr int kRangeParts = 4;
-
-int range_offset(BlockSlot slot) { return static_cast<int>(slot) - static_cast<int>(BlockSlot::first_range); }
+std::size_t range_offset(BlockSlot slot) {
+  return static_cast<std::size_t>(slot) - static_cast<std::size_t>(BlockSlot::first_range);
+}
 
 Matrix<double>& matrix_of(QpProblem& problem, BlockSlot slot, std::size_t t) {
   Stage<double>& s = problem.stages[t];
@@ -24,8 +24,7 @@ Vector<double>& vector_of(QpProblem& problem, BlockSlot slot, std::size_t t) {
   }
   qp::Limits<double>& limits = problem.limits[t];
   qp::Range<double>& range = *std::array{&limits.x, &limits.u, &limits.rows}[range_offset(slot) / kRangeParts];
-  const std::array parts{&range.lower, &range.upper, &range.soft_linear, &range.soft_quadratic};
-  return *parts[range_offset(slot) % kRangeParts];
+  return *parts_of(range)[range_offset(slot) % kRangeParts];
 }
 
 /// The rows and columns of a block, whether it is present or not.

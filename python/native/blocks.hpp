@@ -16,37 +16,18 @@ struct ProblemSizes {
   Index start = 0;          ///< The rows of G0.
 };
 
-/// Matrices, then vectors, then the four vectors of each of the three ranges.
+/// Matrices, then vectors, then the vectors of each of the three ranges.
 enum class BlockSlot { Q, S, R, A, B, E, C, D, G0, Gx, Gu, q, r, f, h, g0, first_range };
 
-constexpr std::array<const char*, 28> kSlotNames{"Q",
-                                                 "S",
-                                                 "R",
-                                                 "A",
-                                                 "B",
-                                                 "E",
-                                                 "C",
-                                                 "D",
-                                                 "G0",
-                                                 "Gx",
-                                                 "Gu",
-                                                 "q",
-                                                 "r",
-                                                 "f",
-                                                 "h",
-                                                 "g0",
-                                                 "x_min",
-                                                 "x_max",
-                                                 "x_soft_linear",
-                                                 "x_soft_quadratic",
-                                                 "u_min",
-                                                 "u_max",
-                                                 "u_soft_linear",
-                                                 "u_soft_quadratic",
-                                                 "g_min",
-                                                 "g_max",
-                                                 "g_soft_linear",
-                                                 "g_soft_quadratic"};
+// clang-format off
+#define PROXLQ_KEYWORDS_OF(range)                                                     \
+  range "_min", range "_max", range "_soft_linear", range "_soft_quadratic",          \
+  range "_min_soft_linear", range "_min_soft_quadratic", range "_max_soft_linear", range "_max_soft_quadratic"
+constexpr std::array kSlotNames{
+    "Q", "S", "R", "A", "B", "E", "C", "D", "G0", "Gx", "Gu", "q", "r", "f", "h", "g0",
+    PROXLQ_KEYWORDS_OF("x"), PROXLQ_KEYWORDS_OF("u"), PROXLQ_KEYWORDS_OF("g")};
+#undef PROXLQ_KEYWORDS_OF
+// clang-format on
 
 inline bool is_matrix(BlockSlot slot) { return slot < BlockSlot::q; }
 inline bool is_limit(BlockSlot slot) {

@@ -6,6 +6,7 @@
 #include <proxlq/parametric/parametric_solver.hpp>
 #include <proxlq/qp.hpp>
 #include <stdexcept>
+#include <utility>
 
 namespace proxlq::detail::python {
 namespace {
@@ -27,19 +28,31 @@ void read_flat(qp::Solution<double>& plan, const double* flat) {
 
 /// The package's keyword for a member of a Range.
 const char* keyword_of(LimitKind kind, RangePart part) {
-  constexpr std::array<const char*, 12> kKeywords{"x_min", "x_max", "x_soft_linear", "x_soft_quadratic",
-                                                  "u_min", "u_max", "u_soft_linear", "u_soft_quadratic",
-                                                  "g_min", "g_max", "g_soft_linear", "g_soft_quadratic"};
-  return kKeywords[4 * static_cast<std::size_t>(kind) + static_cast<std::size_t>(part)];
+  return kSlotNames[static_cast<std::size_t>(BlockSlot::first_range) + kRangeParts * static_cast<std::size_t>(kind) +
+                    static_cast<std::size_t>(part)];
 }
 
 /// The same for any block that a result names.
 const char* keyword_for(const char* block) {
-  for (int i = 0; i < 12; ++i) {
-    if (std::strcmp(block, name_of(LimitKind{i / 4}, RangePart{i % 4})) == 0)
-      return keyword_of(LimitKind{i / 4}, RangePart{i % 4});
+  for (const LimitKind kind : {LimitKind::x, LimitKind::u, LimitKind::rows}) {
+    for (std::size_t i = 0; i < kRangeParts; ++i) {
+      const auto part = static_cast<RangePart>(i);
+      if (std::strcmp(block, name_of(kind, part)) == 0) return keyword_of(kind, part);
+    }
   }
   return block;
+}
+
+/// Those that act on the next state and have unequal bounds, less the equalities on the controls.
+Index free_controls(const QpProblem& problem, std::size_t t) {
+  const Stage<double>& stage = problem.stages[t];
+  Index count = 0;
+  for (Index j = 0; j < stage.r.size(); ++j) {
+    const LimitValues<double> bounds = values_of(problem.limits[t].u, j);
+    count += bounds[0] != bounds[1] && !stage.B.col(j).isZero(0) ? 1 : 0;
+  }
+  for (Index i = 0; i < stage.D.rows(); ++i) count -= stage.D.row(i).isZero(0) ? 0 : 1;
+  return count;
 }
 
 template <class AnyResult>
@@ -102,6 +115,7 @@ void Session::configure(const Settings& settings) {
 void Session::load(const Piece& piece, Index member) {
   has_answer_ = false;
   has_limits_ = has_limits_ || is_limit(piece.slot);
+  has_new_matrices_ = has_new_matrices_ || is_matrix(piece.slot);
   load_piece(problem_, piece, member);
 }
 
@@ -109,6 +123,22 @@ void Session::shift() {
   problem_.shift();
   plan_.shift(problem_);
   has_answer_ = false;
+}
+
+void Session::shift_plan() {
+  const auto advance = [](std::vector<Vector<double>>& series, std::size_t end) {
+    for (std::size_t t = 0; t + 1 < end; ++t) {
+      if (series[t].size() == series[t + 1].size()) series[t] = series[t + 1];
+    }
+  };
+  for (auto* series : {&plan_.x, &plan_.costate, &plan_.x_multiplier}) advance(*series, series->size());
+  for (auto* series : {&plan_.u, &plan_.multiplier, &plan_.u_multiplier, &plan_.row_multiplier})
+    advance(*series, plan_.u.size());
+  has_answer_ = false;
+}
+
+bool Session::has_control_horizon() const {
+  return plan_.u.size() > 1 && free_controls(problem_, 0) > 0 && free_controls(problem_, plan_.u.size() - 1) <= 0;
 }
 
 Report Session::solve(bool warm_start) {
@@ -142,6 +172,7 @@ Report Session::solve_qp(bool warm_start) {
   options.time_limit = settings_.time_limit;
   options.warm_start = warm_start;
   options.stop = &stop_;
+  options.fixed_matrices = is_loop_ && !(std::exchange(has_new_matrices_, false) && solvers_->qp);
   if (!solvers_->qp) solvers_->qp.emplace(problem_, options);
   solvers_->qp->set_options(options);
   try {

@@ -51,6 +51,16 @@ class Session {
   void configure(const Settings& settings);
   void load(const Piece& piece, Index member);
   void shift();
+
+  /// Each entry of the plan takes that of the next stage, if their sizes agree.
+  void shift_plan();
+
+  /// Whether the horizon begins with free controls, and ends with stages that have none.
+  bool has_control_horizon() const;
+
+  /// More solves will follow, so the solver is to keep its work on matrices that do not change.
+  void expect_loop() { is_loop_ = true; }
+
   Report solve(bool warm_start);
 
   void read_plan(const double* flat);
@@ -79,7 +89,8 @@ class Session {
   std::unique_ptr<Solvers> solvers_;
   Index plan_size_ = 0;
   double work_ = 0;
-  bool has_limits_ = false, has_answer_ = false;
+  bool has_limits_ = false, has_answer_ = false, is_loop_ = false;
+  bool has_new_matrices_ = false;  ///< Since the last solve.
 };
 
 }  // namespace proxlq::detail::python

@@ -44,18 +44,24 @@ class LoopSolver {
   }
 
   /// The pieces are for the shifted problem.
-  void shift(const PiecesArgument& argument) {
+  void shift(const PiecesArgument& argument, bool stages) {
     const Use use = enter();
-    session().shift();
+    stages ? session().shift() : session().shift_plan();
     for (const Piece& piece : checked(argument)) session().load(piece, 0);
   }
 
-  nb::tuple solve(const PiecesArgument& argument, bool warm_start, const std::optional<Packed>& start,
+  bool has_control_horizon() {
+    const Use use = enter();
+    return session().has_control_horizon();
+  }
+
+  nb::tuple solve(const PiecesArgument& argument, bool warm_start, bool loop, const std::optional<Packed>& start,
                   const Output& plan) {
     const Use use = enter();
     const std::vector<Piece> pieces = checked(argument);
     double* const flat = checked_data(plan, session().plan_size(), "the plan");
     if (start) session().read_plan(checked_data(*start, session().plan_size(), "warm_start"));
+    if (loop) session().expect_loop();
     std::optional<Report> report;
     {
       Released released;
@@ -155,8 +161,9 @@ void bind_solver(nb::module_& module) {
       .def("configure", &LoopSolver::configure)
       .def("update", &LoopSolver::update)
       .def("shift", &LoopSolver::shift)
-      .def("solve", &LoopSolver::solve, nb::arg("pieces"), nb::arg("warm_start"), nb::arg("start").none(),
-           nb::arg("plan").noconvert())
+      .def("has_control_horizon", &LoopSolver::has_control_horizon)
+      .def("solve", &LoopSolver::solve, nb::arg("pieces"), nb::arg("warm_start"), nb::arg("loop"),
+           nb::arg("start").none(), nb::arg("plan").noconvert())
       .def("feedback", &LoopSolver::series<&Session::feedback>)
       .def("feedforward", &LoopSolver::series<&Session::feedforward>)
       .def("cost_to_go", &LoopSolver::series<&Session::cost_to_go>)

@@ -35,21 +35,37 @@ class OptionalBlocks(TypedDict, total=False):
     xf_max: ArrayLike | None
     x_soft_linear: Block | None
     x_soft_quadratic: Block | None
+    x_min_soft_linear: Block | None
+    x_min_soft_quadratic: Block | None
+    x_max_soft_linear: Block | None
+    x_max_soft_quadratic: Block | None
     u_min: Block | None
     u_max: Block | None
     u_soft_linear: Block | None
     u_soft_quadratic: Block | None
+    u_min_soft_linear: Block | None
+    u_min_soft_quadratic: Block | None
+    u_max_soft_linear: Block | None
+    u_max_soft_quadratic: Block | None
     Gx: Block | None
     Gu: Block | None
     g_min: Block | None
     g_max: Block | None
     g_soft_linear: Block | None
     g_soft_quadratic: Block | None
+    g_min_soft_linear: Block | None
+    g_min_soft_quadratic: Block | None
+    g_max_soft_linear: Block | None
+    g_max_soft_quadratic: Block | None
     Gf: ArrayLike | None
     gf_min: ArrayLike | None
     gf_max: ArrayLike | None
     gf_soft_linear: ArrayLike | None
     gf_soft_quadratic: ArrayLike | None
+    gf_min_soft_linear: ArrayLike | None
+    gf_min_soft_quadratic: ArrayLike | None
+    gf_max_soft_linear: ArrayLike | None
+    gf_max_soft_quadratic: ArrayLike | None
 
 
 class AllBlocks(OptionalBlocks, total=False):
@@ -91,7 +107,8 @@ def _specs(reach: Reach, **axes: str) -> dict[str, Spec]:
 
 
 def _limits(vector: str) -> list[str]:
-    return [f"{vector}_{part}" for part in ("min", "max", "soft_linear", "soft_quadratic")]
+    weights = [f"{side}soft_{kind}" for side in ("", "min_", "max_") for kind in ("linear", "quadratic")]
+    return [f"{vector}_{part}" for part in ("min", "max", *weights)]
 
 
 # The horizon is read from the first block here that is stacked.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn, overload
 
@@ -25,12 +26,15 @@ if TYPE_CHECKING:
 
 _X0_SLOT = SPECS["x0"].slot
 
+# With one of these, a shift says what the controls of the new last stage can do.
+_CONTROL_BLOCKS = ("B", "D", "u_min", "u_max")
+
 
 class Solver:
     """Holds a problem that changes from cycle to cycle, with its factors and its last plan.
 
     It takes the arguments of `solve`, and copies them. The sizes of its stages are then fixed. Threads that share a
-    solver take turns, call by call.
+    solver take turns, call by call. While no matrix changes, it keeps what it has worked out about them.
 
     >>> solver = proxlq.Solver(A, B, Q, R, x0, horizon=50, u_min=-1, u_max=1)
     >>> while running:
@@ -55,6 +59,7 @@ class Solver:
         self._native = _native.Solver(data.sizes.native, self._settings)
         self._native.update(data.pieces)
         self._turns = Turns()
+        self._has_shifted = False
 
     @property
     def horizon(self) -> int:
@@ -88,21 +93,32 @@ class Solver:
             self._native.update(pieces)
             self._layout = layout
 
-    def shift(self, **blocks: Unpack[AllBlocks]) -> None:
+    def shift(self, *, stages: bool | None = None, **blocks: Unpack[AllBlocks]) -> None:
         """Moves the problem and the plan on by one stage.
 
         Stage 0 comes back as stage N - 1, with `blocks` in place of its own. Stage N and x0 stay.
+
+        With `stages=False` only the plan moves, and `blocks` replace those of stage N - 1. That is for stages which
+        belong to the horizon and not to the time: a control horizon, move blocking or an uneven grid.
+
+        Warns
+        -----
+        UserWarning
+            If the first shift turns what looks like a control horizon, and `stages` is not given.
         """
         with self._turns.lock:
-            old = self._layout
-            if not blocks and old.sizes.is_even:
-                self._native.shift([])
-                return
-            sizes = old.sizes.shifted()
-            moved = old if sizes is old.sizes else Layout(sizes, old.given, old.rows_at_end, None)
-            pieces, layout = self._read(moved, None, blocks, self.horizon - 1)
-            self._native.shift(pieces)
-            self._layout = layout
+            if stages is None and not self._has_shifted and blocks.keys().isdisjoint(_CONTROL_BLOCKS):
+                self._warn_of_control_horizon()
+            old, moves = self._layout, stages is None or bool(stages)
+            if not blocks and (old.sizes.is_even or not moves):
+                self._native.shift([], moves)
+            else:
+                sizes = old.sizes.shifted() if moves else old.sizes
+                moved = old if sizes is old.sizes else Layout(sizes, old.given, old.rows_at_end, None)
+                pieces, layout = self._read(moved, None, blocks, self.horizon - 1)
+                self._native.shift(pieces, moves)
+                self._layout = layout
+            self._has_shifted = True
 
     def solve(
         self, x0: ArrayLike | None = None, *, warm_start: bool | Solution = True, **blocks: Unpack[AllBlocks]
@@ -137,6 +153,14 @@ class Solver:
     def __reduce__(self) -> NoReturn:
         raise TypeError("a Solver cannot be pickled or copied; its `problem` can, and makes a new one")
 
+    def _warn_of_control_horizon(self) -> None:
+        if self._native.has_control_horizon():
+            warnings.warn(
+                "the last stages have no free control, and shift() puts stage 0 behind them. For a control horizon, "
+                "call shift(stages=False), which moves only the plan; if the stages should turn, shift(stages=True)",
+                stacklevel=3,
+            )
+
     def _solve(self, x0: Any, blocks: Mapping[str, Any], warm_start: Any, problem: Problem | None) -> Solution:
         if Turns.forked and self._settings.threads > 1:
             self.set_options()
@@ -148,8 +172,9 @@ class Solver:
         start = None if is_flag else start_from(warm_start, layout.sizes, None)
         flat = np.empty(layout.sizes.plan_size)
         self._layout = layout
+        is_warm, is_loop = not is_flag or bool(warm_start), problem is None
         try:
-            outcome = Outcome.of(self._native.solve(pieces, not is_flag or bool(warm_start), start, flat))
+            outcome = Outcome.of(self._native.solve(pieces, is_warm, is_loop, start, flat))
         except ValueError as error:
             raise plain_error(error) from None
         if not outcome.answered:
@@ -215,7 +240,7 @@ def solve(
     tolerance : float
         Of each row of the KKT conditions, relative to its own terms. The default is 1.5e-8, or 4e-11 without limits.
     max_iterations : int
-        Factorizations (200), or refinement steps without limits (100).
+        Each costs up to a few factorizations (200); without limits, they are refinement steps (100).
     time_limit : float
         In seconds, for a problem with limits. The first iteration always runs.
     allow_partial : bool

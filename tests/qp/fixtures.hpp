@@ -44,6 +44,8 @@ inline qp::Problem<double> cart(Index horizon = 20, double distance = 1) {
   return problem;
 }
 
+inline Vector<double> one(double value) { return Vector<double>::Constant(1, value); }
+
 /// The largest difference of two solutions in their states and controls.
 inline double distance(const Solution<double>& a, const Solution<double>& b) {
   double most = 0;

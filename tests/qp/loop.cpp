@@ -11,6 +11,7 @@ TEMPLATE_TEST_CASE("no outcome of a QP allocates", "[qp][allocations]", float, d
     Random random(seed);
     QpTrial trial = draw_qp_trial(random);
     trial.options.lq.threads = seed % 10 == 0 ? 2 : 1;
+    trial.options.fixed_matrices = seed % 3 == 0;
     QpFixture<TestType> run(trial.planted.problem, trial.options);
     qp::Problem<TestType> gradient = run.problem;
     const Solution<TestType> loss(run.problem);
@@ -103,6 +104,7 @@ TEST_CASE("stages of other sizes shift in without allocating", "[qp][allocations
   qp::Options options;
   options.warm_start = true;
   options.lq.reserve = wide;
+  options.fixed_matrices = GENERATE(false, true);
   QpFixture<double> run(problem, options);
   for (const StageDims& dims : {narrow, wide}) run.problem.reserve(dims, 4), run.solution.reserve(dims, 4);
   for (const bool is_wide : {true, true, true, true, false, true, false, false, false, false}) {
@@ -126,6 +128,7 @@ TEST_CASE("any warm start leads to the solution", "[qp]") {
     const PlantedQp planted = plant_qp(random, random_problem(random, uniform_dims(6, {3, 2, 0})), {});
     qp::Options options;
     options.warm_start = true;
+    options.fixed_matrices = seed % 2 == 0;
     QpFixture<double> run(planted.problem, options);
     const double size = seed % 3 == 0 ? 1e300 : seed % 3 == 1 ? std::nan("") : 1;
     for (auto* series : {&run.solution.x_multiplier, &run.solution.u_multiplier, &run.solution.row_multiplier}) {

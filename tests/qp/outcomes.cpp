@@ -12,8 +12,6 @@ namespace {
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
-Vector<double> one(double value) { return Vector<double>::Constant(1, value); }
-
 /// Minimises (u - 3)^2 / 2, with x_1 = u.
 qp::Problem<double> scalar_problem() {
   qp::Problem<double> problem(1, 1, 1);
@@ -31,21 +29,28 @@ TEST_CASE("each kind of limit gives the answer and the multiplier found by hand"
     double u, y;
   };
   const double largest = std::numeric_limits<double>::max();
-  const Known known = GENERATE_COPY(values<Known>({{{{}, {}, {}, {}}, 3, 0},
-                                                   {{{}, one(1), {}, {}}, 1, 2},
-                                                   {{one(4), one(kInfinity), {}, {}}, 4, -1},
-                                                   {{one(-largest), one(1e9), {}, {}}, 3, 0},
-                                                   {{one(5), one(5), {}, {}}, 5, -2},
-                                                   {{{}, one(1), one(5), {}}, 1, 2},
-                                                   {{{}, one(1), one(0.5), {}}, 2.5, 0.5},
-                                                   {{{}, one(1), {}, one(3)}, 1.5, 1.5},
-                                                   {{one(5), one(5), one(1), one(1)}, 4.5, -1.5}}));
+  const Known known =
+      GENERATE_COPY(values<Known>({{{{}, {}, {}, {}}, 3, 0},
+                                   {{{}, one(1), {}, {}}, 1, 2},
+                                   {{one(4), one(kInfinity), {}, {}}, 4, -1},
+                                   {{one(-largest), one(1e9), {}, {}}, 3, 0},
+                                   {{one(5), one(5), {}, {}}, 5, -2},
+                                   {{{}, one(1), one(5), {}}, 1, 2},
+                                   {{{}, one(1), one(0.5), {}}, 2.5, 0.5},
+                                   {{{}, one(1), {}, one(3)}, 1.5, 1.5},
+                                   {{one(5), one(5), one(1), one(1)}, 4.5, -1.5},
+                                   {{one(0), one(1), {}, {}, {}, {}, one(0.5), {}}, 2.5, 0.5},
+                                   {{one(0), one(1), {}, {}, one(0.5), {}, {}, {}}, 1, 2},
+                                   {{one(5), one(5), one(0.5), {}, one(0.5), one(1), {}, {}}, 4.5, -1.5},
+                                   {{one(5), one(5), {}, {}, {}, {}, one(1), one(1)}, 5, -2}}));
   const int kind = GENERATE(0, 1, 2);
   CAPTURE(kind, known.u);
   qp::Problem<double> problem = scalar_problem();
   (kind == 0 ? problem.limits[0].u : kind == 1 ? problem.limits[1].x : problem.limits[0].rows) = known.range;
   if (kind == 2) problem.limits[0].Gu.setOnes(1, 1);
-  QpFixture<double> run(problem);
+  qp::Options options;
+  options.fixed_matrices = GENERATE(false, true);
+  QpFixture<double> run(problem, options);
   REQUIRE(run.solve());
   const qp::Solution<double>& found = run.solution;
   CHECK(found.u[0][0] == Approx(known.u).epsilon(1e-7));
@@ -146,6 +151,7 @@ TEST_CASE("a NaN anywhere is not_finite, and does not spoil the next solve", "[q
   own.rows = {one(-100), one(100), one(1), one(1)};
   qp::Options options;
   options.warm_start = GENERATE(false, true);
+  options.fixed_matrices = GENERATE(false, true);
   QpFixture<double> run(problem, options);
   REQUIRE(run.solve());
   const qp::Solution<double> good = run.solution;
@@ -177,6 +183,8 @@ TEST_CASE("misuse of the limits throws before anything is written", "[qp][misuse
   std::string expected;
   SECTION("crossed") { limits.u.lower = one(2), expected = "stage 4: entry 0 of the limits leaves no value: u.lower"; }
   SECTION("negative weight") { limits.u.soft_linear = one(-1), expected = "stage 4: entry 0 of u.soft_linear"; }
+  SECTION("negative side") { limits.u.upper_soft_linear = one(-1), expected = "entry 0 of u.upper_soft_linear"; }
+  SECTION("wrong side") { limits.x.lower_soft_quadratic = one(1), expected = "the limits' x.lower_soft_quadratic"; }
   SECTION("wrong size") { limits.x.upper = one(1), expected = "stage 4: the limits' x.upper"; }
   SECTION("rows without a matrix") { limits.rows.upper = one(1), expected = "stage 4: the limits' rows.upper"; }
   SECTION("wrong matrix") { limits.Gx.setOnes(1, 3), expected = "stage 4: the limits' Gx"; }
@@ -198,10 +206,11 @@ TEST_CASE("the objective adds the penalties of the soft limits to the cost", "[q
   problem.stages[0].R << 2;
   qp::Solution<double> point(problem);
   point.x[0] << -2, point.u[0] << 3, point.x[1] << 9;
-  const auto one = [](double value) { return Vector<double>::Constant(1, value); };
   problem.limits[0].x = {one(-1), {}, one(5), {}};
   problem.limits[0].u = {{}, one(1), one(1), one(3)};
   problem.limits[0].Gu = Matrix<double>::Constant(1, 1, 2), problem.limits[0].rows = {{}, one(2), {}, one(0.5)};
   problem.limits[1].x.upper = one(0);  // A hard limit has no price.
   CHECK(qp::objective(problem, point) == 9 + 5 + (2 + 6) + 4);
+  problem.limits[0].x.lower_soft_quadratic = one(2), problem.limits[0].x.upper_soft_linear = one(100);
+  CHECK(qp::objective(problem, point) == 9 + (5 + 1) + (2 + 6) + 4);
 }

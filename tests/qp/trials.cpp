@@ -1,8 +1,10 @@
 #include "trials.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 namespace proxlq::test {
 namespace {
@@ -176,16 +178,36 @@ void scale(Range& range, const Vec& factor, double cost) {
   for (Vec* bound : {&range.lower, &range.upper}) {
     if (bound->size() != 0) *bound = bound->cwiseProduct(factor);
   }
-  if (range.soft_linear.size() != 0) range.soft_linear = cost * range.soft_linear.cwiseQuotient(factor);
-  if (range.soft_quadratic.size() != 0)
-    range.soft_quadratic = cost * range.soft_quadratic.cwiseQuotient(factor.cwiseAbs2());
+  for (Vec* linear : {&range.soft_linear, &range.lower_soft_linear, &range.upper_soft_linear}) {
+    if (linear->size() != 0) *linear = cost * linear->cwiseQuotient(factor);
+  }
+  for (Vec* quadratic : {&range.soft_quadratic, &range.lower_soft_quadratic, &range.upper_soft_quadratic}) {
+    if (quadratic->size() != 0) *quadratic = cost * quadratic->cwiseQuotient(factor.cwiseAbs2());
+  }
+}
+
+/// Gives each side weights of its own. Those of a side that does not push may be anything, or none.
+void split_sides(Random& random, Range& range, const Vec& y) {
+  if (range.soft_linear.size() == 0) return;
+  range.lower_soft_linear = range.upper_soft_linear = std::exchange(range.soft_linear, Vec());
+  range.lower_soft_quadratic = range.upper_soft_quadratic = std::exchange(range.soft_quadratic, Vec());
+  for (Index i = 0; i < y.size(); ++i) {
+    const bool upper = y[i] != 0 ? y[i] < 0 : random.chance(0.5);
+    (upper ? range.upper_soft_linear : range.lower_soft_linear)[i] = random.chance(0.3) ? positive(random) : 0;
+    (upper ? range.upper_soft_quadratic : range.lower_soft_quadratic)[i] = random.chance(0.3) ? positive(random) : 0;
+  }
 }
 
 struct Entry {
-  double v, y, lower, upper, linear, quadratic;
+  double v, y, lower, upper;
+  std::array<double, 2> linears, quadratics;  ///< Of the lower side and the upper one.
 
   double violation() const { return std::max({v - upper, lower - v, 0.0}); }
-  bool is_soft() const { return linear > 0 || quadratic > 0; }
+
+  /// Those of the side that a value has passed.
+  double linear(double value) const { return linears[value > upper ? 1 : 0]; }
+  double quadratic(double value) const { return quadratics[value > upper ? 1 : 0]; }
+  bool is_soft(double value) const { return linear(value) > 0 || quadratic(value) > 0; }
 };
 
 std::vector<Entry> entries_of(const Qp& problem, const Solution<double>& z, const qp::Solution<double>& y) {
@@ -193,8 +215,13 @@ std::vector<Entry> entries_of(const Qp& problem, const Solution<double>& z, cons
   const auto add = [&](const Range& range, const Vec& values, const Vec& forces) {
     for (Index i = 0; i < values.size(); ++i) {
       const auto at = [i](const Vec& vector, double otherwise) { return vector.size() != 0 ? vector[i] : otherwise; };
-      all.push_back({values[i], forces[i], at(range.lower, -kInfinity), at(range.upper, kInfinity),
-                     at(range.soft_linear, 0), at(range.soft_quadratic, 0)});
+      const double linear = at(range.soft_linear, 0), quadratic = at(range.soft_quadratic, 0);
+      all.push_back({values[i],
+                     forces[i],
+                     at(range.lower, -kInfinity),
+                     at(range.upper, kInfinity),
+                     {linear + at(range.lower_soft_linear, 0), linear + at(range.upper_soft_linear, 0)},
+                     {quadratic + at(range.lower_soft_quadratic, 0), quadratic + at(range.upper_soft_quadratic, 0)}});
     }
   };
   for (std::size_t t = 0; t < z.x.size(); ++t) {
@@ -255,6 +282,12 @@ QpTrial draw_qp_trial(Random& random) {
   if (fate > 0.25 && fate < 0.29 && recipe.cost == Cost::definite && plant_saddle(spoiled))
     trial.truth = qp::Status::not_convex;
   if (trial.truth != qp::Status::success) trial.planted = spoiled;
+  const qp::Solution<double>& known = trial.planted.solution;
+  for (std::size_t t = 0; t < known.x.size() && fate > 0.75; ++t) {
+    qp::Limits<double>& limits = trial.planted.problem.limits[t];
+    split_sides(random, limits.x, known.x_multiplier[t]), split_sides(random, limits.rows, known.row_multiplier[t]);
+    if (t < known.u.size()) split_sides(random, limits.u, known.u_multiplier[t]);
+  }
   return trial;
 }
 
@@ -315,7 +348,7 @@ double cost_of(const Qp& problem, const Solution<double>& solution) {
         x.dot(times(s.Q, x, x.size()) / 2 + times(s.S, u, x.size()) + s.q) + u.dot(times(s.R, u, u.size()) / 2 + s.r);
   }
   for (const Entry& entry : entries_of(problem, solution, qp::Solution<double>(problem))) {
-    cost += entry.violation() * (entry.linear + entry.quadratic * entry.violation() / 2);
+    cost += entry.violation() * (entry.linear(entry.v) + entry.quadratic(entry.v) * entry.violation() / 2);
   }
   return cost;
 }
@@ -332,7 +365,7 @@ double violation_of(const Qp& problem, const Solution<double>& solution) {
     raise(worst, largest(times(s.A, solution.x[t], next) + times(s.B, u, next) + link + s.f));
   }
   for (const Entry& entry : entries_of(problem, solution, qp::Solution<double>(problem)))
-    raise(worst, entry.is_soft() ? 0 : entry.violation());
+    raise(worst, entry.is_soft(entry.v) ? 0 : entry.violation());
   return worst;
 }
 
@@ -358,7 +391,7 @@ double dual_error_of(const Qp& problem, const qp::Solution<double>& solution) {
     const double sum = entry.v + entry.y;
     const double within = std::clamp(sum, entry.lower, entry.upper);
     const double beyond =
-        entry.is_soft() ? std::max(std::abs(sum - within) - entry.linear, 0.0) / (1 + entry.quadratic) : 0;
+        entry.is_soft(sum) ? std::max(std::abs(sum - within) - entry.linear(sum), 0.0) / (1 + entry.quadratic(sum)) : 0;
     raise(worst, std::abs(within + std::copysign(beyond, sum - within) - entry.v));
   }
   return worst / size;

@@ -58,8 +58,10 @@ template <class To, class From>
 qp::Problem<To> cast(const qp::Problem<From>& from) {
   qp::Problem<To> to(cast<To>(static_cast<const Problem<From>&>(from)));
   const auto range = [](const qp::Range<From>& r) {
-    return qp::Range<To>{r.lower.template cast<To>(), r.upper.template cast<To>(), r.soft_linear.template cast<To>(),
-                         r.soft_quadratic.template cast<To>()};
+    qp::Range<To> out;
+    for (std::size_t i = 0; i < detail::kRangeParts; ++i)
+      *detail::parts_of(out)[i] = detail::parts_of(r)[i]->template cast<To>();
+    return out;
   };
   for (std::size_t t = 0; t < to.limits.size(); ++t) {
     const qp::Limits<From>& own = from.limits[t];

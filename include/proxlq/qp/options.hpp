@@ -17,7 +17,7 @@ struct Options {
   /// With 0 it is sqrt(epsilon): 1.5e-8 in double, 3.5e-4 in float.
   double tolerance = 0;
 
-  /// The most factorizations of one solve.
+  /// The most iterations of one solve. Each is a factorization, or up to the work of a few on factors that it has.
   int max_iterations = 200;
 
   /// In seconds. No iteration but the first starts unless, going by the one before, it will end in time.
@@ -28,6 +28,11 @@ struct Options {
 
   /// A flag that any thread may set. No iteration starts while it is true, so the solve ends as `out_of_time`.
   const std::atomic<bool>* stop = nullptr;
+
+  /// A hint that only vectors change from solve to solve: x_0, q, r, f, h, g0 and the limits' values. The solver then
+  /// keeps what it has worked out about the matrices, for as long as they compare equal. A wrong hint costs only time.
+  /// Give it to the constructor, which makes the room and does that work.
+  bool fixed_matrices = false;
 };
 
 }  // namespace proxlq::qp

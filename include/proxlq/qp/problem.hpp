@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "proxlq/detail/base/range_parts.hpp"
 #include "proxlq/problem.hpp"
 
 namespace proxlq::qp {
@@ -18,6 +19,9 @@ struct Range {
   /// A violation v of entry i costs soft_linear[i] v + soft_quadratic[i] v^2 / 2. The entry is hard where both are zero
   /// or empty.
   Vector<Scalar> soft_linear, soft_quadratic;
+
+  /// Added to those weights on one side alone. A side is hard where both of its sums are zero.
+  Vector<Scalar> lower_soft_linear{}, lower_soft_quadratic{}, upper_soft_linear{}, upper_soft_quadratic{};
 };
 
 /// The limits of one stage.
@@ -95,9 +99,9 @@ class Problem : public proxlq::Problem<Scalar> {
 
   static void lift(Limits<Scalar>& stage) {
     for (Range<Scalar>* range : {&stage.x, &stage.u, &stage.rows}) {
+      for (Vector<Scalar>* part : detail::parts_of(*range)) part->setZero();
       range->lower.setConstant(-std::numeric_limits<Scalar>::infinity());
       range->upper.setConstant(std::numeric_limits<Scalar>::infinity());
-      range->soft_linear.setZero(), range->soft_quadratic.setZero();
     }
     stage.Gx.setZero(), stage.Gu.setZero();
   }

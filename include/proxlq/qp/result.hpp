@@ -27,7 +27,7 @@ inline const char* to_string(Status status) {
 
 struct [[nodiscard]] Result {
   Status status = Status::success;
-  int iterations = 0;  ///< Factorizations.
+  int iterations = 0;  ///< See Options::max_iterations.
 
   /// Where a failure showed; -1 if at no one stage.
   Index stage = -1;

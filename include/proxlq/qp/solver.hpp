@@ -5,6 +5,7 @@
 #include "proxlq/detail/qp/adjoint.hpp"
 #include "proxlq/detail/qp/gains.hpp"
 #include "proxlq/detail/qp/method.hpp"
+#include "proxlq/detail/qp/transfer.hpp"
 
 namespace proxlq::qp {
 
@@ -12,7 +13,7 @@ namespace proxlq::qp {
 ///
 /// Only the constructor allocates, unless a later problem needs more room than it reserved. Numerical outcomes are
 /// statuses. Misuse throws std::invalid_argument before anything is written. A solve depends on its arguments and the
-/// options alone.
+/// options alone; under `fixed_matrices`, its iterations and its last digits also depend on the solves before it.
 template <class Scalar>
 class Solver {
  public:
@@ -61,21 +62,13 @@ class Solver {
 
   Result solve_quietly(const Problem<Scalar>& problem, const Solution<Scalar>& solution);
   void write(Solution<Scalar>& solution);
+  bool fits(const Problem<Scalar>& problem, const Solution<Scalar>& solution) const;
   void follow_sizes(const Problem<Scalar>& problem);
   bool has_same_sizes(const Problem<Scalar>& problem);
-  void choose_active_set(const Solution<Scalar>& solution);
+  void read_matrices(const Problem<Scalar>& problem);
+  Result read_vectors(const detail::QpNewton<Scalar>& newton);
+  void anticipate(const Problem<Scalar>& problem);
   bool factor_at_solution(const char* call, const Problem<Scalar>& problem);
-
-  /// Where a limit's multiplier lies; null if the solution has no room for it yet.
-  template <class AnySolution>
-  auto* multiplier_of(AnySolution& solution, const detail::Limit<Scalar>& limit) const {
-    auto& series = limit.is_row()                       ? solution.row_multiplier
-                   : limit.kind == detail::LimitKind::x ? solution.x_multiplier
-                                                        : solution.u_multiplier;
-    auto& vector = series[static_cast<std::size_t>(limit.stage)];
-    const Index entry = memory_.entry_of(limit);
-    return entry < vector.size() ? vector.data() + entry : nullptr;
-  }
 
   Options options_;
   detail::QpMemory<Scalar> memory_;
@@ -85,7 +78,7 @@ class Solver {
 
 template <class Scalar>
 Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, detail::SameIndex /*unused*/)
-    : options_(options), memory_(checked(problem), options.lq) {
+    : options_(options), memory_(checked(problem), options.lq, options.fixed_matrices) {
   set_options(options);
   detail::QpLayout<Scalar>::find_shape(problem, next_shape_);
   memory_.layout.shape.assign_grown(next_shape_, options.lq.reserve);
@@ -93,6 +86,26 @@ Solver<Scalar>::Solver(const Problem<Scalar>& problem, const Options& options, d
   memory_.kkt.reserve_unknowns(memory_.layout.shape.unknowns());
   memory_.kkt.forget_shape();
   follow_sizes(problem);
+  if (options.fixed_matrices) anticipate(problem);
+}
+
+template <class Scalar>
+void Solver<Scalar>::anticipate(const Problem<Scalar>& problem) {
+  using namespace detail;
+  const QpNewton<Scalar> newton(problem, memory_);
+  bool is_sound = false;
+  try {
+    check_symmetry(problem);
+    read_matrices(problem);
+    is_sound = static_cast<bool>(read_vectors(newton));
+  } catch (const std::invalid_argument&) {
+    is_sound = false;  // The data need not be ready before the first solve.
+  }
+  ColumnSizes sizes = SchurComplement<Scalar>(newton).sizes();
+  sizes.limits = smaller(sizes.limits + sizes.limits / 4, memory_.most_limits);  // Limits may come later.
+  memory_.columns.reserve_to_keep(sizes);
+  QpBudget<Scalar> budget(options_, memory_);
+  if (is_sound && QpMethod<Scalar>(newton, budget, 0).use_kept_system()) SchurComplement<Scalar>(newton).anticipate();
 }
 
 template <class Scalar>
@@ -124,51 +137,61 @@ bool Solver<Scalar>::has_same_sizes(const Problem<Scalar>& problem) {
   return next_folded_ == memory_.kkt.shape();
 }
 
+/// The check of the hot path. If it fails, the sizes may still be sound.
+template <class Scalar>
+bool Solver<Scalar>::fits(const Problem<Scalar>& problem, const Solution<Scalar>& solution) const {
+  return memory_.kkt.shape().fits(problem, solution) && detail::limits_fit(memory_.kkt.shape(), problem, solution);
+}
+
+template <class Scalar>
+void Solver<Scalar>::read_matrices(const Problem<Scalar>& problem) {
+  memory_.unlimited = detail::Unlimited::unknown, memory_.factored = detail::Factored::other;
+  memory_.has_matrix_scales = false, memory_.wants_responses = options_.fixed_matrices;
+  memory_.packed.forget();
+  memory_.layout.read_rows(problem);
+  memory_.kkt.regularize(problem, {});
+  options_.fixed_matrices ? memory_.matrices.assign(problem, memory_.kkt.shape()) : memory_.matrices.forget();
+}
+
+template <class Scalar>
+Result Solver<Scalar>::read_vectors(const detail::QpNewton<Scalar>& newton) {
+  const Result result = memory_.layout.read(newton.problem(), options_.fixed_matrices);
+  if (memory_.layout.take_change() && memory_.unlimited != detail::Unlimited::unknown) {
+    detail::SchurComplement<Scalar>(newton).forget_columns();
+    memory_.has_matrix_scales = false;
+  }
+  newton.read_linear_terms();
+  if (memory_.factored != detail::Factored::without_limits) memory_.factored = detail::Factored::other;
+  memory_.nominal_size.reset(), memory_.is_basic = false;
+  return result;
+}
+
 template <class Scalar>
 Result Solver<Scalar>::solve_quietly(const Problem<Scalar>& problem, const Solution<Scalar>& solution) {
   using namespace detail;
   QpBudget<Scalar> budget(options_, memory_);
-  check_sizes(problem);
-  check_limit_sizes(problem);
-  check_sizes(problem, solution);
-  check_multiplier_sizes(problem, solution);
-  check_symmetry(problem, memory_.kkt.kernels(), memory_.kkt.shares());
+  const bool has_known_sizes = fits(problem, solution);
+  if (!has_known_sizes) {
+    check_sizes(checked(problem), solution);
+    check_multiplier_sizes(problem, solution);
+  }
+  const bool has_same_matrices =
+      options_.fixed_matrices && (has_known_sizes || has_same_sizes(problem)) && memory_.matrices.matches(problem);
+  if (!has_same_matrices) check_symmetry(problem, memory_.kkt.kernels(), memory_.kkt.shares());
   last_ = Status::inaccurate;
-  follow_sizes(problem);
-  if (const Result read = memory_.layout.read(problem); !read) return read;
-  memory_.at_solution = false;
-  memory_.kkt.regularize(problem, {});
+  if (!has_known_sizes) follow_sizes(problem);
+  if (!has_same_matrices) read_matrices(problem);
   const QpNewton<Scalar> newton(problem, memory_);
-  newton.read_linear_terms();
-  choose_active_set(solution);
-  const Result result = QpMethod<Scalar>(newton, budget, tolerance_of<Scalar>(options_)).run();
+  if (const Result read = read_vectors(newton); !read) return read;
+  read_start(options_.warm_start ? &solution : nullptr, memory_);
+  const Result result = QpMethod<Scalar>(newton, budget, tolerance_of<Scalar>(options_)).run(has_same_matrices);
   last_ = result.status;
   return result;
 }
 
 template <class Scalar>
-void Solver<Scalar>::choose_active_set(const Solution<Scalar>& solution) {
-  const detail::QpPoint<Scalar> answer = memory_[detail::WhichPoint::answer];
-  for (Index i = 0; i < memory_.layout.limits.size(); ++i) {
-    const detail::Limit<Scalar>& limit = memory_.layout.limits[i];
-    const Scalar* y = options_.warm_start ? multiplier_of(solution, limit) : nullptr;
-    answer.y[i] = y != nullptr && detail::is_finite(*y) ? *y : 0;
-    answer.activity[i] = limit.activity_of(answer.y[i]);
-  }
-}
-
-template <class Scalar>
 void Solver<Scalar>::write(Solution<Scalar>& solution) {
-  const detail::QpPoint<Scalar> answer = memory_[detail::WhichPoint::answer];
-  detail::write_solution<Scalar>(memory_.kkt.shape(), answer.z, solution);
-  for (auto* series : {&solution.x_multiplier, &solution.u_multiplier, &solution.row_multiplier}) {
-    for (Vector<Scalar>& vector : *series) std::fill_n(vector.data(), vector.size(), Scalar(0));
-  }
-  for (Index i = 0; i < memory_.layout.limits.size(); ++i) {
-    if (answer.y[i] != 0 && (last_ == Status::success || answer.activity[i] != detail::Activity::inside)) {
-      *multiplier_of(solution, memory_.layout.limits[i]) = answer.y[i];
-    }
-  }
+  detail::write_answer(memory_, last_ == Status::success, solution);
 }
 
 template <class Scalar>
@@ -179,10 +202,8 @@ bool Solver<Scalar>::factor_at_solution(const char* call, const Problem<Scalar>&
   check_limit_sizes(problem);
   if (!has_same_sizes(problem))
     misuse("%s needs a solution, but the problem's sizes have changed since it was solved", call);
-  if (memory_.at_solution) return true;
   const QpNewton<Scalar> newton(problem, memory_);
-  QpBudget<Scalar> budget(options_, memory_);
-  return memory_.at_solution = ActiveSetSearch<Scalar>(newton, budget).start() || newton.factor_with_care();
+  return HeldSystem<Scalar>(newton).factor(last_ == Status::success);
 }
 
 template <class Scalar>
@@ -211,7 +232,8 @@ Result Solver<Scalar>::adjoint(const Problem<Scalar>& problem, const Solution<Sc
   Scalar* const terms = newton[QpVector::loss];
   std::fill_n(terms, newton.shape().unknowns(), Scalar(0));
   read_solution(memory_.kkt.shape(), loss, terms);
-  if (!factored || !solve_adjoint(newton, terms, tolerance_of<Scalar>(options_))) return {Status::inaccurate};
+  if (!factored || !HeldSystem<Scalar>(newton).solve(terms, tolerance_of<Scalar>(options_)))
+    return {Status::inaccurate};
   write_gradient<Scalar>(memory_.kkt.shape(), memory_[WhichPoint::answer].z, memory_[WhichPoint::adjoint].z, gradient);
   write_limit_gradient(newton, gradient);
   return {};

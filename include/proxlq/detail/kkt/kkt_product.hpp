@@ -22,11 +22,13 @@ class KktProduct {
     }
   }
 
+  void add_start() const { add_block(view(system_.problem.G0), 0, system_.shape[0].x()); }
+
   PROXLQ_NOINLINE void add_rest(Index t) const {
     const Stage<Scalar>& data = system_.data(t);
     const StageShape& at = system_.shape[t];
     const Penalties<Scalar>& mu = system_.mu;
-    if (t == 0) add_block(view(system_.problem.G0), 0, at.x()), add_damping(0, at.costates);
+    if (t == 0) add_start(), add_damping(0, at.costates);
     add_damping(at.end(), at.next);
     if (mu.hessian != 0 || mu.diagonal != nullptr) {
       for (Index i = at.x(); i < at.multiplier(); ++i) add_to_diagonal(i, mu.shift(i));

@@ -23,6 +23,9 @@ template <class Scalar>
 struct Box {
   const Scalar* lower = nullptr;
   const Scalar* upper = nullptr;
+
+  /// What every row counts among its terms, so that a smaller miss is no contradiction: when scaled, and at most.
+  Scalar floor = 0, most_floor = 0;
 };
 
 template <class Scalar>
@@ -110,7 +113,9 @@ class Contradiction {
         leak += std::abs(column.value * z_[i]);
       }
       for (Index i = at.costate; i < at.end(); ++i) {
-        if (i < at.x() || i >= at.multiplier()) gap.add(b_[i] * y[i]);
+        const bool is_row = i < at.x() || i >= at.multiplier();
+        if (is_row) gap.add(b_[i] * y[i]);
+        if (is_row && box_.floor > 0) gap.terms += smaller(box_.floor * scales_[i], box_.most_floor) * std::abs(y[i]);
         if (i >= at.x() && box_.lower != nullptr && y[i] != 0) gap.add(-y[i] * limit(i, y[i]));
       }
     }

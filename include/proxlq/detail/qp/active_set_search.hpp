@@ -6,7 +6,7 @@
 #pragma once
 
 #include "proxlq/detail/qp/budget.hpp"
-#include "proxlq/detail/qp/newton.hpp"
+#include "proxlq/detail/qp/scaling.hpp"
 
 namespace proxlq::detail {
 
@@ -20,15 +20,18 @@ class ActiveSetSearch {
         budget_(budget),
         stages_(newton.shape().horizon() + 1) {}
 
-  /// A whole step, with the answer's active set and multipliers.
+  /// The first step, with the answer's active set. A multiplier in whose rounding the problem would drown is cut down.
   Outcome start() {
-    begin_ = 0, reach_ = stages_;
-    linearize(stages_ - 1);
-    return newton_.factor_plainly();
+    for (Index i = 0; i < limits_.size(); ++i) {
+      if (!is_pinned(point_.activity[i]) || point_.y[i] == 0) continue;
+      const Scalar most = limits_[i].scale * nominal_size(newton_, limits_[i]) / kNegligible<Scalar>;
+      point_.y[i] = Interval<Scalar>{-most, most}.nearest(point_.y[i]);
+    }
+    return whole_step();
   }
 
   /// After `start`, changes activities until all hold. The method may cycle, so it gives up if neither the number of
-  /// changes nor the largest one falls.
+  /// changes nor the largest one falls. Steps that only add limits cannot, and do not count.
   PROXLQ_NOINLINE bool run() {
     Changes best;
     for (int patience = kPatience;;) {
@@ -41,7 +44,8 @@ class ActiveSetSearch {
       if (changes.count == 0 && !finish(changes)) return false;
       if (changes.count == 0) return true;
       if (best.count == 0) best = changes, patience = kPatience + 1;
-      patience = changes.count < best.count || changes.distance < kProgress * best.distance ? kPatience : patience - 1;
+      const bool gains = changes.count < best.count || changes.distance < kProgress * best.distance;
+      patience = gains ? kPatience : patience - (changes.releases ? 1 : 0);
       best.count = smaller(best.count, changes.count), best.distance = smaller(best.distance, changes.distance);
       const bool goes_on = patience > 0 && budget_.take();
       if ((!goes_on || reach_ == stages_) && finish(changes)) budget_.offer(point_, changes.distance);
@@ -59,26 +63,34 @@ class ActiveSetSearch {
     Index count = 0;
     Index first = 0, last = 0;  ///< Stages.
     Scalar distance = 0;        ///< The largest, when scaled.
+    bool releases = false;      ///< Some limit leaves its activity, other than from inside or for a heavier weight.
     Index seen = 0;             ///< The limits that have been looked at.
   };
 
   /// A penalty term starts from the force that it had, which makes it all but rigid as the forces settle.
   void linearize(Index last) const {
     for (Index i = 0; i < limits_.size() && limits_[i].stage <= last; ++i) {
-      const Limit<Scalar>& limit = limits_[i];
+      Limit<Scalar>& limit = limits_[i];
+      if (is_pinned(point_.activity[i])) follow_force(newton_, limit, point_.y[i]);
       Complementarity<Scalar>& linearized = newton_.memory().linearizations[i] =
           limit.linearized(point_.activity[i], 0, 0, QpNewton<Scalar>::penalty_weight(limit));
       if (is_pinned(point_.activity[i])) linearized.offset += limit.nearest_on(point_.activity[i], point_.y[i]);
     }
     newton_.take_weights(last);
-    newton_.take_residual(newton_[QpVector::b], nullptr, last);
+    newton_.take_residual(newton_.b(), nullptr, last);
+  }
+
+  Outcome whole_step() {
+    begin_ = 0, reach_ = stages_;
+    linearize(stages_ - 1);
+    return newton_.factor_plainly();
   }
 
   Outcome follow(const Changes& changes) {
     const Index last = changes.last;
     const bool holds = may_hold_ && changes.first - kMargin > larger(last / 2, kMargin);
     const Index begin = holds ? changes.first - kMargin : 0;
-    if (!newton_.should_refactor(begin, last)) return start();
+    if (!newton_.should_refactor(begin, last)) return whole_step();
     return step(begin, larger(last, newton_.first_whole() - 1), smaller(last + kLookAhead + last / 4, stages_));
   }
 
@@ -100,6 +112,14 @@ class ActiveSetSearch {
     return true;
   }
 
+  /// Whether the penalty term on a control was too light for its force.
+  bool has_yielded(const Limit<Scalar>& limit, Activity activity, Scalar v) const {
+    constexpr Scalar kShare = epsilon_power<Scalar>(1);
+    if (!is_pinned(activity) || limit.kind != LimitKind::u) return false;
+    const Scalar size = nominal_size(newton_, limit);
+    return size > 0 && std::abs(v - limit.bound(activity)) * limit.scale > kShare * size;
+  }
+
   /// Changes the activities that the step has left.
   PROXLQ_NOINLINE Changes look(Changes changes = {}) const {
     const Scalar* const step = newton_[QpVector::step];
@@ -112,18 +132,19 @@ class ActiveSetSearch {
       if (before == Activity::inside && v <= limit.upper && v >= limit.lower) continue;
       const Scalar y = point_.y[i] = newton_.multiplier_step(i);
       const Activity after = point_.activity[i] = limit.next_activity(before, v, y);
-      if (limit.is_same(before, after)) continue;
+      if (limit.is_same(before, after) && !has_yielded(limit, before, v)) continue;
       const Scalar distance = is_pinned(before)
                                   ? std::abs(y - limit.nearest_on(before, y)) / limit.scale
                                   : std::abs(v - limit.bound(after == Activity::inside ? before : after)) * limit.scale;
       if (changes.count++ == 0) changes.first = limit.stage;
+      changes.releases |= before != Activity::inside && before != after;
       changes.last = limit.stage, changes.distance = larger(changes.distance, distance);
     }
     return changes;
   }
 
   const QpNewton<Scalar>& newton_;
-  const Table<Limit<Scalar>>& limits_;
+  Table<Limit<Scalar>>& limits_;
   QpPoint<Scalar> point_;
   QpBudget<Scalar>& budget_;
   Index stages_;

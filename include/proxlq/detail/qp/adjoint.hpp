@@ -7,36 +7,9 @@
 #pragma once
 
 #include "proxlq/detail/lq/adjoint.hpp"
-#include "proxlq/detail/lq/backward_error.hpp"
 #include "proxlq/detail/qp/newton.hpp"
 
 namespace proxlq::detail {
-
-/// Solves K w + loss = 0 into the adjoint point, by refinement on the factors of the answer's active set.
-template <class Scalar>
-bool solve_adjoint(const QpNewton<Scalar>& newton, const Scalar* loss, Scalar tolerance) {
-  constexpr int kMostSteps = 30;
-  QpMemory<Scalar>& memory = newton.memory();
-  const QpPoint<Scalar> w = memory[WhichPoint::adjoint];
-  const Activity* const activity = memory[WhichPoint::answer].activity;
-  const Span<const Scalar> scales = newton.span(QpVector::scales);
-  memory.clear(w);
-  for (int step = 0; step < kMostSteps; ++step) {
-    newton.multiply(w.z, loss);
-    for (Index i = 0; i < newton.limits().size(); ++i) {
-      Complementarity<Scalar>& linearized = memory.linearizations[i];
-      linearized.offset = linearized.weight * w.v[i] - (is_pinned(activity[i]) ? 0 : w.y[i]);
-    }
-    newton.take_residual(newton[QpVector::residual], w.y);
-    if (!newton.solve()) return false;
-    newton.move(w);
-    const Algebra<Scalar> algebra = memory.kkt.algebra();
-    Scalar size = algebra.magnitude_of_products(scales, {w.z, scales.size});
-    for (Index i = 0; i < newton.limits().size(); ++i) size += std::abs(w.y[i]) / newton.limits()[i].scale;
-    if (algebra.magnitude_of_products(scales, newton.span(QpVector::step)) <= tolerance * size) return true;
-  }
-  return false;
-}
 
 template <class Scalar>
 void check_limit_gradient(const qp::Problem<Scalar>& problem, const qp::Problem<Scalar>& gradient) {
@@ -63,8 +36,7 @@ void write_limit_gradient(const QpNewton<Scalar>& newton, qp::Problem<Scalar>& g
     write_block(own.Gx, part(at.end() - own.row_count()), part(at.x()));
     write_block(own.Gu, part(at.end() - own.row_count()), part(at.u()));
     for (qp::Range<Scalar>* range : {&own.x, &own.u, &own.rows}) {
-      for (Vector<Scalar>* vector : {&range->lower, &range->upper, &range->soft_linear, &range->soft_quadratic})
-        vector->setZero();
+      for (Vector<Scalar>* vector : parts_of(*range)) vector->setZero();
     }
   }
   for (Index i = 0; i < newton.limits().size(); ++i) {
@@ -78,8 +50,11 @@ void write_limit_gradient(const QpNewton<Scalar>& newton, qp::Problem<Scalar>& g
     };
     write(is_upper(activity) ? range.upper : range.lower, -w.y[i]);
     if (is_pinned(activity)) continue;
-    write(range.soft_linear, is_upper(activity) ? w.v[i] : -w.v[i]);
-    write(range.soft_quadratic, w.v[i] * (answer.v[i] - limit.bound(activity)));
+    const Scalar in_linear = is_upper(activity) ? w.v[i] : -w.v[i];
+    const Scalar in_quadratic = w.v[i] * (answer.v[i] - limit.bound(activity));
+    write(range.soft_linear, in_linear), write(range.soft_quadratic, in_quadratic);
+    write(is_upper(activity) ? range.upper_soft_linear : range.lower_soft_linear, in_linear);
+    write(is_upper(activity) ? range.upper_soft_quadratic : range.lower_soft_quadratic, in_quadratic);
   }
 }
 

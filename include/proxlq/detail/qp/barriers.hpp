@@ -25,11 +25,12 @@ class BarrierSides {
         if (!is_finite(side.bound)) continue;
         side.now.slack = larger(sign * (side.bound - point_.v[i]), size / limit.scale);
         side.now.force = size * (size / side.now.slack);
-        if (limit.soft.linear > 0) {
-          side.now.soft_force = larger(limit.soft.linear, size * limit.scale);
+        const Scalar linear = penalty(side).linear;
+        if (linear > 0) {
+          side.now.soft_force = larger(linear, size * limit.scale);
           side.now.soft_slack = size * (size / side.now.soft_force);
         }
-        products_ += limit.soft.linear > 0 ? 2 : 1;
+        products_ += linear > 0 ? 2 : 1;
         all_.push_back(side);
       }
     }
@@ -71,13 +72,12 @@ class BarrierSides {
     Table<Complementarity<Scalar>>& linearizations = newton_.memory().linearizations;
     for (Index i = 0; i < limits_.size(); ++i) linearizations[i] = {};
     for_each_side([&](BarrierSide<Scalar>& side) {
-      const Limit<Scalar>& limit = limits_[side.limit];
+      const SoftPenalty<Scalar>& soft = penalty(side);
       const auto [slack, force, soft_slack, soft_force] = side.now;
-      if (limit.is_soft()) {
-        const Scalar imbalance = limit.soft.slope(soft_slack) - force - soft_force;
-        const bool has_soft_force = limit.soft.linear > 0;
-        side.give =
-            has_soft_force ? soft_slack / (limit.soft.quadratic * soft_slack + soft_force) : 1 / limit.soft.quadratic;
+      if (soft.is_soft()) {
+        const Scalar imbalance = soft.slope(soft_slack) - force - soft_force;
+        const bool has_soft_force = soft.linear > 0;
+        side.give = has_soft_force ? soft_slack / (soft.quadratic * soft_slack + soft_force) : 1 / soft.quadratic;
         side.drift = side.give * ((has_soft_force ? side.soft_goal / guarded(soft_slack) : 0) - imbalance);
       }
       side.weight = force / (slack + force * side.give);
@@ -115,10 +115,10 @@ class BarrierSides {
         const Numbers& now = side->now;
         if (now.force / before.force <= now.slack / before.slack || now.force <= strongest) continue;
         strongest = now.force;
-        const bool beyond = limits_[i].soft.linear > 0
-                                ? now.soft_slack / before.soft_slack > now.soft_force / before.soft_force
-                                : limits_[i].is_soft();
-        activity = static_cast<Activity>((side->sign > 0 ? 1 : -1) * (beyond ? 2 : 1));
+        const bool is_past = penalty(*side).linear > 0
+                                 ? now.soft_slack / before.soft_slack > now.soft_force / before.soft_force
+                                 : penalty(*side).is_soft();
+        activity = is_past ? beyond(side_of(side->sign)) : side_of(side->sign);
       }
       changes += limits_[i].is_same(std::exchange(point_.activity[i], activity), activity) ? 0 : 1;
     }
@@ -151,6 +151,10 @@ class BarrierSides {
 
     Scalar mean(Index count) const { return count > 0 ? sum / static_cast<Scalar>(count) : 0; }
   };
+
+  const SoftPenalty<Scalar>& penalty(const BarrierSide<Scalar>& side) const {
+    return limits_[side.limit].penalty(side_of(side.sign));
+  }
 
   /// Both sides of a limit go to the same share, since they add to one linearization.
   Sides sides_of(Share share) const {
@@ -202,7 +206,7 @@ class BarrierSides {
       step.slack = (side.slack_goal - side.now.slack * step.force) / side.now.force;
       step.soft_slack = side.give * step.force + side.drift;
       watch(side.now.slack, step.slack), watch(side.now.force, step.force);
-      if (!(limits_[side.limit].soft.linear > 0)) continue;
+      if (!(penalty(side).linear > 0)) continue;
       step.soft_force = (side.soft_goal - side.now.soft_force * step.soft_slack) / side.now.soft_slack;
       watch(side.now.soft_slack, step.soft_slack), watch(side.now.soft_force, step.soft_force);
     }

@@ -4,35 +4,39 @@
 
 #include "proxlq/detail/lq/contradiction.hpp"
 #include "proxlq/detail/qp/budget.hpp"
-#include "proxlq/detail/qp/newton.hpp"
+#include "proxlq/detail/qp/optimality.hpp"
 
 namespace proxlq::detail {
 
 template <class Scalar>
 class Certificates {
  public:
-  /// Takes note of the hard limits as they are now.
+  /// Overwrites the stacked vectors `lower` and `upper`.
   Certificates(const QpNewton<Scalar>& newton, Scalar tolerance)
       : newton_(newton), shape_(newton.shape()), limits_(newton.limits()), tolerance_(tolerance), box_(find_box()) {}
 
-  /// Whether the multipliers of a point, or else those of the last step, prove the constraints contradictory. It then
-  /// names a limit in `result`. Overwrites the right-hand side and the terms.
-  PROXLQ_COLD bool is_infeasible(const QpPoint<Scalar>& point, qp::Result& result) const {
-    const System<Scalar> system = newton_.plain_system();
-    const Contradiction<Scalar> contradiction(system, newton_[QpVector::b], point.z, newton_[QpVector::scales],
-                                              tolerance_, box_);
+  /// Whether the multipliers in the stacked vector `duals`, with force(i) on limit i, prove the constraints
+  /// contradictory near the point z. It then names a limit in `result`. Overwrites the right-hand side and the terms.
+  template <class Force>
+  PROXLQ_COLD bool is_infeasible(const Scalar* z, const Scalar* duals, const Force& force, qp::Result& result) const {
     Scalar* const candidate = newton_[QpVector::rhs];
-    for (const bool of_step : {true, false}) {
-      std::copy_n(of_step ? newton_[QpVector::step] : point.z, shape_.unknowns(), candidate);
-      for (Index t = 0; t <= shape_.horizon(); ++t)
-        std::fill(candidate + shape_[t].x(), candidate + shape_[t].multiplier(), Scalar(0));
-      for (Index i = 0; i < limits_.size(); ++i)
-        candidate[limits_[i].position] = of_step ? newton_.multiplier_step(i) : point.y[i];
-      if (!contradiction.is_shown_by(candidate, newton_[QpVector::terms])) continue;
-      blame(newton_[QpVector::terms], result);
-      return true;
-    }
-    return false;
+    std::copy_n(duals, shape_.unknowns(), candidate);
+    for_each_primal(shape_, [&](Index /*t*/, Index i) { candidate[i] = 0; });
+    newton_.clear_gaps(candidate, shape_.horizon());
+    for (Index i = 0; i < limits_.size(); ++i) candidate[limits_[i].position] = force(i);
+    const System<Scalar> system = newton_.plain_system();
+    const Contradiction<Scalar> contradiction(system, newton_.b(), z, newton_[QpVector::scales], tolerance_, box_);
+    if (!contradiction.is_shown_by(candidate, newton_[QpVector::terms])) return false;
+    blame(newton_[QpVector::terms], result);
+    return true;
+  }
+
+  /// The same for the multipliers of the last step, or else of a point.
+  PROXLQ_COLD bool is_infeasible(const QpPoint<Scalar>& point, qp::Result& result) const {
+    return is_infeasible(
+               point.z, newton_[QpVector::step], [&](Index i) { return newton_.multiplier_step(i); }, result) ||
+           is_infeasible(
+               point.z, point.z, [&](Index i) { return point.y[i]; }, result);
   }
 
   /// Whether the last step is a ray: the equalities and limits allow it for ever, it has no curvature, and the cost
@@ -70,7 +74,7 @@ class Certificates {
             from_afar(i).linearized(activity[i], 0, 0, limits_[i].scale * limits_[i].scale);
       newton_.take_weights();
       newton_.damp(newton_[QpVector::scales], epsilon_power<Scalar>(6));
-      newton_.take_residual(newton_[QpVector::b], nullptr);
+      newton_.take_residual(newton_.b(), nullptr);
       if (!newton_.factor_with_care(epsilon_power<Scalar>(6))) break;
       if (const Index stage = find_ray(); stage >= 0) return stage;
       changed = false;
@@ -107,9 +111,10 @@ class Certificates {
       }
     }
     for (const Limit<Scalar>& limit : limits_) {
-      if (!limit.is_soft()) lower[limit.position] = limit.lower, upper[limit.position] = limit.upper;
+      lower[limit.position] = limit.hard().least, upper[limit.position] = limit.hard().most;
     }
-    return {lower, upper};
+    constexpr Scalar kFloor = OptimalityTest<Scalar>::kFloor;
+    return {lower, upper, kFloor * nominal_size(newton_).scaled, kFloor * nominal_size(newton_).primal};
   }
 
   /// The limit with the largest scaled force. One on a state or row is likelier to be at fault than one on a
@@ -139,7 +144,7 @@ class Certificates {
     Scalar slope = 0;
     Scalar terms = 0;
     for_each_primal(shape_, [&](Index /*t*/, Index i) {
-      slope += newton_[QpVector::b][i] * ray[i], terms += std::abs(newton_[QpVector::b][i] * ray[i]);
+      slope += newton_.b()[i] * ray[i], terms += std::abs(newton_.b()[i] * ray[i]);
     });
     if (!(slope < 0)) return false;
     newton_.multiply(ray, nullptr);
@@ -155,9 +160,10 @@ class Certificates {
       const Scalar rate = !limit.is_row()            ? ray[limit.position]
                           : vanishes(limit.position) ? 0
                                                      : newton_[QpVector::residual][limit.position];
-      if (rate == 0 || !is_finite(rate > 0 ? limit.upper : limit.lower)) continue;
-      if (!limit.is_soft() || limit.soft.quadratic > 0) return false;
-      slope += limit.soft.linear * std::abs(rate);
+      if (rate == 0 || !is_finite(limit.bound(side_of(rate)))) continue;
+      const SoftPenalty<Scalar>& soft = limit.penalty(side_of(rate));
+      if (!soft.is_soft() || soft.quadratic > 0) return false;
+      slope += soft.linear * std::abs(rate);
     }
     return slope < -std::sqrt(tolerance_) * terms;
   }

@@ -3,8 +3,10 @@
 
 #include <array>
 #include <cmath>
+#include <limits>
 #include <stdexcept>
 
+#include "proxlq/detail/base/soft_penalty.hpp"
 #include "proxlq/detail/lq/check_values.hpp"
 #include "proxlq/qp/solution.hpp"
 
@@ -12,25 +14,33 @@ namespace proxlq::detail {
 
 enum class LimitKind { x, u, rows };
 
-/// The members of a Range, as messages name them.
-enum class RangePart { lower, upper, soft_linear, soft_quadratic };
-
+/// A member of a Range, as messages name it.
 inline const char* name_of(LimitKind kind, RangePart part) {
-  constexpr std::array<const char*, 12> kNames{"x.lower",    "x.upper",    "x.soft_linear",    "x.soft_quadratic",
-                                               "u.lower",    "u.upper",    "u.soft_linear",    "u.soft_quadratic",
-                                               "rows.lower", "rows.upper", "rows.soft_linear", "rows.soft_quadratic"};
-  return kNames[4 * static_cast<std::size_t>(kind) + static_cast<std::size_t>(part)];
+#define PROXLQ_PARTS_OF(range)                                                                               \
+  range ".lower", range ".upper", range ".soft_linear", range ".soft_quadratic", range ".lower_soft_linear", \
+      range ".lower_soft_quadratic", range ".upper_soft_linear", range ".upper_soft_quadratic"
+  constexpr std::array<const char*, 3 * kRangeParts> kNames{PROXLQ_PARTS_OF("x"), PROXLQ_PARTS_OF("u"),
+                                                            PROXLQ_PARTS_OF("rows")};
+#undef PROXLQ_PARTS_OF
+  return kNames[kRangeParts * static_cast<std::size_t>(kind) + static_cast<std::size_t>(part)];
+}
+
+/// The length of its weights, if their sizes agree: zero if it has none.
+template <class Scalar>
+PROXLQ_INLINE Index weights_size(const qp::Range<Scalar>& range) {
+  return range.soft_linear.size() | range.soft_quadratic.size() | range.lower_soft_linear.size() |
+         range.lower_soft_quadratic.size() | range.upper_soft_linear.size() | range.upper_soft_quadratic.size();
 }
 
 template <class Scalar>
-void check_range_sizes(Index t, LimitKind kind, const qp::Range<Scalar>& range, Index size) {
-  int part = 0;
-  for (const Vector<Scalar>* vector : {&range.lower, &range.upper, &range.soft_linear, &range.soft_quadratic}) {
-    if (vector->size() != 0 && vector->size() != size) {
-      misuse("stage %td: the limits' %s is %tdx1, expected %tdx1 or empty", t, name_of(kind, RangePart{part}),
-             vector->size(), size);
+PROXLQ_INLINE void check_range_sizes(Index t, LimitKind kind, const qp::Range<Scalar>& range, Index size) {
+  const auto parts = parts_of(range);
+  const std::size_t count = weights_size(range) == 0 ? kFirstWeight : kRangeParts;
+  for (std::size_t i = 0; i < count; ++i) {
+    if (PROXLQ_RARELY(parts[i]->size() != 0 && parts[i]->size() != size)) {
+      misuse("stage %td: the limits' %s is %tdx1, expected %tdx1 or empty", t, name_of(kind, static_cast<RangePart>(i)),
+             parts[i]->size(), size);
     }
-    ++part;
   }
 }
 
@@ -63,9 +73,55 @@ PROXLQ_NOINLINE void check_multiplier_sizes(const qp::Problem<Scalar>& problem, 
   }
 }
 
+/// Whether the limits and their multipliers fit a shape with gaps, which the problem's own blocks fit. It does not
+/// branch on each size. If it fails, they may still be sound.
+template <class Scalar>
+PROXLQ_NOINLINE bool limits_fit(const KktShape& shape, const qp::Problem<Scalar>& problem,
+                                const qp::Solution<Scalar>& solution) {
+  const std::size_t count = problem.stages.size();
+  if (problem.limits.size() != count || solution.x_multiplier.size() != count ||
+      solution.u_multiplier.size() + 1 != count || solution.row_multiplier.size() != count) {
+    return false;
+  }
+  const auto off = [](const qp::Range<Scalar>& range, Index size) PROXLQ_INLINE_LAMBDA {
+    const auto of_part = [size](const Vector<Scalar>& part) { return part.size() != 0 ? part.size() ^ size : 0; };
+    Index wrong = of_part(range.lower) | of_part(range.upper);
+    if (weights_size(range) == 0) return wrong;
+    for (const Vector<Scalar>* part : parts_of(range)) wrong |= of_part(*part);
+    return wrong;
+  };
+  Index wrong = 0;
+  for (std::size_t t = 0; t < count; ++t) {
+    const qp::Limits<Scalar>& own = problem.limits[t];
+    const StageShape& at = shape[static_cast<Index>(t)];
+    wrong |= off(own.x, at.nx) | off(own.u, at.nu) | off(own.rows, at.gap) | (own.row_count() ^ at.gap) |
+             (solution.x_multiplier[t].size() ^ at.nx) | (t + 1 < count ? solution.u_multiplier[t].size() ^ at.nu : 0);
+    if (at.gap == 0) continue;
+    if (own.Gx.size() != 0) wrong |= (own.Gx.rows() ^ at.gap) | (own.Gx.cols() ^ at.nx);
+    if (own.Gu.size() != 0) wrong |= (own.Gu.rows() ^ at.gap) | (own.Gu.cols() ^ at.nu);
+  }
+  return wrong == 0;
+}
+
 /// The numbers of one entry of a Range, in the order of RangePart.
 template <class Scalar>
-using LimitValues = std::array<Scalar, 4>;
+using LimitValues = std::array<Scalar, kRangeParts>;
+
+template <class Scalar>
+PROXLQ_INLINE LimitValues<Scalar> values_of(const qp::Range<Scalar>& range, Index i) {
+  constexpr Scalar kInfinity = std::numeric_limits<Scalar>::infinity();
+  const auto entry = [i](const Vector<Scalar>& part, Scalar absent = 0) { return part.size() != 0 ? part[i] : absent; };
+  return {entry(range.lower, -kInfinity), entry(range.upper, kInfinity),    entry(range.soft_linear),
+          entry(range.soft_quadratic),    entry(range.lower_soft_linear),   entry(range.lower_soft_quadratic),
+          entry(range.upper_soft_linear), entry(range.upper_soft_quadratic)};
+}
+
+/// Those of its lower side and of its upper one.
+template <class Scalar>
+std::array<SoftPenalty<Scalar>, 2> penalties_of(const LimitValues<Scalar>& values) {
+  const auto [lower, upper, linear, quadratic, lower_linear, lower_quadratic, upper_linear, upper_quadratic] = values;
+  return {{{linear + lower_linear, quadratic + lower_quadratic}, {linear + upper_linear, quadratic + upper_quadratic}}};
+}
 
 /// An entry of a Range whose bounds leave no value, or that has a negative weight.
 struct BadLimit {
@@ -95,14 +151,17 @@ struct LimitMisuse : std::invalid_argument {
 /// For an entry that is not in order. Throws for its misuse, or else returns the part that is not finite.
 template <class Scalar>
 PROXLQ_COLD RangePart diagnose_limit(Index t, LimitKind kind, Index i, const LimitValues<Scalar>& values) {
-  const auto [lower, upper, linear, quadratic] = values;
+  const Scalar lower = values[0], upper = values[1];
   if (lower > upper || lower > kLargest<Scalar> || upper < -kLargest<Scalar>) {
     throw LimitMisuse({t, i, kind, RangePart::lower, double(lower), double(upper)});
   }
-  if (linear < 0) throw LimitMisuse({t, i, kind, RangePart::soft_linear, double(linear), 0});
-  if (quadratic < 0) throw LimitMisuse({t, i, kind, RangePart::soft_quadratic, double(quadratic), 0});
+  std::size_t heaviest = kFirstWeight;  // Two finite weights may have an infinite sum.
+  for (std::size_t part = kFirstWeight; part < kRangeParts; ++part) {
+    if (values[part] < 0) throw LimitMisuse({t, i, kind, static_cast<RangePart>(part), double(values[part]), 0});
+    if (is_finite(values[heaviest]) && !(values[part] <= values[heaviest])) heaviest = part;
+  }
   if (std::isnan(lower) || std::isnan(upper)) return std::isnan(lower) ? RangePart::lower : RangePart::upper;
-  return is_finite(linear) ? RangePart::soft_quadratic : RangePart::soft_linear;
+  return static_cast<RangePart>(heaviest);
 }
 
 }  // namespace proxlq::detail

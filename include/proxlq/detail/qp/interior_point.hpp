@@ -24,13 +24,13 @@ class QpInteriorPoint {
   PROXLQ_COLD Outcome start() {
     for (Index i = 0; i < limits_.size(); ++i) {
       const Limit<Scalar>& limit = limits_[i];
-      const Scalar rest = limit.nearest_value(0, 0);
+      const Scalar rest = limit.values_for(0).nearest(0);
       const Scalar weight = rest != 0 ? limit.scale * limit.scale : 0;
       memory_.linearizations[i] = {weight, -weight * rest};
     }
     newton_.take_weights();
     newton_.damp(newton_[QpVector::scales], 1);
-    newton_.take_residual(newton_[QpVector::b], nullptr);
+    newton_.take_residual(newton_.b(), nullptr);
     const Outcome outcome = newton_.factor_with_care();
     if (!outcome) return outcome;
     memory_.clear(point_);
@@ -42,7 +42,7 @@ class QpInteriorPoint {
 
   /// Finds the residual, and returns the distance from the KKT conditions.
   Scalar measure() const {
-    newton_.multiply(point_.z, newton_[QpVector::b]);
+    newton_.multiply(point_.z, newton_.b());
     for (Index i = 0; i < limits_.size(); ++i) memory_.linearizations[i] = {};
     newton_.take_residual(newton_[QpVector::residual], point_.y);
     Scalar distance = barriers_.distance();
@@ -102,7 +102,7 @@ class QpInteriorPoint {
     const Scalar* const scales = newton_[QpVector::scales];
     Scalar size = 0;
     for_each_primal(shape, [&](Index /*t*/, Index i) {
-      size = larger({size, scales[i] * std::abs(point_.z[i]), std::abs(newton_[QpVector::b][i]) / scales[i]});
+      size = larger({size, scales[i] * std::abs(point_.z[i]), std::abs(newton_.b()[i]) / scales[i]});
     });
 
     // The force of a violated soft limit may have to grow to its linear weight, which takes many short steps from far
@@ -111,7 +111,8 @@ class QpInteriorPoint {
     for (Index i = 0; i < limits_.size(); ++i) {
       const Scalar violation = limits_[i].scale * limits_[i].violation(point_.v[i]);
       size = larger(size, violation);
-      if (violation > 0) force = larger(force, limits_[i].soft.linear / limits_[i].scale);
+      if (violation > 0)
+        force = larger(force, limits_[i].penalty(side_of(point_.v[i] - limits_[i].upper)).linear / limits_[i].scale);
     }
     return size > 0 ? larger(size, std::sqrt(size) * std::sqrt(force)) : 1;
   }

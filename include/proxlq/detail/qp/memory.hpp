@@ -2,9 +2,18 @@
 #pragma once
 
 #include <array>
+#include <optional>
 
 #include "proxlq/detail/kkt/kkt_solver.hpp"
+#include "proxlq/detail/kkt/stacked_vector.hpp"
 #include "proxlq/detail/qp/layout.hpp"
+#include "proxlq/detail/qp/packed_kkt.hpp"
+#include "proxlq/detail/qp/work.hpp"
+#include "proxlq/detail/qp/working_set.hpp"
+
+#ifndef PROXLQ_COMPILED
+#include "proxlq/detail/qp/kernels/tables.hpp"
+#endif
 
 namespace proxlq::detail {
 
@@ -42,29 +51,102 @@ struct BarrierSide {
   Scalar slack_extra = 0, soft_extra = 0;  ///< The last corrector's share in them.
 };
 
-enum class QpVector { b, scales, fine_scales, rhs, step, residual, terms, lower, upper, loss, count };
+/// Stacked vectors.
+enum class QpVector {
+  b,
+  constants,  ///< b without the cost.
+  is_primal,
+  scales,
+  inverse_scales,
+  fine_scales,
+  damping,    ///< That of the system without limits.
+  reference,  ///< The right-hand side of its reference.
+  rhs,
+  step,
+  residual,
+  terms,
+  lower,
+  upper,
+  loss,
+  count
+};
+
+/// The dual method's, with an entry for each limit.
+enum class LimitVector { base, applied, change, folded, values, least, most, weight, reach, ray, count };
+
 enum class WhichPoint { answer, central, best, adjoint, count };
+
+/// What the last factors belong to.
+enum class Factored {
+  other,
+  without_limits,
+  solution,  ///< The answer's active set.
+  held       ///< The same, once its limits are independent.
+};
+
+/// What is known of the system without limits, for the present matrices.
+enum class Unlimited { unknown, definite, damped, unusable };
 
 template <class Scalar>
 struct QpMemory {
   KktSolver<Scalar> kkt;  ///< Its shape has gaps in place of the limited rows.
+  const QpKernels<Scalar>* kernels;
   QpLayout<Scalar> layout;
+  QpWork work;
+  Factored factored = Factored::other;
+  bool has_matrix_scales = false;  ///< The scales are those of the matrices alone.
+
+  std::optional<NominalSize<Scalar>> nominal_size;
+  bool is_basic = false;  ///< The pinned limits of the answer are known to be independent.
+
+  Table<Limit<Scalar>> violations;  ///< The limits of the feasibility problem.
   Table<BarrierSide<Scalar>> barriers;
   Table<Complementarity<Scalar>> linearizations;  ///< Those of the last step.
-  bool costless = false;                          ///< Zeros stand in for the weights.
-  bool at_solution = false;                       ///< The factors belong to the solution's active set.
+  Table<Index> touched;                           ///< Scratch of the test for success.
 
-  QpMemory(const Problem<Scalar>& problem, const Options& options) : kkt(problem, options, {0, 1, true}) {}
+  MatrixCopy<Scalar> matrices;
+  PackedKkt<Scalar> packed;
+  Unlimited unlimited = Unlimited::unknown;
+  Scalar unlimited_level = 0;  ///< Its proximal level.
+  ColumnCache<Scalar> columns;
+  WorkingSet<Scalar> working_set;
+  bool has_weights = false;  ///< The dual method has taken the present scales.
+  bool wants_responses = false;
+  bool has_start_responses = false, has_reference = false;  ///< See SchurComplement.
+  Table<const Scalar*> terms;                               ///< With the next, scratch for a Combination.
+  Table<Scalar> factors;
+  bool keeps;  ///< It has the room that fixed matrices repay.
+
+  QpMemory(const Problem<Scalar>& problem, const Options& options, bool fixed_matrices)
+      : kkt(problem, options, {0, 1, true}),
+        kernels(&qp_kernels<Scalar>(kkt.kernels().instruction_set)),
+        keeps(fixed_matrices) {}
 
   Index entry_of(const Limit<Scalar>& limit) const { return QpLayout<Scalar>::entry_of(kkt.shape(), limit); }
 
+  /// The most members of the working set.
+  Index most_members() const { return keeps ? 256 : 128; }
+
   /// Allocates only for more room than ever before.
   PROXLQ_COLD void reserve(const KktShape& shape) {
-    layout.reserve(shape);
-    unknowns_ = shape.unknowns();
-    limits_ = QpLayout<Scalar>::most_limits(shape);
-    barriers.reserve(2 * limits_), linearizations.reserve(limits_), activities_.reserve(kPoints * limits_ + 1);
-    numbers_.reserve((kVectors + kPoints) * unknowns_ + 2 * kPoints * limits_ + 1);
+    layout.reserve(shape), matrices.reserve(shape, keeps), packed.reserve(shape, keeps);
+    unknowns_ = whole_vectors(shape.unknowns()) + kWidestVector;
+    limits_ = whole_vectors(most_limits = QpLayout<Scalar>::most_limits(shape));
+    violations.reserve(limits_), barriers.reserve(2 * limits_), linearizations.reserve(limits_);
+    touched.reserve(limits_), activities_.reserve(kPoints * limits_ + 1);
+    numbers_.reserve((kVectors + kPoints) * unknowns_ + (2 * kPoints + kLimitVectors) * limits_ + 1);
+    columns.reserve(most_limits), working_set.reserve(most_limits, most_members());
+    terms.reserve(most_members() + shape[0].costates), factors.reserve(most_members() + shape[0].costates);
+    work = QpWork(shape);
+    Scalar* const is_primal = (*this)[QpVector::is_primal];
+    std::fill_n(is_primal, shape.unknowns(), Scalar(1));
+    for_each_primal(shape, [&](Index /*t*/, Index i) { is_primal[i] = 0; });
+  }
+
+  Index most_limits = 0;  ///< That the present shape can have.
+
+  Scalar* operator[](LimitVector name) {
+    return numbers_.data() + (kVectors + kPoints) * unknowns_ + (2 * kPoints + static_cast<Index>(name)) * limits_;
   }
 
   Scalar* operator[](QpVector name) { return numbers_.data() + static_cast<Index>(name) * unknowns_; }
@@ -88,6 +170,7 @@ struct QpMemory {
 
  private:
   static constexpr auto kVectors = static_cast<Index>(QpVector::count);
+  static constexpr auto kLimitVectors = static_cast<Index>(LimitVector::count);
   static constexpr auto kPoints = static_cast<Index>(WhichPoint::count);
 
   Buffer<Scalar> numbers_;

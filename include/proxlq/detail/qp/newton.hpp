@@ -14,17 +14,21 @@
 
 namespace proxlq::detail {
 
+/// The problem's own cost; or none, under the limits of the feasibility problem.
+enum class QpObjective { cost, violation };
+
 template <class Scalar>
 class QpNewton {
  public:
   using Vec = Span<Scalar>;
 
-  QpNewton(const qp::Problem<Scalar>& problem, QpMemory<Scalar>& memory)
+  QpNewton(const qp::Problem<Scalar>& problem, QpMemory<Scalar>& memory, QpObjective objective = QpObjective::cost)
       : problem_(problem),
         memory_(memory),
         shape_(memory.layout.shape),
         folded_(memory.kkt.shape()),
-        limits_(memory.layout.limits) {}
+        costless_(objective == QpObjective::violation),
+        limits_(costless_ ? memory.violations : memory.layout.limits) {}
 
   const qp::Problem<Scalar>& problem() const { return problem_; }
   QpMemory<Scalar>& memory() const { return memory_; }
@@ -35,9 +39,12 @@ class QpNewton {
   Scalar* operator[](QpVector name) const { return memory_[name]; }
   Vec span(QpVector name) const { return {memory_[name], shape_.unknowns()}; }
 
+  /// The linear terms.
+  const Scalar* b() const { return memory_[costless_ ? QpVector::constants : QpVector::b]; }
+
   /// The problem without its limits or any proximal term.
   System<Scalar> plain_system() const {
-    System<Scalar> system({problem_, memory_.layout.rows.stacked(memory_.layout.has_rows(), memory_.costless)}, shape_,
+    System<Scalar> system({problem_, memory_.layout.rows.stacked(memory_.layout.has_rows(), costless_)}, shape_,
                           kkt().kernels());
     system.fixed_start = kkt().system(problem_).fixed_start;
     return system;
@@ -45,7 +52,7 @@ class QpNewton {
 
   /// Those that are factored.
   KktBlocks<Scalar> blocks() const {
-    return {problem_, memory_.layout.rows.folded(memory_.layout.has_rows(), memory_.costless)};
+    return {problem_, memory_.layout.rows.folded(memory_.layout.has_rows(), costless_)};
   }
 
   /// Fills b from the problem.
@@ -60,6 +67,8 @@ class QpNewton {
   PROXLQ_NOINLINE void multiply(const Scalar* z, const Scalar* b) const {
     const ResidualPart<Scalar> whole{z, memory_[QpVector::residual], memory_[QpVector::terms]};
     const System<Scalar> plain = plain_system();
+    if (memory_.packed.is_ready() && !costless_ && b != nullptr)
+      return memory_.packed.multiply(*memory_.kernels, plain, b, whole);
     const KktProduct<Scalar> product(plain, whole);
     const auto start = [&](Share share) {
       const Index end = share.end > 0 ? end_row_of(shape_, share.end - 1) : 0;
@@ -104,6 +113,21 @@ class QpNewton {
   }
   void take_residual(const Scalar* residual, const Scalar* y) const { take_residual(residual, y, shape_.horizon()); }
 
+  /// Adds a force on a limit to the right-hand side.
+  void push(const Limit<Scalar>& limit, Scalar force) const {
+    Scalar* const rhs = memory_[QpVector::rhs];
+    if (!limit.is_row()) return static_cast<void>(rhs[limit.position] += force);
+    const StageShape& at = folded_[limit.stage];
+    const View<const Scalar> G = memory_.layout.rows.G(shape_[limit.stage], at);
+    for (Index j = 0; j < G.cols; ++j) rhs[at.x() + j] += force * G(limit.position - (at.end() - at.gap), j);
+  }
+
+  /// Gives no limit a weight.
+  void clear_weights() const {
+    std::fill_n(memory_.linearizations.begin(), limits_.size(), Complementarity<Scalar>{});
+    take_weights();
+  }
+
   /// Factors under the problem's own scales with no damping, and solves into the step.
   Outcome factor_plainly(Scalar proximal_level = kProximalLevel) const {
     kkt().set_proximal_level(proximal_level, memory_[QpVector::scales]);
@@ -129,16 +153,19 @@ class QpNewton {
   /// Makes the step of the stages begin <= t < end.
   Outcome roll(Index begin, Index end) const { return with_rows(kkt().forward(blocks(), pass(), begin, end), end - 1); }
 
-  /// Factors and solves under scales that know the weights and the controls' reach, and with the least damping that
-  /// works.
+  /// The same under scales that know the weights and the controls' reach.
+  Outcome factor_finely(Scalar proximal_level = kProximalLevel) const {
+    if (kkt().has_rows() && proximal_level > 0) find_fine_scales();
+    kkt().set_proximal_level(proximal_level, memory_[QpVector::fine_scales]);
+    return factor();
+  }
+
+  /// That, with the least damping that works.
   PROXLQ_NOINLINE Outcome factor_with_care(Scalar proximal_level = kProximalLevel) const {
     constexpr std::array<Scalar, 5> kDampings{epsilon_power<Scalar>(7), epsilon_power<Scalar>(6), kSqrtEpsilon<Scalar>,
                                               epsilon_power<Scalar>(2), 1};
-    const bool has_rows = kkt().has_rows();
-    if (has_rows) find_fine_scales();
-    kkt().set_proximal_level(proximal_level, memory_[QpVector::fine_scales]);
-    Outcome outcome = factor();
-    if (!outcome && !has_rows) find_fine_scales();
+    Outcome outcome = factor_finely(proximal_level);
+    if (!outcome && !kkt().has_rows()) find_fine_scales();
     for (std::size_t level = 0; !outcome && level < kDampings.size(); ++level) {
       damp(memory_[QpVector::fine_scales], kDampings[level]);
       if (level >= 2)
@@ -228,6 +255,7 @@ class QpNewton {
 
   Outcome factor() const {
     const VectorPass<Scalar> fused = pass();
+    memory_.factored = Factored::other;
     return with_rows(kkt().factor(blocks(), &fused), shape_.horizon());
   }
 
@@ -242,6 +270,7 @@ class QpNewton {
   QpMemory<Scalar>& memory_;
   const KktShape& shape_;
   const KktShape& folded_;
+  bool costless_;
   Table<Limit<Scalar>>& limits_;
 };
 

@@ -4,8 +4,7 @@
 #include <cmath>
 #include <optional>
 
-#include "proxlq/detail/base/soft_penalty.hpp"
-#include "proxlq/qp/solution.hpp"
+#include "proxlq/detail/qp/check_limits.hpp"
 
 namespace proxlq::detail {
 
@@ -21,13 +20,10 @@ Scalar row_value(const qp::Problem<Scalar>& problem, const Solution<Scalar>& sol
 template <class Scalar, class Value>
 Scalar soft_cost(const qp::Range<Scalar>& range, const Value& value) {
   Scalar sum = 0;
-  for (Index i = 0; i < larger(range.soft_linear.size(), range.soft_quadratic.size()); ++i) {
-    const auto entry = [i](const Vector<Scalar>& vector, Scalar absent) {
-      return vector.size() != 0 ? vector[i] : absent;
-    };
-    const Scalar v = value(i);
-    const Scalar violation = larger({entry(range.lower, v) - v, v - entry(range.upper, v), Scalar(0)});
-    sum += SoftPenalty<Scalar>{entry(range.soft_linear, 0), entry(range.soft_quadratic, 0)}.cost(violation);
+  for (Index i = 0; i < weights_size(range); ++i) {
+    const LimitValues<Scalar> values = values_of(range, i);
+    const Scalar below = values[0] - value(i), above = value(i) - values[1];
+    sum += penalties_of(values)[above > 0 ? 1 : 0].cost(larger({below, above, Scalar(0)}));
   }
   return sum;
 }

@@ -6,9 +6,12 @@
 // The floor lets a row pass whose terms all vanish. It is a small share of what the row could have, both in the scales
 // of the cost and beside the other rows of its kind. A row with a constant never gets a floor beyond the problem's
 // constants, or a huge solution elsewhere would excuse it.
+//
+// At rest against a limit the whole solution may be rounding. So each floor also has that share of the size
+// that the problem is meant for.
 #pragma once
 
-#include "proxlq/detail/qp/newton.hpp"
+#include "proxlq/detail/qp/scaling.hpp"
 
 namespace proxlq::detail {
 
@@ -22,159 +25,143 @@ struct QpResiduals {
   Scalar gap = 0;
 
   Scalar distance = 0;  ///< The largest scaled residual: the root of a cost.
-  Index stage = 0;      ///< Of the worst row.
-
-  Scalar worst() const { return larger(primal, dual); }
-  bool is_within(Scalar tolerance) const {
-    const Scalar allowed_gap = smaller(std::sqrt(tolerance), 32 * larger(tolerance, kSqrtEpsilon<Scalar>));
-    return worst() <= tolerance && gap <= allowed_gap && is_finite(distance);
-  }
 };
 
 template <class Scalar>
 class OptimalityTest {
  public:
-  explicit OptimalityTest(const QpNewton<Scalar>& newton)
-      : newton_(newton),
-        shape_(newton.shape()),
-        scales_(newton[QpVector::scales]),
-        residual_(newton[QpVector::residual]),
-        terms_(newton[QpVector::terms]) {}
+  /// The share of a size that a floor has.
+  static constexpr Scalar kFloor = epsilon_power<Scalar>(2);
 
-  /// Moves the point onto its active set, and leaves its residual as QpNewton::multiply does.
-  PROXLQ_NOINLINE QpResiduals<Scalar> measure(const QpPoint<Scalar>& point) const {
-    const Table<Limit<Scalar>>& limits = newton_.limits();
-    for (Index i = 0; i < limits.size(); ++i) {
-      const Limit<Scalar>& limit = limits[i];
-      Scalar& entry = point.z[limit.position];
-      if (limit.is_row()) {
-        point.y[i] = limit.nearest_on(point.activity[i], point.y[i]);
-      } else if (is_pinned(point.activity[i])) {
-        entry = limit.bound(point.activity[i]);
-      } else if (!limit.is_soft()) {
-        entry = smaller(larger(entry, limit.lower), limit.upper);
-      }
-    }
-    newton_.store_multipliers(point);
-    newton_.multiply(point.z, newton_[QpVector::b]);
-    Scalar* const own = newton_[QpVector::step];
-    std::copy_n(residual_, shape_.unknowns(), own);
-    newton_.clear_gaps(own, shape_.horizon());
-    Worth worth;
-    for (Index i = 0; i < limits.size(); ++i) add_limit(limits[i], point, i, own, worth);
-    return judge(point.z, own, worth);
+  OptimalityTest(const QpNewton<Scalar>& newton, Scalar tolerance)
+      : newton_(newton),
+        limits_(newton.limits()),
+        residual_(newton[QpVector::residual]),
+        terms_(newton[QpVector::terms]),
+        own_(newton[QpVector::step]),
+        tolerance_(tolerance) {}
+
+  Scalar tolerance() const { return tolerance_; }
+  const QpResiduals<Scalar>& error() const { return error_; }
+
+  /// That of the largest scaled residual, in the last failure.
+  Index worst_stage() const { return worst_stage_; }
+
+  /// Moves the point onto its active set, and leaves its residual as QpNewton::multiply does. Overwrites the step.
+  PROXLQ_NOINLINE bool passes(const QpPoint<Scalar>& point) {
+    project(point);
+    newton_.multiply(point.z, newton_.b());
+    std::copy_n(residual_, newton_.shape().unknowns(), own_);
+    newton_.clear_gaps(own_, newton_.shape().horizon());
+    KktSizes<Scalar> of_limits;
+    for (const Index i : newton_.memory().touched) add_limit(point, i, of_limits);
+    const KktRows<Scalar> rows{newton_.shape().unknowns(),
+                               newton_[QpVector::is_primal],
+                               newton_[QpVector::scales],
+                               newton_[QpVector::inverse_scales],
+                               point.z,
+                               newton_.b(),
+                               own_,
+                               terms_};
+    KktSizes<Scalar> sizes = newton_.memory().kernels->find_sizes(rows);
+    sizes.data += of_limits.data, sizes.linear += of_limits.linear, sizes.work += of_limits.work;
+    if (judge(rows, sizes, {}) || judge(rows, sizes, nominal_size(newton_))) return true;
+    find_worst_stage();
+    return false;
   }
 
  private:
-  static constexpr Scalar kFloor = epsilon_power<Scalar>(2);
+  /// Lists the limits that need more than that: all rows, and the bounds that are not strictly inside.
+  void project(const QpPoint<Scalar>& point) const {
+    Table<Index>& touched = newton_.memory().touched;
+    newton_.clear_gaps(point.z, newton_.shape().horizon());
+    Index count = 0;
+    for (Index i = 0, size = limits_.size(); i < size; ++i) {
+      const Limit<Scalar>& limit = limits_[i];
+      const Activity activity = point.activity[i];
+      Scalar& entry = point.z[limit.position];
+      if (activity == Activity::inside && (limit.is_row() || (entry > limit.lower && entry < limit.upper))) {
+        point.v[i] = entry, point.y[i] = 0;
+        if (limit.is_row()) touched[count++] = i;
+        continue;
+      }
+      touched[count++] = i;
+      const Scalar y = point.y[i] = limit.nearest_on(activity, point.y[i]);
 
-  struct RowSizes {
-    Scalar scaled = 0;  ///< Of the states and controls.
-    Scalar pull = 0;    ///< Of the gradient's terms, when scaled.
-    Scalar primal_terms = 0;
-    Scalar dual_terms = 0;
-    Scalar constants = 0;  ///< When scaled.
-  };
+      // Under a heavy weight, the multiplier tells more of the value than the value does of the multiplier.
+      const bool is_stiff = is_beyond(activity) && limit.penalty(activity).quadratic > limit.scale * limit.scale;
+      entry = limit.is_row() ? y : (is_stiff ? limit.values_for(y) : limit.values_on(activity)).nearest(entry);
+    }
+    touched.resize(count);
+  }
 
-  /// The size of the cost.
-  struct Worth {
-    Scalar data = 0;    ///< What the constants stand for. It depends on the scales, so it is only a floor.
-    Scalar linear = 0;  ///< Of the linear terms and the soft limits.
-    Scalar work = 0;    ///< That of the multipliers on the constants. Those that cancel each other do none.
-  };
+  /// The multipliers that belong to a bound's value, or to one that differs from it by rounding.
+  static Interval<Scalar> multipliers_near(const Limit<Scalar>& limit, Activity activity, Scalar v) {
+    if (!is_beyond(activity))
+      return limit.multipliers_on(v == limit.upper   ? Activity::at_upper
+                                  : v == limit.lower ? Activity::at_lower
+                                                     : activity);
+    const Scalar rounding = 4 * kEpsilon<Scalar> * std::abs(v);
+    return {limit.nearest_on(activity, limit.slope(activity, v - rounding)),
+            limit.nearest_on(activity, limit.slope(activity, v + rounding))};
+  }
 
-  /// Completes its row of `own`.
-  void add_limit(const Limit<Scalar>& limit, const QpPoint<Scalar>& point, Index i, Scalar* own, Worth& worth) const {
+  /// Completes its row of `own_`.
+  PROXLQ_INLINE void add_limit(const QpPoint<Scalar>& point, Index i, KktSizes<Scalar>& sizes) const {
+    const Limit<Scalar>& limit = limits_[i];
     const Index at = limit.position;
     const Scalar v = point.v[i] = limit.is_row() ? residual_[at] : point.z[at];
+    Scalar& y = point.y[i];
     if (limit.is_row()) {
-      own[at] = v - limit.nearest_value(point.y[i], v);
-      if (std::abs(point.y[i]) >= limit.strength())
-        terms_[at] += ratio_or_zero(std::abs(point.y[i]), limit.soft.quadratic);
+      own_[at] = v - limit.values_for(y).nearest(v);
     } else {
-      own[at] += point.y[i] = limit.nearest_multiplier(v, -residual_[at]);
-      if (v > limit.upper || v < limit.lower) terms_[at] += limit.soft.quadratic * std::abs(v);
+      own_[at] += y = multipliers_near(limit, point.activity[i], v).nearest(-residual_[at]);
     }
-    if (point.y[i] == 0) return;
-    const Scalar bound = point.y[i] > 0 ? limit.upper : limit.lower;
-    terms_[at] += std::abs(limit.is_row() ? bound : point.y[i]);
-    worth.work -= point.y[i] * bound;
-    worth.data += (bound * limit.scale) * (bound * limit.scale);
-    if (limit.is_soft()) worth.linear += std::abs(point.y[i] * v);
+    if (y == 0) return;
+    const Activity side = side_of(y);
+    const Scalar bound = limit.bound(side);
+    terms_[at] += std::abs(limit.is_row() ? bound : y);
+    sizes.work -= y * bound, sizes.data += (bound * limit.scale) * (bound * limit.scale);
+    if (!limit.penalty(side).is_soft()) return;
+    sizes.linear += std::abs(y * v);
+    if (limit.is_row() && std::abs(y) >= limit.strength(side))
+      terms_[at] += ratio_or_zero(std::abs(y), limit.penalty(side).quadratic);
   }
 
-  template <class Primal, class Dual>
-  void for_each_kind(Index t, const Primal& primal, const Dual& dual) const {
-    const StageShape& at = shape_[t];
-    for (Index i = at.costate; i < at.x(); ++i) primal(i);
-    for (Index i = at.x(); i < at.multiplier(); ++i) dual(i);
-    for (Index i = at.multiplier(); i < at.end(); ++i) primal(i);
+  bool judge(const KktRows<Scalar>& rows, const KktSizes<Scalar>& sizes, const NominalSize<Scalar>& nominal) {
+    const KktErrors<Scalar> errors = newton_.memory().kernels->find_errors(rows, sizes, {kFloor, tolerance_, nominal});
+    if (!is_finite(errors.worth)) {
+      constexpr Scalar kInfinity = std::numeric_limits<Scalar>::infinity();
+      error_ = {kInfinity, kInfinity, kInfinity, kInfinity};
+      return false;
+    }
+
+    // The constants' worth depends on the scales, so beside a linear cost it is only a floor.
+    const Scalar cost = (sizes.linear > 0 ? kFloor * kFloor : 1) * sizes.data + sizes.linear + std::abs(sizes.work) +
+                        kFloor * nominal.scaled * nominal.scaled;
+    const Scalar gap = errors.worth / larger({cost, kEpsilon<Scalar> * errors.worth, kSmallest<Scalar>});
+    error_ = {errors.primal, errors.dual, gap, errors.distance};
+    return larger(errors.primal, errors.dual) <= tolerance_ && is_finite(errors.distance) &&
+           gap <= smaller(std::sqrt(tolerance_), 32 * larger(tolerance_, kSqrtEpsilon<Scalar>));
   }
 
-  RowSizes find_sizes(const Scalar* z, Worth& worth) const {
-    const Scalar* const b = newton_[QpVector::b];
-    RowSizes sizes;
-    const auto primal = [&](Index i) {
-      sizes.primal_terms = larger(sizes.primal_terms, terms_[i]);
-      if (b[i] == 0) return;
-      const Scalar constant = ratio_or_zero(b[i], scales_[i]);
-      sizes.constants = larger(sizes.constants, std::abs(constant));
-      worth.data += constant * constant, worth.work += b[i] * z[i];
-    };
-    const auto dual = [&](Index i) {
-      worth.linear += std::abs(b[i] * z[i]);
-      if (std::abs(b[i]) > sizes.constants * scales_[i]) sizes.constants = std::abs(b[i]) / scales_[i];
-      sizes.dual_terms = larger(sizes.dual_terms, terms_[i]);
-      sizes.scaled = larger(sizes.scaled, scales_[i] * std::abs(z[i]));
-      if (terms_[i] > sizes.pull * scales_[i]) sizes.pull = terms_[i] / scales_[i];
-    };
-    for (Index t = 0; t <= shape_.horizon(); ++t) for_each_kind(t, primal, dual);
-    return sizes;
-  }
-
-  QpResiduals<Scalar> judge(const Scalar* z, const Scalar* residual, Worth worth) const {
-    constexpr Scalar kUnderflow = kSmallest<Scalar> / kEpsilon<Scalar>;
-    const RowSizes sizes = find_sizes(z, worth);
-
-    // Without constants, the states and controls may all be zero, and mere noise, while the forces are not.
-    const Scalar noise = worth.data > 0 ? 0 : kFloor * kFloor * sizes.pull;
-    const Scalar size = larger(sizes.scaled, noise);
-    const Scalar* const b = newton_[QpVector::b];
-    QpResiduals<Scalar> result;
-    Index t = 0;
-    const auto row = [&](Scalar& worst, Index i, Scalar floor) {
-      const Scalar r = std::abs(residual[i]);
-      if (b[i] != 0) floor = smaller(floor, scales_[i] * sizes.constants);
-      const Scalar denominator = terms_[i] + kFloor * floor + kUnderflow;
-      if (r > worst * denominator)
-        result.stage = r > result.worst() * denominator ? t : result.stage, worst = r / denominator;
-      if (r > result.distance * scales_[i] && scales_[i] > 0) result.distance = r / scales_[i];
-    };
-    const auto primal = [&](Index i) {
-      row(result.primal, i, larger(smaller(scales_[i] * size, sizes.primal_terms), scales_[i] * noise));
-    };
-    const auto dual = [&](Index i) {
-      row(result.dual, i,
-          larger(smaller(scales_[i] * sizes.pull, sizes.dual_terms), scales_[i] * kFloor * kFloor * size));
-    };
-    for (; t <= shape_.horizon(); ++t) for_each_kind(t, primal, dual);
-
-    const Algebra<Scalar> algebra = newton_.kkt().algebra();
-    const Span<const Scalar> all{z, shape_.unknowns()};
-    const auto weigh = [&](const Scalar* rows) { return algebra.magnitude_of_products(all, {rows, all.size}); };
-    const Scalar error = weigh(residual) + kEpsilon<Scalar> * weigh(terms_);
-    const Scalar floor = worth.linear > 0 ? kFloor * kFloor * worth.data : worth.data;
-    result.gap = error / larger({floor + worth.linear + std::abs(worth.work) + noise * noise, kEpsilon<Scalar> * error,
-                                 kSmallest<Scalar>});
-    if (!is_finite(error)) result.distance = result.primal = result.dual = std::numeric_limits<Scalar>::infinity();
-    return result;
+  void find_worst_stage() {
+    const KktShape& shape = newton_.shape();
+    for (Index t = 0; t <= shape.horizon(); ++t) {
+      for (Index i = shape[t].costate; i < shape[t].end(); ++i) {
+        if (std::abs(own_[i]) * newton_[QpVector::inverse_scales][i] >= error_.distance) worst_stage_ = t;
+      }
+    }
   }
 
   const QpNewton<Scalar>& newton_;
-  const KktShape& shape_;
-  const Scalar* scales_;
+  const Table<Limit<Scalar>>& limits_;
   const Scalar* residual_;
   Scalar* terms_;
+  Scalar* own_;  ///< The residual with the limits' shares.
+  Scalar tolerance_;
+  QpResiduals<Scalar> error_;
+  Index worst_stage_ = 0;
 };
 
 }  // namespace proxlq::detail

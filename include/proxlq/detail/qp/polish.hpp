@@ -24,27 +24,31 @@ bool change_active_set(const Table<Limit<Scalar>>& limits, const QpPoint<Scalar>
 /// Takes steps until the answer passes the test, or stops making progress. `factored` says that the last factors belong
 /// to its active set.
 template <class Scalar>
-PROXLQ_NOINLINE bool polish(const QpNewton<Scalar>& newton, QpBudget<Scalar>& budget, Scalar tolerance, bool factored,
-                            QpResiduals<Scalar>& error) {
+PROXLQ_NOINLINE bool polish(const QpNewton<Scalar>& newton, QpBudget<Scalar>& budget, OptimalityTest<Scalar>& test,
+                            bool factored) {
   constexpr int kMostRounds = 16;
+  constexpr Scalar kShare = Scalar(1) / 16;  // What a plan passes a limit by, the next cycle may be unable to mend.
   constexpr Scalar kProgress = Scalar(0.25);
   constexpr Scalar kFirmer = 1 / epsilon_power<Scalar>(1);  // for penalty terms that are too soft for their rows
   QpMemory<Scalar>& memory = newton.memory();
-  const Table<Limit<Scalar>>& limits = newton.limits();
+  Table<Limit<Scalar>>& limits = newton.limits();
   const QpPoint<Scalar> point = memory[WhichPoint::answer];
   Scalar least = std::numeric_limits<Scalar>::infinity();
   Scalar firmness = 1;
   for (int patience = 3, round = 0; round < kMostRounds; ++round) {
-    error = OptimalityTest<Scalar>(newton).measure(point);
-    memory.at_solution = factored;
-    if (error.is_within(tolerance)) return true;
+    if (test.passes(point) && (!factored || round > 0 || test.error().primal <= kShare * test.tolerance())) {
+      if (factored) memory.factored = Factored::solution;
+      return true;
+    }
+    const QpResiduals<Scalar>& error = test.error();
     budget.offer(point, error.distance);
     const bool is_slow = !(error.distance < kProgress * least);
     least = smaller(least, error.distance);
     if (!is_finite(error.distance) || (is_slow && --patience == 0)) return false;
-    if (is_slow && factored && error.primal > tolerance) firmness *= kFirmer, factored = false;
+    if (is_slow && factored && error.primal > test.tolerance()) firmness *= kFirmer, factored = false;
     if (!factored && !budget.take()) return false;
     for (Index i = 0; i < limits.size(); ++i) {
+      if (!factored && is_pinned(point.activity[i])) follow_force(newton, limits[i], point.y[i]);
       memory.linearizations[i] = limits[i].linearized(point.activity[i], point.v[i], point.y[i],
                                                       firmness * QpNewton<Scalar>::penalty_weight(limits[i]));
     }

@@ -2,9 +2,16 @@
 // and the linear cost over that size stands in for a weight.
 #pragma once
 
+#include <optional>
+#include <utility>
+
 #include "proxlq/detail/qp/newton.hpp"
 
 namespace proxlq::detail {
+
+/// A number that is this share of its like is zero but for rounding.
+template <class Scalar>
+constexpr Scalar kNegligible = epsilon_power<Scalar>(6);
 
 /// The magnitude that a limit suggests, or zero. People write a huge bound for none, so that suggests nothing.
 template <class Scalar>
@@ -13,6 +20,26 @@ Scalar size_of(const Limit<Scalar>& limit) {
   const auto informative = [&](Scalar bound) { return std::abs(bound) < kHuge ? std::abs(bound) : 0; };
   return larger(informative(limit.lower), informative(limit.upper));
 }
+
+/// The largest numbers of a problem, as they are.
+template <class Scalar>
+struct PlainSizes {
+  Scalar bound = 0, constant = 0, pull = 0;
+  Scalar least_constant = kLargest<Scalar>;  ///< Of those that are not zero.
+
+  explicit PlainSizes(const QpNewton<Scalar>& newton) {
+    for (const Limit<Scalar>& limit : newton.memory().layout.limits) bound = larger(bound, size_of(limit));
+    const Scalar *const b = newton[QpVector::b], *const is_primal = newton[QpVector::is_primal];
+    for (Index i = 0, size = newton.shape().unknowns(); i < size; ++i) {
+      constant = larger(constant, is_primal[i] > 0 ? std::abs(b[i]) : 0);
+      if (is_primal[i] > 0 && b[i] != 0) least_constant = smaller(least_constant, std::abs(b[i]));
+      pull = larger(pull, is_primal[i] > 0 ? 0 : std::abs(b[i]));
+    }
+  }
+
+  /// A bound up to this is zero but for rounding. No scaling can tell that, so it goes by numbers of order 1.
+  Scalar rounding() const { return kNegligible<Scalar> * smaller(Scalar(1), larger({bound, constant, pull})); }
+};
 
 template <class Scalar>
 bool has_curvature(const qp::Problem<Scalar>& problem) {
@@ -40,7 +67,7 @@ PROXLQ_COLD void scale_by_linear_cost(const QpNewton<Scalar>& newton) {
   Scalar of_limits = 0;
   for (const Limit<Scalar>& limit : newton.limits()) {
     const Scalar size = limit.is_row() ? scales[limit.position] : 1 / scales[limit.position];
-    of_limits = larger(of_limits, size * (limit.soft.linear + size * limit.soft.quadratic));
+    for (const SoftPenalty<Scalar>& soft : limit.soft) of_limits = larger(of_limits, size * soft.slope(size));
   }
   const Scalar root = std::sqrt(count > 0 ? std::exp(logarithms / count) : of_limits);
   if (!(root > 0 && is_finite(root))) return;
@@ -66,13 +93,43 @@ bool has_own_weight(const QpNewton<Scalar>& newton, const Limit<Scalar>& limit) 
   return (limit.kind == LimitKind::x ? stage.Q : stage.R)(j, j) != 0;
 }
 
+/// Completes the stacked vector of scales with their inverses, and with those of the limits.
 template <class Scalar>
-bool has_constants(const qp::Problem<Scalar>& problem) {
-  const auto any = [](const Vector<Scalar>& v) {
-    return std::any_of(v.data(), v.data() + v.size(), [](Scalar entry) { return entry != 0; });
-  };
-  return any(problem.g0) || std::any_of(problem.stages.begin(), problem.stages.end(),
-                                        [&](const Stage<Scalar>& stage) { return any(stage.f) || any(stage.h); });
+void take_scales(const QpNewton<Scalar>& newton) {
+  newton.kkt().algebra().map(EntryMap::inverse_or_zero, newton.span(QpVector::inverse_scales),
+                             newton.span(QpVector::scales));
+  for (Limit<Scalar>& limit : newton.limits()) {
+    const Scalar scale = newton[limit.is_row() ? QpVector::inverse_scales : QpVector::scales][limit.position];
+    limit.scale = scale > 0 ? scale : 1, limit.effort = 0;
+  }
+  newton.memory().has_weights = false, newton.memory().nominal_size.reset();
+}
+
+/// Scales that hold for any vectors, if the cost is definite.
+template <class Scalar>
+PROXLQ_NOINLINE void find_matrix_scales(const QpNewton<Scalar>& newton) {
+  if (std::exchange(newton.memory().has_matrix_scales, true)) return;
+  estimate_qp_scaling<Scalar>(newton, nullptr);
+  take_scales(newton);
+}
+
+/// A bound may be far too wide, so it can only make an unknown smaller than the rest of the problem does. Without any
+/// curvature, the rest is the constants. Those of a plant at rest are far too small, so they count for up to the
+/// tightest bound, as far as that brings the least nearer to 1.
+template <class Scalar>
+PROXLQ_COLD void discount_wide_bounds(const QpNewton<Scalar>& newton, Scalar* seeds, bool curved,
+                                      Scalar least_constant) {
+  estimate_qp_scaling<Scalar>(newton, nullptr);
+  const Scalar* const scales = newton[QpVector::scales];
+  Scalar lift = curved ? 1 : 1 / guarded(larger(least_constant, kSmallest<Scalar>));
+  for (const Limit<Scalar>& limit : newton.limits()) {
+    const Scalar seed = seeds[limit.position];
+    if (seed > 0) lift = smaller(lift, scales[limit.position] / std::sqrt(guarded(seed)));
+  }
+  for (const Limit<Scalar>& limit : newton.limits()) {
+    const Scalar scale = scales[limit.position] / larger<Scalar>(lift, 1);
+    if (seeds[limit.position] < scale * scale) seeds[limit.position] = curved ? 0 : scale * scale;
+  }
 }
 
 template <class Scalar>
@@ -80,29 +137,78 @@ PROXLQ_NOINLINE void find_scales(const QpNewton<Scalar>& newton) {
   const bool curved = has_curvature(newton.problem());
   Scalar* const seeds = newton.kkt().diagonal();
   std::fill_n(seeds, newton.shape().unknowns(), Scalar(0));
+  std::optional<PlainSizes<Scalar>> sizes;
   bool alone = false;
   for (const Limit<Scalar>& limit : newton.limits()) {
     const Scalar pull = newton[QpVector::b][limit.position];
     if (limit.is_row() || (curved && pull == 0)) continue;
-    const Scalar inverse = inverse_or_zero(size_of(limit));
+    const bool is_weighted = has_own_weight(newton, limit);
+    if (is_weighted && !(is_finite(limit.lower) && is_finite(limit.upper))) continue;
+    if (!sizes) sizes.emplace(newton);
+    const Scalar inverse = size_of(limit) > sizes->rounding() ? 1 / guarded(size_of(limit)) : 0;
     seeds[limit.position] = inverse * (curved ? std::abs(pull) : inverse);
-    alone = alone || !has_own_weight(newton, limit);
+    alone = alone || !is_weighted;
   }
-
-  // A bound may be far too wide. It can only make an unknown smaller than the rest of the problem does.
-  if (alone && (curved || has_constants(newton.problem()))) {
-    estimate_qp_scaling<Scalar>(newton, nullptr);
-    for (const Limit<Scalar>& limit : newton.limits()) {
-      const Scalar scale = newton[QpVector::scales][limit.position];
-      if (seeds[limit.position] < scale * scale) seeds[limit.position] = curved ? 0 : scale * scale;
-    }
-  }
+  if (alone && (curved || sizes->constant > sizes->rounding()))
+    discount_wide_bounds(newton, seeds, curved, sizes->least_constant);
   estimate_qp_scaling<Scalar>(newton, seeds);
   if (!curved) scale_by_linear_cost(newton);
-  for (Limit<Scalar>& limit : newton.limits()) {
-    const Scalar scale = newton[QpVector::scales][limit.position];
-    limit.scale = !limit.is_row() ? scale : scale > 0 ? 1 / guarded(scale) : 1;
+  take_scales(newton);
+  newton.memory().has_matrix_scales = false;
+}
+
+template <class Scalar>
+Scalar largest_weight(const qp::Problem<Scalar>& problem) {
+  Scalar most = 0;
+  for (const Stage<Scalar>& stage : problem.stages) {
+    for (const Matrix<Scalar>* weight : {&stage.R, &stage.Q}) {
+      for (Index i = 0; i < weight->rows(); ++i) most = larger(most, std::abs((*weight)(i, i)));
+    }
   }
+  return most;
+}
+
+/// The size that the problem is meant for, whatever that of today's solution. When scaled, it is that of the limits:
+/// their narrowest range, or without one their largest bound. Linear terms that are smaller, yet more than rounding,
+/// may mean a plant near rest or limits that are far too wide, so it then lies halfway between the two.
+template <class Scalar>
+PROXLQ_NOINLINE const NominalSize<Scalar>& nominal_size(const QpNewton<Scalar>& newton) {
+  std::optional<NominalSize<Scalar>>& known = newton.memory().nominal_size;
+  if (known) return *known;
+  constexpr Scalar kHuge = 1 / kNegligible<Scalar>;  // Real data of order 1 would seem to be its rounding.
+  const PlainSizes<Scalar> plain(newton);
+  Scalar data = 0, narrowest = kLargest<Scalar>, largest = 0;
+  for (Index i = 0; i < newton.shape().unknowns(); ++i)
+    data = larger(data, std::abs(newton[QpVector::b][i]) * newton[QpVector::inverse_scales][i]);
+  const auto tells = [&](Scalar size) { return size > plain.rounding() && size < kHuge; };
+  for (const Limit<Scalar>& limit : newton.memory().layout.limits) {
+    if (tells(limit.upper - limit.lower)) narrowest = smaller(narrowest, limit.scale * (limit.upper - limit.lower));
+    if (tells(size_of(limit))) largest = larger(largest, limit.scale * size_of(limit));
+  }
+  const bool has_bound = largest > 0;
+  const Scalar limits = smaller(narrowest, largest);
+  const bool is_far_below = data > kNegligible<Scalar> * limits && data < limits;
+  const Scalar scaled = !has_bound ? data : is_far_below ? std::sqrt(data) * std::sqrt(limits) : limits;
+  const Scalar weight = largest_weight(newton.problem());
+  const Scalar value = larger(plain.constant, has_bound ? plain.bound : ratio_or_zero(plain.pull, weight));
+  return known.emplace(NominalSize<Scalar>{scaled, value, larger(plain.pull, weight * value)});
+}
+
+/// The same for one limit: its own range, if that is no mere rounding or infinity.
+template <class Scalar>
+Scalar nominal_size(const QpNewton<Scalar>& newton, const Limit<Scalar>& limit) {
+  const Scalar range = limit.upper - limit.lower;
+  return range > kNegligible<Scalar> && range < 1 / kNegligible<Scalar> ? limit.scale * range
+                                                                        : nominal_size(newton).scaled;
+}
+
+/// A force tells how hard a control is to hold: an unstable plant can make that any number of orders more than its
+/// weight says.
+template <class Scalar>
+void follow_force(const QpNewton<Scalar>& newton, Limit<Scalar>& limit, Scalar y) {
+  if (limit.kind != LimitKind::u) return;
+  const Scalar effort = y != 0 ? ratio_or_zero(std::abs(y) * limit.scale, nominal_size(newton, limit)) : 0;
+  limit.effort = smaller(effort, std::sqrt(kLargest<Scalar>));
 }
 
 /// At the end of a chain of integrators, a state is many orders harder to move than its weight says.

@@ -6,7 +6,8 @@
 #ifdef PROXLQ_X86_KERNELS
 #include <immintrin.h>
 
-#define PROXLQ_TARGET __attribute__((target("avx2,fma")))
+#define PROXLQ_AVX2_TARGET __attribute__((target("avx2,fma")))
+#define PROXLQ_TARGET PROXLQ_AVX2_TARGET
 
 namespace proxlq::detail::avx2 {
 

@@ -6,7 +6,8 @@
 #ifdef PROXLQ_X86_KERNELS
 #include <immintrin.h>
 
-#define PROXLQ_TARGET __attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,avx2,fma,bmi2")))
+#define PROXLQ_AVX512_TARGET __attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,avx2,fma,bmi2")))
+#define PROXLQ_TARGET PROXLQ_AVX512_TARGET
 
 namespace proxlq::detail::avx512 {
 
