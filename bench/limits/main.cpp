@@ -1,4 +1,4 @@
-// The QP solver beside HPIPM's best setting for each plant: from cold, and warm in a disturbed closed loop.
+// The QP solver beside each peer's best setting for each plant: from cold, and warm in closed loop.
 #include <proxlq/qp.hpp>
 
 #include <map>
@@ -17,33 +17,42 @@ namespace qp = proxlq::qp;
 
 constexpr const char* kUsage = R"(bench_limits [cold] [loop] [--rounds=5]
 
-Times the QP solver at its default options beside the best of HPIPM's settings that gives the same controls.
+Times the QP solver, with and without `fixed_matrices`, beside the best of each peer's settings that gives the same
+controls. A peer's figures are its time over that of the solver with the hint: the mean, and the worst cycle.
   cold   8 random states, each solved from nothing
-  loop   60 cycles with a random push in each, and each solver's warm start
+  loop   100 cycles from a random state, with each solver's warm start. The first is not timed
 )";
 
 qp::Problem<double> with_limits(const BoxedData& data) {
   qp::Problem<double> problem(to_problem<double>(data.lq));
-  const auto box = [](qp::Range<double>& range, Eigen::Index size, double most) {
-    range.lower.setConstant(size, -most), range.upper.setConstant(size, most);
-  };
   for (std::size_t t = 0; t < problem.limits.size(); ++t) {
-    box(problem.limits[t].u, problem.stages[t].r.size(), data.most_u);
-    if (data.most_x > 0) box(problem.limits[t].x, data.lq.shape.nx, data.most_x);
+    qp::Limits<double>& limits = problem.limits[t];
+    limits.u.lower = -limits.u.upper.setConstant(problem.stages[t].r.size(), data.most_u);
+    if (data.bounded.empty()) continue;
+    limits.x.lower = -limits.x.upper.setConstant(data.lq.shape.nx, INFINITY);
+    limits.x.lower(data.bounded) = to_vector(data.lower), limits.x.upper(data.bounded) = to_vector(data.upper);
   }
   return problem;
 }
 
+qp::Options with_hint(bool fixed_matrices) {
+  qp::Options options;
+  options.fixed_matrices = fixed_matrices;
+  return options;
+}
+
 class Ours final : public Controller {
  public:
-  Ours(const BoxedData& data, bool warm) : problem_(with_limits(data)), warm_(warm) {}
+  Ours(const BoxedData& data, bool warm, bool hint)
+      : problem_(with_limits(data)), solver_(problem_, with_hint(hint)), warm_(warm) {}
 
-  [[nodiscard]] std::string name() const override { return "proxlq"; }
+  [[nodiscard]] std::string family() const override { return "no hint"; }
+  [[nodiscard]] std::string name() const override { return "defaults"; }
 
   void prepare(const Array& x0, bool first) override {
     copy_block(x0, problem_.g0);
     plan_.shift(problem_);
-    qp::Options options;
+    qp::Options options = solver_.options();
     options.warm_start = warm_ && !first;
     solver_.set_options(options);
   }
@@ -54,12 +63,16 @@ class Ours final : public Controller {
   }
 
   [[nodiscard]] Array first_control() override { return to_array(plan_.u[0]); }
-  [[nodiscard]] Array next_state() const { return to_array(plan_.x[1]); }
-  [[nodiscard]] bool is_saturated() const { return !plan_.u_multiplier[0].isZero(0); }
+  [[nodiscard]] const Eigen::VectorXd& next_state() const { return plan_.x[1]; }
+  [[nodiscard]] bool meets_a_limit() const {
+    const auto acts = [](const Eigen::VectorXd& y) { return !y.isZero(0); };
+    return std::any_of(plan_.x_multiplier.begin(), plan_.x_multiplier.end(), acts) ||
+           std::any_of(plan_.u_multiplier.begin(), plan_.u_multiplier.end(), acts);
+  }
 
  private:
   qp::Problem<double> problem_;
-  qp::Solver<double> solver_{problem_};
+  qp::Solver<double> solver_;
   qp::Solution<double> plan_{problem_};
   bool warm_;
 };
@@ -68,23 +81,24 @@ class Ours final : public Controller {
 struct Script {
   std::vector<Array> states, controls;
   std::size_t untimed = 0;  ///< The cold start of a loop.
-  int saturated = 0;
+  int limited = 0;          ///< The cycles in which a limit acts.
 };
 
-Script write_script(const BoxedData& data, bool loop) {
-  const double push = std::max(0.15, 1.6 / data.lq.shape.nx);  // enough to keep the controls saturated
+/// A push after which the limits cannot hold is left out.
+Script write_script(const Plant& plant, bool loop) {
   RandomBlocks random(1);
-  Ours ours(data, false);
+  Ours ours(plant.data, false, true);
   Script script;
   script.untimed = loop ? 1 : 0;
-  for (int cycle = 0; cycle < (loop ? 61 : 8); ++cycle) {
+  const auto solves = [&](const Eigen::VectorXd& x) { return ours.prepare(to_array(x), true), ours.solve() >= 0; };
+  for (int cycle = 0; cycle < (loop ? 101 : 8); ++cycle) {
     const bool follows = loop && cycle > 0;
-    Array x = random.dense(data.lq.shape.nx, 1, follows ? push : 1);
-    if (follows) std::transform(x.begin(), x.end(), ours.next_state().begin(), x.begin(), std::plus<>());
-    ours.prepare(x, true);
-    if (ours.solve() < 0) throw std::runtime_error("proxlq has failed on the benchmark's problem");
-    script.states.push_back(x), script.controls.push_back(ours.first_control());
-    script.saturated += ours.is_saturated() ? 1 : 0;
+    const Eigen::VectorXd calm = follows ? ours.next_state() : plant.centre;
+    const Eigen::VectorXd noise = to_vector(random.dense(plant.data.lq.shape.nx, 1, follows ? plant.push : 1));
+    Eigen::VectorXd x = calm + plant.spread.cwiseProduct(noise);
+    if (!solves(x) && !solves(x = calm)) throw std::runtime_error("proxlq has failed on the benchmark's problem");
+    script.states.push_back(to_array(x)), script.controls.push_back(ours.first_control());
+    script.limited += ours.meets_a_limit() ? 1 : 0;
   }
   return script;
 }
@@ -109,15 +123,16 @@ Samples play(const Script& script, Controller& controller, double budget = INFIN
 double total(const Samples& times) { return std::accumulate(times.begin(), times.end(), 0.0); }
 
 /// The settings are ranked on the first cycles. The best one that gets every cycle right is taken.
-Controller* fastest(const Script& script, const Controllers& all) {
+Controller* fastest(const Script& script, const Controllers& all, const std::string& family) {
   Script opening = script;
   opening.states.resize(8);
   std::multimap<double, Controller*> ranks;
   for (auto one = all.rbegin(); one != all.rend(); ++one) {
-    const Samples times = play(opening, **one, ranks.empty() ? INFINITY : 1.3 * ranks.begin()->first);
+    if ((*one)->family() != family) continue;
+    const Samples times = play(opening, **one, ranks.empty() ? INFINITY : 2 * ranks.begin()->first);
     if (!times.empty()) ranks.emplace(total(times), one->get());
   }
-  constexpr int kFinalists = 4;
+  constexpr int kFinalists = 12;
   Controller* best = nullptr;
   double least = INFINITY;
   int tried = 0;
@@ -139,28 +154,30 @@ double worst_cycle(const std::vector<Samples>& rounds) {
   return worst;
 }
 
-void compare(const char* name, const BoxedData& data, bool loop, const PeerModules& peers, int rounds) {
-  const Script script = write_script(data, loop);
-  const Controllers all = peers.controllers(data, loop);
-  Controller* const peer = fastest(script, all);
-  Ours ours(data, loop);
-  std::vector<Samples> own, theirs;
-  Samples means, gains;
+void compare(const Plant& plant, bool loop, const PeerModules& peers, int rounds) {
+  const Script script = write_script(plant, loop);
+  const Controllers all = peers.controllers(plant.data, loop);
+  Ours ours(plant.data, loop, true), plain(plant.data, loop, false);
+  std::vector<Controller*> entrants{&ours, &plain};
+  for (const char* family : {"HPIPM", "DAQP"}) {
+    if (Controller* const best = fastest(script, all, family)) entrants.push_back(best);
+  }
+  std::vector<std::vector<Samples>> times(entrants.size());
+  std::vector<Samples> totals(entrants.size());
   for (int round = 0; round < rounds; ++round) {
-    own.push_back(play(script, ours));
-    if (own.back().empty()) throw std::runtime_error("proxlq's warm and cold controls differ");
-    means.push_back(total(own.back()) / static_cast<double>(own.back().size()));
-    if (peer != nullptr)
-      theirs.push_back(play(script, *peer)), gains.push_back(total(theirs.back()) / total(own.back()));
+    for (std::size_t i = 0; i < entrants.size(); ++i) {
+      times[i].push_back(play(script, *entrants[i])), totals[i].push_back(total(times[i].back()));
+      if (times[i].back().empty()) throw std::runtime_error("a solver's controls differ from round to round");
+    }
   }
-  const Shape& shape = data.lq.shape;
-  std::printf("%-10s %3d,%2d,%2d  saturated in %2d of %2zu  mean %8.1f us  worst %8.1f us", name, shape.horizon,
-              shape.nx, shape.nu, script.saturated, script.states.size(), 1e6 * median(means), 1e6 * worst_cycle(own));
-  if (peer != nullptr) {
-    std::printf("  HPIPM / proxlq: mean %5.2f, worst %5.2f  (%s)", median(gains),
-                worst_cycle(theirs) / worst_cycle(own), peer->name().c_str());
+  const Shape& shape = plant.data.lq.shape;
+  std::printf("%-7s %3d,%2d,%2d  limits act in %3d of %3zu  mean %7.1f us  worst %7.1f us\n", plant.name, shape.horizon,
+              shape.nx, shape.nu, script.limited, script.states.size(),
+              1e6 * median(totals[0]) / static_cast<double>(times[0][0].size()), 1e6 * worst_cycle(times[0]));
+  for (std::size_t i = 1; i < entrants.size(); ++i) {
+    std::printf("  %-8s %6.2f %6.2f  (%s)\n", entrants[i]->family().c_str(), median(ratios(totals[i], totals[0])),
+                worst_cycle(times[i]) / worst_cycle(times[0]), entrants[i]->name().c_str());
   }
-  std::printf("\n");
 }
 
 void program(const CommandLine& line) {
@@ -169,10 +186,7 @@ void program(const CommandLine& line) {
   for (const std::string& mode : line.words({"cold", "loop"})) {
     if (mode != "cold" && mode != "loop") throw std::invalid_argument("'" + mode + "' is neither cold nor loop");
     std::printf("%s\n", mode.c_str());
-    for (const auto& [horizon, masses] : {std::pair{30, 2}, {30, 6}, {80, 18}, {15, 30}}) {
-      compare("masses", chain_of_masses(horizon, masses), mode == "loop", peers, rounds);
-    }
-    compare("slow plant", slow_plant(300, 26, 6), mode == "loop", peers, rounds);
+    for (const Plant& plant : all_plants()) compare(plant, mode == "loop", peers, rounds);
   }
 }
 

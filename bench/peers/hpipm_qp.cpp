@@ -35,7 +35,7 @@ class HpipmController final : public bench::Controller {
       : start_{data.lq.shape, {data.lq.stages[0]}, {}},
         shape_(data.lq.shape),
         setting_(setting),
-        bounded_x_(data.most_x > 0 ? shape_.nx : 0) {
+        bounded_x_(static_cast<int>(data.bounded.size())) {
     d_ocp_qp_dim_create(shape_.horizon, &full_.dims, allocate(d_ocp_qp_dim_memsize(shape_.horizon)));
     for (int t = 0; t <= shape_.horizon; ++t) {
       d_ocp_qp_dim_set_nx(t, t > 0 ? shape_.nx : 0, &full_.dims),
@@ -56,6 +56,7 @@ class HpipmController final : public bench::Controller {
     d_ocp_qp_ipm_ws_create(dims, &options_, &workspace_, allocate(d_ocp_qp_ipm_ws_memsize(dims, &options_)));
   }
 
+  [[nodiscard]] std::string family() const override { return "HPIPM"; }
   [[nodiscard]] std::string name() const override {
     std::ostringstream text;
     text << PROXLQ_PEER_LABEL ", ric_alg " << setting_.algorithm << ", mu0 " << setting_.barrier << ", blocks of "
@@ -102,12 +103,13 @@ class HpipmController final : public bench::Controller {
   void pack(const bench::BoxedData& data, int t) {
     bench::StageData stage = data.lq.stages[t];
     d_ocp_qp* const qp = &full_.problem;
-    std::vector<int> all(shape_.nx + shape_.nu);
+    std::vector<int> all(shape_.nu);
     std::iota(all.begin(), all.end(), 0);
     const auto filled = [&](double value) { return Array(all.size(), value); };
     d_ocp_qp_set_Q(t, stage.Q.data(), qp), d_ocp_qp_set_q(t, stage.q.data(), qp);
-    d_ocp_qp_set_idxbx(t, all.data(), qp), d_ocp_qp_set_idxbu(t, all.data(), qp);
-    d_ocp_qp_set_lbx(t, filled(-data.most_x).data(), qp), d_ocp_qp_set_ubx(t, filled(data.most_x).data(), qp);
+    bench::BoxedData box{{}, 0, data.bounded, data.lower, data.upper};  // HPIPM takes no pointer to const.
+    d_ocp_qp_set_idxbx(t, box.bounded.data(), qp), d_ocp_qp_set_idxbu(t, all.data(), qp);
+    d_ocp_qp_set_lbx(t, box.lower.data(), qp), d_ocp_qp_set_ubx(t, box.upper.data(), qp);
     if (t == shape_.horizon) return;
     d_ocp_qp_set_lbu(t, filled(-data.most_u).data(), qp), d_ocp_qp_set_ubu(t, filled(data.most_u).data(), qp);
     d_ocp_qp_set_R(t, stage.R.data(), qp), d_ocp_qp_set_r(t, stage.r.data(), qp);
@@ -156,11 +158,11 @@ class HpipmController final : public bench::Controller {
 }  // namespace
 
 void proxlq_bench_add_controllers(const bench::BoxedData* data, bool warm, bench::Controllers* controllers) {
-  constexpr int kMostCondensedControls = 24;
-  for (int block = 1; block == 1 || (block <= 8 && block * data->lq.shape.nu <= kMostCondensedControls); block *= 2) {
+  constexpr int kMostCondensedControls = 32;
+  for (int block = 1; block == 1 || (block <= 16 && block * data->lq.shape.nu <= kMostCondensedControls); block *= 2) {
     for (const int algorithm : {0, 1}) {
       for (int kind = 0; kind <= (warm ? 3 : 0); ++kind) {
-        for (const double barrier : {1e0, 1e1, 1e2, 1e3}) {
+        for (const double barrier : {1e-1, 1e0, 1e1, 1e2, 1e3}) {
           if (kind < 2 || barrier == 1e2)
             controllers->push_back(std::make_unique<HpipmController>(*data, Setting{algorithm, barrier, block, kind}));
         }

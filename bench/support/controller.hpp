@@ -9,17 +9,20 @@
 
 namespace bench {
 
-/// The same stage throughout, with every |u_i| and, after the start, every |x_i| bounded.
+/// The same stage throughout, with every |u_i| bounded, and after the start some of the states.
 struct BoxedData {
   ProblemData lq;
   double most_u = 0;
-  double most_x = 0;  ///< Zero for no bound.
+  std::vector<int> bounded;  ///< States.
+  Array lower, upper;        ///< Of those.
 };
 
 class Controller {
  public:
   virtual ~Controller() = default;
 
+  /// The solver, and its setting.
+  [[nodiscard]] virtual std::string family() const = 0;
   [[nodiscard]] virtual std::string name() const = 0;
 
   /// Untimed: takes the state, and shifts the last plan if it is to be the warm start. The first cycle of a run is

@@ -57,7 +57,7 @@ extern "C" [[gnu::visibility("default")]] double time_cycles(int horizon, int nx
     });
   }
   qp::Options options;
-  options.warm_start = true;
+  options.warm_start = options.fixed_matrices = true;
   qp::Solver<double> solver(problem, options);
   return replay(problem, {states, cycles, nx}, [&](Eigen::Index k) {
     const bool solved = static_cast<bool>(solver.solve(problem, plan));

@@ -172,8 +172,9 @@ Report Session::solve_qp(bool warm_start) {
   options.time_limit = settings_.time_limit;
   options.warm_start = warm_start;
   options.stop = &stop_;
-  options.fixed_matrices = is_loop_ && !(std::exchange(has_new_matrices_, false) && solvers_->qp);
+  options.fixed_matrices = is_loop_;
   if (!solvers_->qp) solvers_->qp.emplace(problem_, options);
+  if (std::exchange(has_new_matrices_, false)) options.fixed_matrices = false;
   solvers_->qp->set_options(options);
   try {
     const qp::Result result = solvers_->qp->solve(problem_, plan_);

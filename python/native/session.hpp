@@ -61,6 +61,9 @@ class Session {
   /// More solves will follow, so the solver is to keep its work on matrices that do not change.
   void expect_loop() { is_loop_ = true; }
 
+  /// The matrices that have been loaded so far are no change.
+  void take_as_given() { has_new_matrices_ = false; }
+
   Report solve(bool warm_start);
 
   void read_plan(const double* flat);

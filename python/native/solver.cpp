@@ -41,6 +41,7 @@ class LoopSolver {
     const std::vector<Piece> pieces = checked(argument);
     const Released released;
     for (const Piece& piece : pieces) session().load(piece, 0);
+    if (!std::exchange(has_problem_, true)) session().take_as_given();
   }
 
   /// The pieces are for the shifted problem.
@@ -147,7 +148,7 @@ class LoopSolver {
   std::shared_ptr<Shared> shared_;
   std::future<Report> left_behind_;
   long process_ = 0;
-  bool busy_ = false;
+  bool busy_ = false, has_problem_ = false;
 };
 
 }  // namespace

@@ -77,7 +77,10 @@ class Problem:
         Limited rows. Without Gu, or stacked N + 1 times, they hold at stage N too.
     x_soft_linear, x_soft_quadratic, u_soft_linear, u_soft_quadratic, g_soft_linear, g_soft_quadratic
         Make a limit soft: a violation v costs linear * v + quadratic * v**2 / 2. Shaped like the limit.
-    x_min_soft_linear, x_min_soft_quadratic, x_max_soft_linear, x_max_soft_quadratic, and so for u, g and gf
+    x_min_soft_linear, x_min_soft_quadratic, x_max_soft_linear, x_max_soft_quadratic
+    u_min_soft_linear, u_min_soft_quadratic, u_max_soft_linear, u_max_soft_quadratic
+    g_min_soft_linear, g_min_soft_quadratic, g_max_soft_linear, g_max_soft_quadratic
+    gf_min_soft_linear, gf_min_soft_quadratic, gf_max_soft_linear, gf_max_soft_quadratic
         Added to those weights on one side alone. A side that has no weight is hard.
     Qf, qf, xf_min, xf_max, Cf, hf, Gf, gf_min, gf_max, gf_soft_linear, gf_soft_quadratic
         Stage N's own Q, q, x_min, x_max, C, h, Gx and limits of Gx. The block that one replaces then has N stages.

@@ -55,7 +55,8 @@ class Solution(Answer):
         -------
         dict
             Each gradient has the shape that its block was given in, so that of a block given once is the sum over the
-            stages. Those in Q and R are symmetric. Where a limit just touches, it is the derivative from one side.
+            stages. Those in Q and R are symmetric. Where the solution has a kink, as when a limit just touches,
+            it is the derivative from one side.
 
         Raises
         ------

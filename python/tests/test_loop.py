@@ -60,7 +60,7 @@ def test_warm_starts_save_iterations():
         solver.shift()
     assert warm < cold / 2
     first = proxlq.solve(**p)
-    assert solver.solve(p["x0"], warm_start=False).iterations == first.iterations > 1
+    assert solver.solve(p["x0"], R=p["R"], warm_start=False).iterations == first.iterations > 1
     assert proxlq.solve(**p, warm_start=first).iterations == 1
     with pytest.raises(ValueError, match=r"warm_start.x has shape \(61, 2\), expected \(21, 2\)"):
         proxlq.solve(**double_integrator(), warm_start=first)
@@ -119,7 +119,7 @@ def test_what_the_sizes_forbid():
 
 def test_options_can_change():
     solver = proxlq.Solver(**double_integrator(u_min=-1, u_max=1), max_iterations=1, allow_partial=True)
-    assert solver.solve().status == "out_of_iterations"
+    assert solver.solve(R=0.1).status == "out_of_iterations"
     solver.set_options(max_iterations=None, threads=2)
     assert solver.solve().success
 
@@ -134,3 +134,69 @@ def test_results_outlive_the_solver_and_its_inputs():
     proxlq.solve(**double_integrator(R=3))
     assert_array_equal(u, kept[0])
     assert_array_equal(K, kept[1])
+
+
+def cart(**blocks):
+    return {"A": [[1, 0.1], [0, 1]], "B": [[0.005], [0.1]], "Q": np.eye(2), "R": 0.1, "horizon": 20, **blocks}
+
+
+def test_a_solver_keeps_its_work_until_a_matrix_changes():
+    p = cart(x0=[2, 0], u_min=-1, u_max=1, x_min=[0, -0.5], q=[1, 0])
+    solver = proxlq.Solver(**p)
+    fresh = proxlq.solve(**p)
+    assert solver.solve().iterations < fresh.iterations
+    for weight in (0.2, 0.3):
+        p["R"] = weight
+        assert_same_plan(solver.solve(R=weight), proxlq.solve(**p), 1e-6)
+        for _ in range(3):
+            plan = solver.solve(warm_start=False)
+            assert_same_plan(plan, proxlq.solve(**p), 1e-6)
+        assert plan.iterations < fresh.iterations
+
+
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        {"u_min": [-1] * 5 + [0] * 15, "u_max": [1] * 5 + [0] * 15},
+        {"B": [[[0.005], [0.1]]] * 5 + [[[0], [0]]] * 15, "u_min": -1},
+        {"B": [[[0.005], [0.1]]] * 5 + [np.zeros((2, 0))] * 15, "R": [[[0.1]]] * 5 + [np.zeros((0, 0))] * 15},
+        {"D": [None] * 5 + [[[1]]] * 15, "u_min": -1},
+    ],
+)
+def test_a_control_horizon_stays_where_it_is(frozen):
+    stacked = {name: np.array(v, float)[:, None] if name[0] == "u" and np.ndim(v) else v for name, v in frozen.items()}
+    p = cart(x0=[2, 0], **stacked)
+    solver = proxlq.Solver(**p)
+    for _ in range(8):
+        plan = solver.solve(p["x0"])
+        assert_same_plan(plan, proxlq.solve(**p), 1e-6)
+        p["x0"] = plan.x[1]
+        solver.shift(stages=False)
+    with pytest.warns(UserWarning, match=r"shift\(stages=False\)"):
+        proxlq.Solver(**p).shift()
+    proxlq.Solver(**p).shift(stages=True)
+
+
+def test_a_shift_of_the_plan_alone_is_a_warm_start_and_takes_blocks():
+    p = cart(x0=[4, 0], u_min=-1, u_max=1, horizon=60)
+    moved, turned = proxlq.Solver(**p), proxlq.Solver(**p)
+    x = moved.solve().x[1]
+    turned.solve()
+    moved.shift(stages=False, R=0.2, u_max=-0.25)
+    turned.shift(R=0.2, u_max=-0.25)
+    plan, expected = moved.solve(x), turned.solve(x)
+    assert_same_plan(plan, expected, 1e-9)
+    assert plan.iterations == expected.iterations and plan.u[-1, 0] == -0.25
+
+
+def test_a_limit_may_be_soft_on_one_side():
+    p = {"A": 0, "B": 1, "Q": 0, "R": 1, "x0": [0], "horizon": 1, "u_min": -1, "u_max": 1, "u_max_soft_linear": 0.5}
+    solver = proxlq.Solver(**p)
+    plan = solver.solve(r=-3)
+    assert_allclose([plan.u[0, 0], plan.cost], [2.5, 2.5**2 / 2 - 7.5 + 0.75])
+    assert solver.solve(r=3).u[0, 0] == -1
+    assert_allclose(solver.solve(u_min_soft_quadratic=3).u, -1.5)
+    gradient = proxlq.solve(solver.problem).gradient(u=[[1]])
+    assert_allclose([gradient["u_min_soft_quadratic"].sum(), gradient["u_max_soft_linear"].sum()], [0.125, 0])
+    with pytest.raises(ValueError, match="entry 0 of u_max_soft_linear"):
+        solver.solve(u_max_soft_linear=-1)

@@ -115,7 +115,9 @@ TEST_CASE("kept columns leave memory linear in the horizon, and make way for new
 TEST_CASE("the budget holds in the dual method too", "[qp]") {
   qp::Options options = hinted();
   options.max_iterations = 1;
-  QpFixture<double> run(cart(100, 20), options);
+  qp::Problem<double> problem = cart(100, 20);
+  for (qp::Limits<double>& limits : problem.limits) limits.x.lower = Eigen::Vector2d(-1, -2);
+  QpFixture<double> run(problem, options);
   const qp::Result result = run.solve();
   CHECK(result.status == qp::Status::out_of_iterations);
   CHECK(result.iterations == 1);

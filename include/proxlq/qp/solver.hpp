@@ -103,7 +103,7 @@ void Solver<Scalar>::anticipate(const Problem<Scalar>& problem) {
   }
   ColumnSizes sizes = SchurComplement<Scalar>(newton).sizes();
   sizes.limits = smaller(sizes.limits + sizes.limits / 4, memory_.most_limits);  // Limits may come later.
-  memory_.columns.reserve_to_keep(sizes);
+  memory_.schur.columns.reserve_to_keep(sizes);
   QpBudget<Scalar> budget(options_, memory_);
   if (is_sound && QpMethod<Scalar>(newton, budget, 0).use_kept_system()) SchurComplement<Scalar>(newton).anticipate();
 }
@@ -145,8 +145,8 @@ bool Solver<Scalar>::fits(const Problem<Scalar>& problem, const Solution<Scalar>
 
 template <class Scalar>
 void Solver<Scalar>::read_matrices(const Problem<Scalar>& problem) {
-  memory_.unlimited = detail::Unlimited::unknown, memory_.factored = detail::Factored::other;
-  memory_.has_matrix_scales = false, memory_.wants_responses = options_.fixed_matrices;
+  memory_.schur.system = detail::Unlimited::unknown, memory_.factored = detail::Factored::other;
+  memory_.has_matrix_scales = false, memory_.schur.wants_responses = options_.fixed_matrices;
   memory_.packed.forget();
   memory_.layout.read_rows(problem);
   memory_.kkt.regularize(problem, {});
@@ -156,7 +156,7 @@ void Solver<Scalar>::read_matrices(const Problem<Scalar>& problem) {
 template <class Scalar>
 Result Solver<Scalar>::read_vectors(const detail::QpNewton<Scalar>& newton) {
   const Result result = memory_.layout.read(newton.problem(), options_.fixed_matrices);
-  if (memory_.layout.take_change() && memory_.unlimited != detail::Unlimited::unknown) {
+  if (memory_.layout.take_change() && memory_.schur.system != detail::Unlimited::unknown) {
     detail::SchurComplement<Scalar>(newton).forget_columns();
     memory_.has_matrix_scales = false;
   }

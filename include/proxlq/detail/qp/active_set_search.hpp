@@ -1,6 +1,9 @@
 // The search for the right active set, by the primal-dual active-set method: solve with each limit at its activity, and
 // move those that left it to the next. Each step solves from nothing, so it needs no residual.
 //
+// It is the semi-smooth Newton method on the KKT conditions, so it ends in one step from any active set near enough to
+// the solution's (Hintermueller, Ito and Kunisch). From further away it may cycle.
+//
 // Changes are mostly local in time. So a step factors only up to the last one, and looks only a little further. If they
 // are all far from the start, it also holds the state before them. The search ends only on a whole step.
 #pragma once

@@ -13,8 +13,9 @@ class BarrierSides {
   BarrierSides(const QpNewton<Scalar>& newton, const QpPoint<Scalar>& point)
       : newton_(newton), limits_(newton.limits()), all_(newton.memory().barriers), point_(point) {}
 
-  /// Makes every product `size` squared, with every slack at least that when scaled.
-  PROXLQ_COLD void start(Scalar size) {
+  /// Makes every product `size` squared, with every slack at least that when scaled; but where it `keeps_forces`, with
+  /// no less than the point's.
+  PROXLQ_COLD void start(Scalar size, bool keeps_forces) {
     all_.clear();
     products_ = 0;
     for (Index i = 0; i < limits_.size(); ++i) {
@@ -25,6 +26,8 @@ class BarrierSides {
         if (!is_finite(side.bound)) continue;
         side.now.slack = larger(sign * (side.bound - point_.v[i]), size / limit.scale);
         side.now.force = size * (size / side.now.slack);
+        if (keeps_forces && sign * point_.y[i] > size * limit.scale && !penalty(side).is_soft())
+          side.now.force = sign * point_.y[i], side.now.slack = size * (size / side.now.force);
         const Scalar linear = penalty(side).linear;
         if (linear > 0) {
           side.now.soft_force = larger(linear, size * limit.scale);

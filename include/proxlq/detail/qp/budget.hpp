@@ -38,6 +38,7 @@ class QpBudget {
     memory_.copy(memory_[WhichPoint::best], point);
   }
 
+  Scalar least_distance() const { return least_; }
   bool has_best() const { return is_finite(least_); }
 
   /// The iterates of another problem are not kept.

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "proxlq/detail/lq/contradiction.hpp"
-#include "proxlq/detail/qp/budget.hpp"
 #include "proxlq/detail/qp/optimality.hpp"
 
 namespace proxlq::detail {
@@ -61,40 +60,8 @@ class Certificates {
     return -1;
   }
 
-  /// Looks for a ray with the active-set method, on the limits as they seem from afar: every bound is zero. Under a
-  /// slight damping, a ray outgrows the rest of the step. Overwrites the answer's active set too.
-  PROXLQ_COLD Index search_for_ray(QpBudget<Scalar>& budget) const {
-    constexpr int kMostRounds = 20;
-    Activity* const activity = newton_.memory()[WhichPoint::answer].activity;
-    for (Index i = 0; i < limits_.size(); ++i) activity[i] = from_afar(i).activity_of(0);
-    bool changed = true;
-    for (int round = 0; changed && round < kMostRounds && budget.take(); ++round) {
-      for (Index i = 0; i < limits_.size(); ++i)
-        newton_.memory().linearizations[i] =
-            from_afar(i).linearized(activity[i], 0, 0, limits_[i].scale * limits_[i].scale);
-      newton_.take_weights();
-      newton_.damp(newton_[QpVector::scales], epsilon_power<Scalar>(6));
-      newton_.take_residual(newton_.b(), nullptr);
-      if (!newton_.factor_with_care(epsilon_power<Scalar>(6))) break;
-      if (const Index stage = find_ray(); stage >= 0) return stage;
-      changed = false;
-      for (Index i = 0; i < limits_.size(); ++i) {
-        const Activity next =
-            from_afar(i).next_activity(activity[i], newton_.value_step(i), newton_.multiplier_step(i));
-        changed |= !from_afar(i).is_same(std::exchange(activity[i], next), next);
-      }
-    }
-    return -1;
-  }
-
  private:
   static constexpr Scalar kInfinity = std::numeric_limits<Scalar>::infinity();
-
-  Limit<Scalar> from_afar(Index i) const {
-    Limit<Scalar> limit = limits_[i];
-    for (Scalar* bound : {&limit.lower, &limit.upper}) *bound = is_finite(*bound) ? 0 : *bound;
-    return limit;
-  }
 
   Index first_stacked_row(Index t) const {
     return shape_[t].end() - newton_.problem().limits[static_cast<std::size_t>(t)].row_count();

@@ -25,7 +25,7 @@ class DualActiveSet {
       : schur_(newton),
         memory_(newton.memory()),
         limits_(newton.limits()),
-        set_(memory_.working_set),
+        set_(memory_.schur.working_set),
         algebra_(newton.kkt().algebra()),
         y_(memory_[WhichPoint::answer].y),
         activity_(memory_[WhichPoint::answer].activity),
@@ -46,26 +46,26 @@ class DualActiveSet {
 
   /// The most members. One more limit needs a column too.
   Index capacity() const {
-    const Index slots = memory_.columns.slots();
+    const Index slots = memory_.schur.columns.slots();
     return smaller(memory_.most_members(), slots == limits_.size() ? slots : slots - 1);
   }
 
   /// Takes the limits' scales. If all columns are known, a violation is ranked by what it would cost to mend it alone.
   PROXLQ_NOINLINE void take_scales() {
-    const bool knows_all = memory_.columns.known() == limits_.size();
+    const bool knows_all = memory_.schur.columns.known() == limits_.size();
     for (Index i = 0; i < limits_.size(); ++i) {
       reach_[i] = 1 / limits_[i].scale;
-      weight_[i] = knows_all
-                       ? 1 / (std::sqrt(larger<Scalar>(memory_.columns[i][i], 0)) + kSqrtEpsilon<Scalar> * reach_[i])
-                       : limits_[i].scale;
+      weight_[i] =
+          knows_all ? 1 / (std::sqrt(larger<Scalar>(memory_.schur.columns[i][i], 0)) + kSqrtEpsilon<Scalar> * reach_[i])
+                    : limits_[i].scale;
     }
-    memory_.has_weights = true;
+    memory_.schur.has_weights = true;
   }
 
   /// Turns the last working set into that of the `active` limits, and so pays only for the difference. A limit that
   /// depends on those before it loses its multiplier.
   PROXLQ_NOINLINE void start(const Table<Index>& active) {
-    if (!memory_.has_weights) take_scales();
+    if (!memory_.schur.has_weights) take_scales();
     const auto stays = [&](const Segment<Scalar>& member) {
       const Index i = member.limit;
       return limits_[i].is_free(activity_[i]) && segment(i, activity_[i]).compliance == member.compliance;
@@ -112,15 +112,12 @@ class DualActiveSet {
       ignore(i);
     }
     for (Index i = count; i < whole_vectors(count); ++i) base_[i] = weight_[i] = reach_[i] = 0, ignore(i);
+    may_drop_ = set_.size() > 0;
     has_stepped_ = has_fixed_anew_ = false, corrections_ = set_.size() > 0 ? 0 : 1;
   }
 
-  /// The limits that the base violates.
-  Index count_violated() const {
-    Index count = 0;
-    for (Index i = 0; i < limits_.size(); ++i) count += base_[i] < least_[i] || base_[i] > most_[i] ? 1 : 0;
-    return count;
-  }
+  /// A member never is.
+  bool is_violated(Index i, Scalar v) const { return larger(least_[i] - v, v - most_[i]) > allowed_miss(i, v); }
 
   /// Goes on until the work has reached `limit`.
   PROXLQ_NOINLINE DualOutcome run(double limit) {
@@ -129,6 +126,7 @@ class DualActiveSet {
         ++corrections_, minimise_over_members();
         continue;
       }
+      if (i < 0 && work_ < limit && drop_needless()) continue;
       if (i < 0) return DualOutcome::optimal;
       if (work_ >= limit) return DualOutcome::paused;
       if (const DualOutcome outcome = enter(i); outcome != DualOutcome::optimal) return outcome;
@@ -142,12 +140,7 @@ class DualActiveSet {
     for (Index i = 0; i < limits_.size(); ++i) {
       if (std::abs(ray[i]) * reach_[i] > std::abs(ray[worst]) * reach_[worst]) worst = i;
     }
-    move_to(worst, 0);
-    for (Index j = set_.size() - 1; j >= 0; --j) {
-      if (set_[j].limit == worst) remove(j);
-    }
-    fix(worst), ignore(worst);
-    corrections_ = 0;
+    drop(worst), ignore(worst);
   }
 
  private:
@@ -179,7 +172,7 @@ class DualActiveSet {
                                                                                                    : beyond(side);
   }
 
-  Scalar leeway(Index i, Scalar v) const { return share_ * std::abs(v) + noise_ * reach_[i]; }
+  Scalar allowed_miss(Index i, Scalar v) const { return share_ * std::abs(v) + noise_ * reach_[i]; }
 
   /// The pricing sees a value that does not belong to y_i as a violation.
   void watch(Index i) {
@@ -207,20 +200,46 @@ class DualActiveSet {
   Index price() {
     for (Index j = 0; j < set_.size(); ++j) {
       const Index i = set_[j].limit;
-      memory_.factors[j] = change_[i] - folded_[i], memory_.terms[j] = memory_.columns[i];
+      memory_.schur.factors[j] = change_[i] - folded_[i], memory_.schur.terms[j] = memory_.schur.columns[i];
     }
     work_ += QpWork::pricing(limits_.size(), set_.size());
-    return memory_.kernels->price(
-        {{v_, whole_vectors(limits_.size())}, base_, {memory_.factors.begin(), set_.size()}, memory_.terms.begin()},
-        {least_, most_, weight_, reach_, share_, noise_});
+    return memory_.kernels->price({{v_, whole_vectors(limits_.size())},
+                                   base_,
+                                   {memory_.schur.factors.begin(), set_.size()},
+                                   memory_.schur.terms.begin()},
+                                  {least_, most_, weight_, reach_, share_, noise_});
   }
 
   bool are_members_met() const {
     for (Index j = 0; j < set_.size(); ++j) {
       const Index i = set_[j].limit;
-      if (std::abs(set_[j].residual(v_[i], y_[i])) > leeway(i, v_[i])) return false;
+      if (std::abs(set_[j].residual(v_[i], y_[i])) > allowed_miss(i, v_[i])) return false;
     }
     return true;
+  }
+
+  /// A limit that can hardly be moved takes a great force to mend a violation that would never have made it enter. If
+  /// the start has brought in such a member, it goes, so that the start does not decide the cost.
+  bool drop_needless() {
+    for (Index j = 0; j < set_.size() && may_drop_; ++j) {
+      const Index i = set_[j].limit;
+      const Scalar force = std::abs(y_[i]), moved = force * set_[j].spread * set_[j].spread;
+      if (!is_pinned(set_[j].activity) || 2 * moved > allowed_miss(i, v_[i]) || force * reach_[i] * kRounding <= noise_)
+        continue;
+      drop(i);
+      return true;
+    }
+    return may_drop_ = false;
+  }
+
+  /// Takes the force off a limit.
+  void drop(Index i) {
+    move_to(i, 0);
+    for (Index j = set_.size() - 1; j >= 0; --j) {
+      if (set_[j].limit == i) remove(j);
+    }
+    fix(i);
+    corrections_ = 0;
   }
 
   /// Returns the pivot of a limit that is no member.
@@ -355,7 +374,7 @@ class DualActiveSet {
   Scalar share_ = 0, noise_ = 0;
   double work_ = 0;
   int corrections_ = 0;
-  bool has_stepped_ = false, has_fixed_anew_ = false;
+  bool may_drop_ = false, has_stepped_ = false, has_fixed_anew_ = false;
 };
 
 }  // namespace proxlq::detail

@@ -11,11 +11,17 @@
 
 namespace proxlq::detail {
 
+/// Where the method runs among the others, which says how hard it should try.
+enum class DualTurn {
+  first,   ///< Before the primal-dual active-set method.
+  second,  ///< Before the interior-point method.
+  last
+};
+
 template <class Scalar>
 class DualMethod {
  public:
-  /// The method gives up rather than spend more than `allowance` factorizations' worth of work.
-  DualMethod(const QpNewton<Scalar>& newton, QpBudget<Scalar>& budget, OptimalityTest<Scalar>& test, double allowance)
+  DualMethod(const QpNewton<Scalar>& newton, QpBudget<Scalar>& budget, OptimalityTest<Scalar>& test, DualTurn turn)
       : newton_(newton),
         memory_(newton.memory()),
         limits_(newton.limits()),
@@ -24,23 +30,28 @@ class DualMethod {
         test_(test),
         schur_(newton),
         dual_(newton),
-        allowance_(allowance * memory_.work.factorization),
+        turn_(turn),
+        allowance_((turn == DualTurn::last ? kLastAllowance : kAllowance) * memory_.work.factorization),
+        look_(kFirstLook * memory_.work.factorization),
         pause_(kWorkPerIteration * memory_.work.factorization) {}
 
   /// Starts from the answer's active set, once the system without limits is known, with an iteration taken. If it gives
-  /// no result, the answer has the active set that it reached. It `superposes` only if responses are kept.
-  PROXLQ_NOINLINE std::optional<qp::Result> run(bool superposes) {
+  /// no result, the answer has the active set that it reached.
+  PROXLQ_NOINLINE std::optional<qp::Result> run() {
     if (!start()) return {};
-    superposes_ = superposes && memory_.columns.has_responses();
+    superposes_ = turn_ == DualTurn::first && memory_.schur.columns.has_responses();
+    const int most_patience = turn_ == DualTurn::last ? kLastPatience : kPatience;
     Scalar least = std::numeric_limits<Scalar>::infinity();
-    for (int patience = kPatience; patience > 0;) {
-      if (!take_values() || (is_first_ && is_too_crowded())) return {};
+    for (int patience = most_patience; patience > 0;) {
+      if (!take_values() || (is_first_ && is_hopeless())) return {};
       std::optional<qp::Result> result;
       const bool is_optimal = find_multipliers(result);
       if (result || (!is_optimal && !budget_.is_spent()) || !move()) return result;
+      if (const Index stage = patience < most_patience ? find_ray() : -1; stage >= 0)
+        return qp::Result{qp::Status::unbounded, 0, stage};
       const bool passes = test_.passes(point_);
       if (passes && is_near()) {
-        memory_.is_basic = memory_.unlimited_level == 0;
+        memory_.is_basic = memory_.schur.proximal_level == 0;
         return qp::Result{};
       }
       budget_.offer(point_, test_.error().distance);
@@ -49,59 +60,101 @@ class DualMethod {
       if (has_excused_ && !passes && test_.error().primal > std::sqrt(test_.tolerance())) break;
       if (!is_finite(test_.error().distance) || (patience > 0 && !budget_.take())) break;
     }
-    memory_.working_set.clear();  // Its factors may have gathered rounding.
+    memory_.schur.working_set.clear();  // Its factors may have gathered rounding.
     return {};
   }
 
  private:
-  /// It is given up after this many rounds that have not cut the error to this share.
-  static constexpr int kPatience = 3;
+  /// The most work, in factorizations: what the interior-point method would cost, and much more once that has failed.
+  static constexpr double kAllowance = 100, kLastAllowance = 600;
+
+  /// The primal-dual method takes about this many steps where few limits but the controls' act. Elsewhere it often
+  /// cycles.
+  static constexpr double kStepsOfSearch = 5;
+
+  /// It gives up after so many slow rounds. A round is slow unless it cuts the error to this share.
+  static constexpr int kPatience = 3, kLastPatience = 10;
   static constexpr Scalar kProgress = Scalar(0.25);
 
   /// An iteration is this many factorizations' worth of work, as one of the interior-point method is.
   static constexpr double kWorkPerIteration = 8;
 
+  /// The work that is risked on a problem before its violations are counted. Most are solved by then.
+  static constexpr double kFirstLook = 2;
+
+  /// With no more limits than this, it is not worth counting them before that.
+  static constexpr Index kFewLimits = 256;
+
   /// A limit may be missed by this share of what the test for success allows, which leaves room for all else.
   static constexpr Scalar kShareOfTolerance = Scalar(1) / 16;
 
-  /// Whether the work of building a working set of k limits, of which some are known, would be too much.
-  bool is_too_much(Index k, Index members, Index columns, bool prices) const {
-    const double each = QpWork::change(k / 2) + (prices ? QpWork::pricing(limits_.size(), k / 2) : 0);
-    const double work =
-        static_cast<double>(k - members) * each + static_cast<double>(k - columns) * memory_.work.backsolve;
-    return kCaution * work > allowance_;
-  }
+  /// Limits also leave, so the work is about this many times that of adding those which stay.
   static constexpr double kCaution = 2;
+
+  /// Limits that are expected to act.
+  struct Crowd {
+    Index all = 0, controls = 0, members = 0, with_columns = 0;
+  };
+
+  void add(Crowd& crowd, Index i) const {
+    ++crowd.all, crowd.controls += limits_[i].kind == LimitKind::u ? 1 : 0;
+    crowd.members += memory_.schur.working_set.has(i) ? 1 : 0,
+        crowd.with_columns += memory_.schur.columns.has(i) ? 1 : 0;
+  }
+
+  /// The members, and the limits that the values v violate.
+  Crowd crowd_at(const Scalar* v) const {
+    Crowd crowd;
+    for (Index i = 0; i < limits_.size(); ++i) {
+      if (memory_.schur.working_set.has(i) || dual_.is_violated(i, v[i])) add(crowd, i);
+    }
+    return crowd;
+  }
+
+  bool suits_search(const Crowd& crowd) const {
+    return turn_ == DualTurn::first && 10 * crowd.controls > 9 * crowd.all;
+  }
+
+  /// Whether the next method should cost less than building that working set, with a pricing for each limit or not.
+  bool is_too_much(const Crowd& crowd, bool prices) const {
+    const QpWork& unit = memory_.work;
+    const double each = QpWork::change(crowd.all / 2) + (prices ? QpWork::pricing(limits_.size(), crowd.all / 2) : 0);
+    const double work = static_cast<double>(crowd.all - crowd.members) * each +
+                        static_cast<double>(crowd.all - crowd.with_columns) * unit.backsolve;
+    return suits_search(crowd) ? work > kStepsOfSearch * (unit.factorization + unit.backsolve)
+                               : kCaution * work > allowance_;
+  }
 
   /// Proximal rounds converge linearly, and would stop just inside the tolerance. So there they must do better.
   bool is_near() const {
-    return memory_.unlimited != Unlimited::damped || has_excused_ ||
+    return memory_.schur.system != Unlimited::damped || has_excused_ || turn_ == DualTurn::last ||
            larger(test_.error().primal, test_.error().dual) <= kShareOfTolerance * test_.tolerance();
   }
 
   bool start() {
     Table<Index>& active = memory_.touched;
-    Index count = 0, free = 0, members = 0, columns = 0;
+    Index count = 0;
+    Crowd crowd;
     for (Index i = 0, size = limits_.size(); i < size; ++i) {
       if (point_.activity[i] == Activity::inside) {
         point_.y[i] = 0;
         continue;
       }
       active[count++] = i;
-      if (!limits_[i].is_free(point_.activity[i])) continue;
-      ++free, members += memory_.working_set.has(i) ? 1 : 0, columns += memory_.columns.has(i) ? 1 : 0;
+      if (limits_[i].is_free(point_.activity[i])) add(crowd, i);
     }
     active.resize(count);
-    if (free > dual_.capacity() || is_too_much(free, members, columns, false)) return false;
+    if (crowd.all > dual_.capacity() || is_too_much(crowd, false)) return false;
     dual_.start(active);
     return true;
   }
 
-  /// From an empty working set, about as many limits will act as are violated.
-  bool is_too_crowded() const {
-    if (memory_.working_set.size() > 0 || !is_too_much(limits_.size(), 0, 0, true)) return false;
-    const Index k = dual_.count_violated();
-    return is_too_much(k, 0, k * memory_.columns.known() / limits_.size(), true);
+  /// From an empty working set. Most controls that are violated then will act, but often few of the states, so those
+  /// count only if it cannot hold them.
+  bool is_hopeless() const {
+    if (memory_.schur.working_set.size() > 0 || limits_.size() <= kFewLimits) return false;
+    const Crowd crowd = crowd_at(memory_[LimitVector::base]);
+    return crowd.all > memory_.most_members() || (suits_search(crowd) && is_too_much(crowd, true));
   }
 
   void push_all(const Scalar* forces) const {
@@ -131,7 +184,7 @@ class DualMethod {
     if (dual_.has_fixed_anew()) {
       std::copy_n(newton_.b(), newton_.shape().unknowns(), newton_[QpVector::rhs]);
       for (Index i = 0; i < limits_.size(); ++i) {
-        if (point_.y[i] != 0 && !memory_.working_set.has(i)) newton_.push(limits_[i], point_.y[i]);
+        if (point_.y[i] != 0 && !memory_.schur.working_set.has(i)) newton_.push(limits_[i], point_.y[i]);
       }
       if (!schur_.update_reference()) return false;
     }
@@ -140,7 +193,7 @@ class DualMethod {
 
   /// The first round leaves the members' forces out of the base, which they would only round.
   bool take_values() {
-    WorkingSet<Scalar>& set = memory_.working_set;
+    WorkingSet<Scalar>& set = memory_.schur.working_set;
     Scalar* const applied = memory_[LimitVector::applied];
     Scalar* const base = memory_[LimitVector::base];
     for (const Index i : memory_.touched) point_.y[i] = limits_[i].nearest_on(point_.activity[i], point_.y[i]);
@@ -159,7 +212,7 @@ class DualMethod {
   /// rounding: the test for success will tell.
   bool find_multipliers(std::optional<qp::Result>& result) {
     for (;;) {
-      const DualOutcome outcome = dual_.run(smaller(pause_, allowance_));
+      const DualOutcome outcome = dual_.run(smaller({look_, pause_, allowance_}));
       if (outcome == DualOutcome::optimal) return true;
       if (outcome == DualOutcome::crowded || dual_.work() >= allowance_) return false;
       if (outcome == DualOutcome::contradiction) {
@@ -167,6 +220,9 @@ class DualMethod {
         dual_.excuse(), has_excused_ = true;
         continue;
       }
+      if (is_too_much(crowd_at(memory_[LimitVector::values]), true)) return false;
+      look_ = allowance_;
+      if (dual_.work() < pause_) continue;
       if (!budget_.take()) return false;
       pause_ = dual_.work() + kWorkPerIteration * memory_.work.factorization;
     }
@@ -186,6 +242,12 @@ class DualMethod {
     return true;
   }
 
+  /// Where the cost falls without end, the steps of the proximal-point method tend to a ray.
+  Index find_ray() const {
+    if (memory_.schur.system != Unlimited::damped || !test_.has_seen_feasible()) return -1;
+    return Certificates<Scalar>(newton_, test_.tolerance()).find_ray();
+  }
+
   /// The forces of the ray move no state or control, so the costates that answer them complete a certificate.
   PROXLQ_COLD std::optional<qp::Result> prove_contradiction() const {
     const QpPoint<Scalar> near = memory_[WhichPoint::central];
@@ -195,10 +257,9 @@ class DualMethod {
     schur_.clear_rhs();
     push_all(ray);
     qp::Result result;
-    if (!schur_.solve() || !Certificates<Scalar>(newton_, test_.tolerance())
-                                .is_infeasible(
-                                    near.z, newton_[QpVector::step], [&](Index i) { return ray[i]; }, result))
-      return {};
+    const Certificates<Scalar> certificates(newton_, test_.tolerance());
+    const auto force = [&](Index i) { return ray[i]; };
+    if (!schur_.solve() || !certificates.is_infeasible(near.z, newton_[QpVector::step], force, result)) return {};
     return result;
   }
 
@@ -210,7 +271,11 @@ class DualMethod {
   OptimalityTest<Scalar>& test_;
   SchurComplement<Scalar> schur_;
   DualActiveSet<Scalar> dual_;
-  double allowance_, pause_;
+  DualTurn turn_;
+
+  /// The work at which it gives up, first counts the violations, and takes an iteration.
+  double allowance_, look_, pause_;
+
   bool superposes_ = false, has_excused_ = false;
   bool is_first_ = true;  ///< The round starts from nothing.
 };

@@ -29,7 +29,7 @@ class FeasibilityProblem {
   PROXLQ_COLD qp::Result solve(const Certificates<Scalar>& certificates, Scalar tolerance) const {
     budget_.keep(false);
     OptimalityTest<Scalar> test(newton_, tolerance), finer(newton_, epsilon_power<Scalar>(7));
-    qp::Result result = PathFollowing<Scalar>(newton_, budget_, test, certificates).run(false);
+    qp::Result result = PathFollowing<Scalar>(newton_, budget_, test, certificates).run(PathStart::afresh);
     const auto is_open = [&] { return !certificates.is_infeasible(answer_, result) && !is_within_limits(tolerance); };
     if (result && is_open()) {
       polish(newton_, budget_, finer, true);

@@ -35,9 +35,21 @@ class QpInteriorPoint {
     if (!outcome) return outcome;
     memory_.clear(point_);
     newton_.move(point_);
-    barriers_.start((cautious_ ? kFurther : 1) * starting_size());
+    barriers_.start((cautious_ ? kFurther : 1) * starting_size(), false);
     first_mean_ = mean_ = barriers_.mean_product();
     return outcome;
+  }
+
+  /// Starts from a point at this distance from the KKT conditions, as a path from nothing would pass it. Returns false
+  /// if it is too far out for that to help, or so near that it was not for want of a start that its method failed.
+  PROXLQ_COLD bool start_from(const QpPoint<Scalar>& other, Scalar distance) {
+    memory_.copy(point_, other);
+    const Scalar size = starting_size(), share = larger(kBehind * distance / size, kLeastStart);
+    if (!(share < 1 && distance > kSqrtEpsilon<Scalar> * size)) return false;
+    barriers_.start(share * size, true);
+    mean_ = barriers_.mean_product();
+    left_ = share * share, first_mean_ = mean_ / left_;
+    return true;
   }
 
   /// Finds the residual, and returns the distance from the KKT conditions.
@@ -87,6 +99,11 @@ class QpInteriorPoint {
 
  private:
   static constexpr Scalar kFurther = 50;
+
+  /// A start from another method's point lies this far behind it on the path, and no further along than the second.
+  /// Nearer to the boundary, the first steps are short.
+  static constexpr Scalar kBehind = 10, kLeastStart = Scalar(0.03);
+
   static constexpr Scalar kToBoundary = Scalar(0.995);
   static constexpr Scalar kNeighbourhood = Scalar(1e-3);
   static constexpr Scalar kShortStep = Scalar(0.1);

@@ -87,6 +87,21 @@ enum class Factored {
 /// What is known of the system without limits, for the present matrices.
 enum class Unlimited { unknown, definite, damped, unusable };
 
+/// What SchurComplement and the dual method keep.
+template <class Scalar>
+struct SchurMemory {
+  Unlimited system = Unlimited::unknown;
+  Scalar proximal_level = 0;
+  ColumnCache<Scalar> columns;
+  WorkingSet<Scalar> working_set;
+  bool wants_responses = false, has_start_responses = false, has_reference = false;
+  bool has_weights = false;  ///< The dual method has taken the present scales.
+
+  // Scratch for a Combination.
+  Table<const Scalar*> terms;
+  Table<Scalar> factors;
+};
+
 template <class Scalar>
 struct QpMemory {
   KktSolver<Scalar> kkt;  ///< Its shape has gaps in place of the limited rows.
@@ -102,20 +117,13 @@ struct QpMemory {
   Table<Limit<Scalar>> violations;  ///< The limits of the feasibility problem.
   Table<BarrierSide<Scalar>> barriers;
   Table<Complementarity<Scalar>> linearizations;  ///< Those of the last step.
-  Table<Index> touched;                           ///< Scratch of the test for success.
+  Table<Index> touched;                           ///< The limits that may have a force.
 
   MatrixCopy<Scalar> matrices;
   PackedKkt<Scalar> packed;
-  Unlimited unlimited = Unlimited::unknown;
-  Scalar unlimited_level = 0;  ///< Its proximal level.
-  ColumnCache<Scalar> columns;
-  WorkingSet<Scalar> working_set;
-  bool has_weights = false;  ///< The dual method has taken the present scales.
-  bool wants_responses = false;
-  bool has_start_responses = false, has_reference = false;  ///< See SchurComplement.
-  Table<const Scalar*> terms;                               ///< With the next, scratch for a Combination.
-  Table<Scalar> factors;
-  bool keeps;  ///< It has the room that fixed matrices repay.
+  SchurMemory<Scalar> schur;
+  Index most_limits = 0;  ///< That the present shape can have.
+  bool keeps;             ///< It has the room that fixed matrices repay.
 
   QpMemory(const Problem<Scalar>& problem, const Options& options, bool fixed_matrices)
       : kkt(problem, options, {0, 1, true}),
@@ -135,15 +143,13 @@ struct QpMemory {
     violations.reserve(limits_), barriers.reserve(2 * limits_), linearizations.reserve(limits_);
     touched.reserve(limits_), activities_.reserve(kPoints * limits_ + 1);
     numbers_.reserve((kVectors + kPoints) * unknowns_ + (2 * kPoints + kLimitVectors) * limits_ + 1);
-    columns.reserve(most_limits), working_set.reserve(most_limits, most_members());
-    terms.reserve(most_members() + shape[0].costates), factors.reserve(most_members() + shape[0].costates);
+    schur.columns.reserve(most_limits), schur.working_set.reserve(most_limits, most_members());
+    schur.terms.reserve(most_members() + shape[0].costates), schur.factors.reserve(most_members() + shape[0].costates);
     work = QpWork(shape);
     Scalar* const is_primal = (*this)[QpVector::is_primal];
     std::fill_n(is_primal, shape.unknowns(), Scalar(1));
     for_each_primal(shape, [&](Index /*t*/, Index i) { is_primal[i] = 0; });
   }
-
-  Index most_limits = 0;  ///< That the present shape can have.
 
   Scalar* operator[](LimitVector name) {
     return numbers_.data() + (kVectors + kPoints) * unknowns_ + (2 * kPoints + static_cast<Index>(name)) * limits_;

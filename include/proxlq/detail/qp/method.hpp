@@ -1,20 +1,22 @@
-// One QP solve. Each method starts from the active set that the one before it has reached, and the first from the warm
-// start's. All of them end on the same test for success.
+// One QP solve. Each method starts from the work of the one before it, and the first from the warm start's active set.
+// All of them end on the same test for success.
 //
 //   1. If the matrices are those of the last solve, the dual active-set method runs on the factors and columns that it
 //      has kept, unless too many limits act.
 //   2. The primal-dual active-set method changes many limits at once, for a factorization each time. It may cycle.
 //   3. The dual method cannot. It runs if its columns should cost less than the next.
-//   4. The interior-point method does not mind how many limits act, and finds certificates.
-//   5. If that stalls, the feasibility problem decides whether the limits can hold. A feasible problem is searched for
-//   a
-//      ray, and at last tried again with more caution.
+//   4. The interior-point method does not mind how many limits act.
+//   5. If that stalls, the dual method runs at length, the feasibility problem decides whether the limits can hold, and
+//      the interior-point method tries again with more caution.
 #pragma once
+
+#include <optional>
 
 #include "proxlq/detail/qp/active_set_search.hpp"
 #include "proxlq/detail/qp/check_convexity.hpp"
 #include "proxlq/detail/qp/dual_method.hpp"
 #include "proxlq/detail/qp/feasibility.hpp"
+#include "proxlq/detail/qp/transfer.hpp"
 
 namespace proxlq::detail {
 
@@ -49,59 +51,70 @@ class QpMethod {
   /// Readies the scales and the system without limits, from what is kept of them. Returns whether it can serve.
   bool use_kept_system() const {
     memory_.packed.assign_once(newton_.plain_system(), memory_.matrices);
-    if (memory_.unlimited == Unlimited::unknown) {
+    if (memory_.schur.system == Unlimited::unknown) {
       find_matrix_scales(newton_);
       if (schur_.factor(0)) return true;
       find_scales(newton_);
       return check_finite(newton_.problem()) && check_convexity(newton_) && schur_.factor(kDamping);
     }
-    memory_.unlimited == Unlimited::definite ? find_matrix_scales(newton_) : find_scales(newton_);
-    return memory_.unlimited != Unlimited::unusable;
+    memory_.schur.system == Unlimited::definite ? find_matrix_scales(newton_) : find_scales(newton_);
+    return memory_.schur.system != Unlimited::unusable;
   }
 
  private:
-  /// The work that the dual method may spend, in factorizations: as the first method, and in place of the fourth.
-  static constexpr double kFirstAllowance = 100, kSecondAllowance = 100;
-
   /// That of a semidefinite cost. With less, the Schur complement is lost in rounding; with more, the rounds are slow.
   static constexpr Scalar kDamping = epsilon_power<Scalar>(3);
 
+  using Answer = std::optional<qp::Result>;
+
   qp::Result solve(bool has_same_matrices) {
-    if (!budget_.take()) return find_scales(newton_), qp::Result{budget_.status()};
-    if (has_same_matrices && use_kept_system()) {
-      if (const auto result = DualMethod<Scalar>(newton_, budget_, test_, kFirstAllowance).run(true)) return *result;
-      if (budget_.is_spent()) return {budget_.status()};
-    }
     if (!has_same_matrices) find_scales(newton_);
-    ActiveSetSearch<Scalar> search(newton_, budget_);
-    if (search.start() && search.run() && polish(newton_, budget_, test_, true)) return {};
+    const bool is_kept = has_same_matrices && use_kept_system();
+    if (!budget_.take()) return {budget_.status()};
+    if (const Answer answer = is_kept ? dual(DualTurn::first) : Answer{}) return *answer;
+    if (!budget_.is_spent() && search()) return {};
     return budget_.is_spent() ? qp::Result{budget_.status()} : solve_with_care();
   }
 
   PROXLQ_COLD qp::Result solve_with_care() {
     if (const qp::Result result = check_finite(newton_.problem()); !result) return result;
     if (const qp::Result result = check_convexity(newton_); !result) return result;
-    if (budget_.take() && use_any_system()) {
-      if (const auto result = DualMethod<Scalar>(newton_, budget_, test_, kSecondAllowance).run(false)) return *result;
-    }
+    if (const Answer answer = budget_.take() && use_any_system() ? dual(DualTurn::second) : Answer{}) return *answer;
     if (memory_.has_matrix_scales) find_scales(newton_);
     find_efforts(newton_);
     const Certificates<Scalar> certificates(newton_, test_.tolerance());
     const PathFollowing<Scalar> path(newton_, budget_, test_, certificates);
-    const qp::Result first = path.run(false);
-    if (first || first.status == qp::Status::infeasible || budget_.is_spent()) return first;
-    const qp::Result feasible = FeasibilityProblem<Scalar>(newton_, budget_).solve(certificates, test_.tolerance());
+    qp::Result result = path.run(budget_.has_best() ? PathStart::best : PathStart::afresh);
+    if (result || result.status == qp::Status::infeasible || budget_.is_spent()) return result;
+    if (const Answer answer = result.status == qp::Status::inaccurate ? dual_at_length() : Answer{}) return *answer;
+    qp::Result feasible;
+    if (!test_.has_seen_feasible())
+      feasible = FeasibilityProblem<Scalar>(newton_, budget_).solve(certificates, test_.tolerance());
     if (feasible.status == qp::Status::infeasible) return feasible;
-    const Index ray = first.status == qp::Status::unbounded ? first.stage : certificates.search_for_ray(budget_);
-    qp::Result last = ray >= 0 ? qp::Result{qp::Status::unbounded, 0, ray} : path.run(true);
-    if (last.status == qp::Status::unbounded && !feasible) last.status = qp::Status::inaccurate;
-    return last;
+    if (result.status != qp::Status::unbounded) result = path.run(PathStart::cautious);
+    if (result.status == qp::Status::unbounded && !feasible) result.status = qp::Status::inaccurate;
+    return result;
   }
 
-  /// The same for a convex problem, under the present scales.
+  Answer dual(DualTurn turn) { return DualMethod<Scalar>(newton_, budget_, test_, turn).run(); }
+
+  bool search() {
+    ActiveSetSearch<Scalar> search(newton_, budget_);
+    return search.start() && search.run() && polish(newton_, budget_, test_, true);
+  }
+
+  /// From nothing, since every active set so far has misled; and damped, in case the cost is definite only by rounding.
+  PROXLQ_COLD Answer dual_at_length() {
+    read_start<Scalar>(nullptr, memory_);
+    const Answer answer = budget_.take() && schur_.factor(kDamping) ? dual(DualTurn::last) : Answer{};
+    memory_.schur.system = Unlimited::unknown;
+    return answer;
+  }
+
+  /// Readies the system without limits of a convex problem, under the present scales.
   bool use_any_system() const {
-    if (memory_.unlimited == Unlimited::unknown) return schur_.factor(0) || schur_.factor(kDamping);
-    return memory_.unlimited != Unlimited::unusable;
+    if (memory_.schur.system == Unlimited::unknown) return schur_.factor(0) || schur_.factor(kDamping);
+    return memory_.schur.system != Unlimited::unusable;
   }
 
   /// The best iterate, or the origin if there is none, with its controls inside their hard bounds.

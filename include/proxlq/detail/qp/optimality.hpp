@@ -44,6 +44,9 @@ class OptimalityTest {
   Scalar tolerance() const { return tolerance_; }
   const QpResiduals<Scalar>& error() const { return error_; }
 
+  /// Whether some point has met the constraints, and not merely by being so large that they are its rounding.
+  bool has_seen_feasible() const { return has_seen_feasible_; }
+
   /// That of the largest scaled residual, in the last failure.
   Index worst_stage() const { return worst_stage_; }
 
@@ -141,6 +144,7 @@ class OptimalityTest {
                         kFloor * nominal.scaled * nominal.scaled;
     const Scalar gap = errors.worth / larger({cost, kEpsilon<Scalar> * errors.worth, kSmallest<Scalar>});
     error_ = {errors.primal, errors.dual, gap, errors.distance};
+    has_seen_feasible_ |= errors.primal <= tolerance_ && errors.primal * sizes.scaled <= tolerance_ * sizes.constants;
     return larger(errors.primal, errors.dual) <= tolerance_ && is_finite(errors.distance) &&
            gap <= smaller(std::sqrt(tolerance_), 32 * larger(tolerance_, kSqrtEpsilon<Scalar>));
   }
@@ -162,6 +166,7 @@ class OptimalityTest {
   Scalar tolerance_;
   QpResiduals<Scalar> error_;
   Index worst_stage_ = 0;
+  bool has_seen_feasible_ = false;
 };
 
 }  // namespace proxlq::detail

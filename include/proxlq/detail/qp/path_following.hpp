@@ -8,6 +8,9 @@
 
 namespace proxlq::detail {
 
+/// From the best iterate so far, if that is near enough to help; from nothing; or from further out.
+enum class PathStart { best, afresh, cautious };
+
 template <class Scalar>
 class PathFollowing {
  public:
@@ -16,10 +19,13 @@ class PathFollowing {
       : newton_(newton), budget_(budget), test_(test), certificates_(certificates) {}
 
   /// A success is in the answer. `unbounded` says only that there is a ray.
-  PROXLQ_COLD qp::Result run(bool cautious) const {
+  PROXLQ_COLD qp::Result run(PathStart from) const {
+    const bool cautious = from == PathStart::cautious;
     const int most_patience = cautious ? kMorePatience : kPatience;
     QpInteriorPoint<Scalar> path(newton_, cautious);
-    Outcome outcome = budget_.take() ? path.start() : Outcome{Status::inaccurate};
+    const bool is_warm =
+        from == PathStart::best && path.start_from(newton_.memory()[WhichPoint::best], budget_.least_distance());
+    Outcome outcome = is_warm ? Outcome{} : budget_.take() ? path.start() : Outcome{Status::inaccurate};
     if (outcome.status == Status::not_finite) return {qp::Status::not_finite, 0, outcome.stage};
     Scalar tried_at = 1;
     int struggles = 0;

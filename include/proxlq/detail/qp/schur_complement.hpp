@@ -17,11 +17,11 @@ template <class Scalar>
 class SchurComplement {
  public:
   explicit SchurComplement(const QpNewton<Scalar>& newton)
-      : newton_(newton), memory_(newton.memory()), columns_(memory_.columns), limits_(newton.limits()) {}
+      : newton_(newton), memory_(newton.memory()), columns_(memory_.schur.columns), limits_(newton.limits()) {}
 
   /// The sizes of what there is to keep.
   ColumnSizes sizes() const {
-    return {limits_.size(), memory_.wants_responses ? newton_.shape().unknowns() : 0, starts() + 1};
+    return {limits_.size(), memory_.schur.wants_responses ? newton_.shape().unknowns() : 0, starts() + 1};
   }
 
   /// Factors a new K under the present scales, with `damping` times their squares, and exact rows if they
@@ -33,19 +33,19 @@ class SchurComplement {
     for_each_primal(newton_.shape(), [&](Index /*t*/, Index i) { kept[i] = damping * scales[i] * scales[i]; });
     forget_columns();
     clear_rhs();
-    memory_.unlimited_level = 0;
+    memory_.schur.proximal_level = 0;
     bool factored = factor_again();
     if (!factored && newton_.kkt().has_rows())
-      memory_.unlimited_level = QpNewton<Scalar>::kProximalLevel, factored = factor_again();
-    memory_.unlimited = !factored ? Unlimited::unusable : damping > 0 ? Unlimited::damped : Unlimited::definite;
-    return memory_.unlimited != Unlimited::unusable;
+      memory_.schur.proximal_level = QpNewton<Scalar>::kProximalLevel, factored = factor_again();
+    memory_.schur.system = !factored ? Unlimited::unusable : damping > 0 ? Unlimited::damped : Unlimited::definite;
+    return memory_.schur.system != Unlimited::unusable;
   }
 
   /// For a new list of limits.
   void forget_columns() const {
-    memory_.working_set.clear();
+    memory_.schur.working_set.clear();
     columns_.arrange(sizes(), memory_.most_limits);
-    memory_.has_start_responses = memory_.has_reference = memory_.has_weights = false;
+    memory_.schur.has_start_responses = memory_.schur.has_reference = memory_.schur.has_weights = false;
   }
 
   /// Solves K for the right-hand side, into the step. Another method may have used the factors since the last time.
@@ -61,11 +61,17 @@ class SchurComplement {
     return columns_[i];
   }
 
-  /// Computes the first columns ahead of their use, as far as the room and a few hundredths of a second allow.
+  /// Computes the first columns ahead of their use, as far as the room and a few hundredths of a second allow. Controls
+  /// act more often than states.
   PROXLQ_COLD void anticipate() const {
     constexpr double kMostWork = 2e9;
     double work = 0;
-    for (Index i = 0; i < columns_.slots() && work < kMostWork; ++i) column(i, work);
+    for (const bool of_controls : {true, false}) {
+      const Index most = of_controls ? columns_.slots() - columns_.slots() / 4 : columns_.slots();
+      for (Index i = 0; i < limits_.size() && columns_.known() < most && work < kMostWork; ++i) {
+        if (!of_controls || limits_[i].kind == LimitKind::u) column(i, work);
+      }
+    }
     if (columns_.has_responses()) find_start_responses();
   }
 
@@ -75,12 +81,12 @@ class SchurComplement {
     Scalar* const last = newton_[QpVector::reference];
     const auto size = static_cast<std::size_t>(newton_.shape().unknowns());
     std::fill_n(rhs, starts(), Scalar(0));
-    if (!memory_.has_reference || std::memcmp(rhs, last, size * sizeof(Scalar)) != 0) {
+    if (!memory_.schur.has_reference || std::memcmp(rhs, last, size * sizeof(Scalar)) != 0) {
       std::copy_n(rhs, size, last);
-      memory_.has_reference = respond(columns_.aside(starts()));
+      memory_.schur.has_reference = respond(columns_.aside(starts()));
     }
-    if (!memory_.has_start_responses) find_start_responses();
-    return memory_.has_reference && memory_.has_start_responses;
+    if (!memory_.schur.has_start_responses) find_start_responses();
+    return memory_.schur.has_reference && memory_.schur.has_start_responses;
   }
 
   /// The limited values under the reference and g0.
@@ -88,9 +94,9 @@ class SchurComplement {
 
   /// The stacked vector under those, and the multipliers y of the working set.
   void superpose_step(const Scalar* y) const {
-    WorkingSet<Scalar>& set = memory_.working_set;
+    WorkingSet<Scalar>& set = memory_.schur.working_set;
     for (Index j = 0; j < set.size(); ++j)
-      memory_.factors[j] = y[set[j].limit], memory_.terms[j] = columns_[set[j].limit];
+      memory_.schur.factors[j] = y[set[j].limit], memory_.schur.terms[j] = columns_[set[j].limit];
     superpose({newton_[QpVector::step], whole_vectors(newton_.shape().unknowns())}, set.size(),
               columns_.response_offset());
   }
@@ -102,7 +108,7 @@ class SchurComplement {
   PROXLQ_NOINLINE bool factor_again() const {
     newton_.clear_weights();
     std::copy_n(newton_[QpVector::damping], newton_.shape().unknowns(), newton_.kkt().diagonal());
-    if (!newton_.factor_finely(memory_.unlimited_level)) return false;
+    if (!newton_.factor_finely(memory_.schur.proximal_level)) return false;
     memory_.factored = Factored::without_limits;
     return true;
   }
@@ -124,24 +130,27 @@ class SchurComplement {
   /// A column that overflows is zero, so its limit counts as one that nothing can move.
   PROXLQ_NOINLINE void compute(Index i) const {
     clear_rhs(), newton_.push(limits_[i], -1);
-    respond(columns_.make_room(i, [&](Index owner) { return memory_.working_set.has(owner); }));
-    if (columns_.known() == limits_.size()) memory_.has_weights = false;
+    respond(columns_.make_room(i, [&](Index owner) { return memory_.schur.working_set.has(owner); }));
+    if (columns_.known() == limits_.size()) memory_.schur.has_weights = false;
   }
 
   PROXLQ_COLD void find_start_responses() const {
-    memory_.has_start_responses = true;
+    memory_.schur.has_start_responses = true;
     for (Index j = 0; j < starts(); ++j) {
       clear_rhs(), newton_[QpVector::rhs][j] = -1;
-      memory_.has_start_responses &= respond(columns_.aside(j));
+      memory_.schur.has_start_responses &= respond(columns_.aside(j));
     }
   }
 
   /// The scratch of a combination holds `count` terms already.
   void superpose(Span<Scalar> out, Index count, Index offset) const {
     for (Index j = 0; j < starts(); ++j)
-      memory_.factors[count + j] = newton_.b()[j], memory_.terms[count + j] = columns_.aside(j);
-    memory_.kernels->combine(
-        {out, columns_.aside(starts()), {memory_.factors.begin(), count + starts()}, memory_.terms.begin(), offset});
+      memory_.schur.factors[count + j] = newton_.b()[j], memory_.schur.terms[count + j] = columns_.aside(j);
+    memory_.kernels->combine({out,
+                              columns_.aside(starts()),
+                              {memory_.schur.factors.begin(), count + starts()},
+                              memory_.schur.terms.begin(),
+                              offset});
   }
 
   const QpNewton<Scalar>& newton_;

@@ -22,8 +22,11 @@ struct QpWork {
   /// One change of a working set of k members: two substitutions, or an update of the factors.
   static double change(Index k) { return 2000 + static_cast<double>(k) * (150 + 5 * static_cast<double>(k)); }
 
-  /// The values of m limits, from k columns.
-  static double pricing(Index m, Index k) { return static_cast<double>(m) * (8 + 2.5 * static_cast<double>(k)); }
+  /// The values of m limits, from k columns. Reading those takes the time, and more so beyond a second-level cache.
+  static double pricing(Index m, Index k) {
+    const double entries = static_cast<double>(m) * static_cast<double>(k);
+    return 8 * static_cast<double>(m) + (entries < 65536 ? 2.5 : 8) * entries;
+  }
 };
 
 }  // namespace proxlq::detail

@@ -37,8 +37,8 @@ PROXLQ_KERNEL Index price(const Combination<Scalar>& given, const Scoring<Scalar
   Vec best{}, number{}, number_of_best{};  // For each lane. The numbers are those of the vectors.
   combine_tiles<8>(task, 0, [&](Vec v, Index at) PROXLQ_TARGET PROXLQ_INLINE_LAMBDA {
     const Vec beyond = lane_max<Vec>(v - P::load(scoring.most + at), P::load(scoring.least + at) - v);
-    const Vec leeway = P::fma(share, P::abs(v), noise * P::load(scoring.reach + at));
-    const Vec score = lane_max<Vec>(Vec{}, beyond - leeway) * P::load(scoring.weight + at);
+    const Vec allowed = P::fma(share, P::abs(v), noise * P::load(scoring.reach + at));
+    const Vec score = lane_max<Vec>(Vec{}, beyond - allowed) * P::load(scoring.weight + at);
     number_of_best = score > best ? number : number_of_best;
     best = lane_max(best, score), number += one;
   });
