@@ -65,6 +65,7 @@ int main() try {
   qp::Problem<double> problem = make_problem();
   qp::Options options;
   options.warm_start = true;
+  options.fixed_matrices = true;
   qp::Solver<double> solver(problem, options);
   qp::Solution<double> plan(problem);
 

@@ -54,7 +54,7 @@ class Consensus {
     for (Index i = 0; i < P.rows; ++i) {
       // Merging has taken a W off the leg's own P, and has left its rounding.
       const Scalar give = std::abs(Sigma(i, i));
-      if (give * std::abs(own(i, i)) * kLossLimit < Scalar >> 1 + give * std::abs(P(i, i))) return false;
+      if (kLossLimit<Scalar> * give * std::abs(own(i, i)) > 1 + give * std::abs(P(i, i))) return false;
     }
     return node(j).cut.factor(algebra, Sigma, P, legs_[j - 1].W(node(j).nx), work.scratch());
   }

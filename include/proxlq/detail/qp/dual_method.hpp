@@ -70,7 +70,7 @@ class DualMethod {
 
   /// The primal-dual method takes about this many steps where few limits but the controls' act. Elsewhere it often
   /// cycles.
-  static constexpr double kStepsOfSearch = 5;
+  static constexpr double kStepsOfSearch = 6, kWarmStepsOfSearch = 3;
 
   /// It gives up after so many slow rounds. A round is slow unless it cuts the error to this share.
   static constexpr int kPatience = 3, kLastPatience = 10;
@@ -121,8 +121,9 @@ class DualMethod {
     const double each = QpWork::change(crowd.all / 2) + (prices ? QpWork::pricing(limits_.size(), crowd.all / 2) : 0);
     const double work = static_cast<double>(crowd.all - crowd.members) * each +
                         static_cast<double>(crowd.all - crowd.with_columns) * unit.backsolve;
-    return suits_search(crowd) ? work > kStepsOfSearch * (unit.factorization + unit.backsolve)
-                               : kCaution * work > allowance_;
+    if (!suits_search(crowd)) return kCaution * work > allowance_;
+    const double steps = is_warm_ ? kWarmStepsOfSearch : kStepsOfSearch;
+    return dual_.work() + work > steps * (unit.factorization + unit.backsolve);
   }
 
   /// Proximal rounds converge linearly, and would stop just inside the tolerance. So there they must do better.
@@ -144,6 +145,7 @@ class DualMethod {
       if (limits_[i].is_free(point_.activity[i])) add(crowd, i);
     }
     active.resize(count);
+    is_warm_ = count > 0;
     if (crowd.all > dual_.capacity() || is_too_much(crowd, false)) return false;
     dual_.start(active);
     return true;
@@ -221,7 +223,7 @@ class DualMethod {
         continue;
       }
       if (is_too_much(crowd_at(memory_[LimitVector::values]), true)) return false;
-      look_ = allowance_;
+      look_ = 2 * dual_.work();
       if (dual_.work() < pause_) continue;
       if (!budget_.take()) return false;
       pause_ = dual_.work() + kWorkPerIteration * memory_.work.factorization;
@@ -273,10 +275,10 @@ class DualMethod {
   DualActiveSet<Scalar> dual_;
   DualTurn turn_;
 
-  /// The work at which it gives up, first counts the violations, and takes an iteration.
+  /// The work at which it gives up, next counts the violations, and takes an iteration.
   double allowance_, look_, pause_;
 
-  bool superposes_ = false, has_excused_ = false;
+  bool is_warm_ = false, superposes_ = false, has_excused_ = false;
   bool is_first_ = true;  ///< The round starts from nothing.
 };
 
