@@ -280,6 +280,12 @@ TEST_CASE("a cut does not borrow the terminal weight of a state that ends before
   CHECK(of_float[Call::gains].right > 0);
 }
 
+TEST_CASE("a borrowed weight does not drown the cost-to-go of a state that its leg cannot move") {
+  Scores of_double, of_float;
+  play_script(11047195, of_double, of_float);
+  CHECK(of_float[Call::sweep].right > 0);
+}
+
 TEST_CASE("the gains under rows survive entries near rounding, and rows of extreme weight") {
   Scores of_double, of_float;
   for (const long index : {7024535, 9013127, 9030475, 9048287}) play_script(index, of_double, of_float);

@@ -62,6 +62,9 @@ class alignas(kCacheLine) Cut {
       // The determinant, for one state. It is what cancellation leaves if W is far above P.
       const Scalar give = std::abs(Sigma(i, i));
       if (std::abs(1 - give * W(i, i)) + give * std::abs(P(i, i)) < kLossLimit<Scalar>) return false;
+
+      // Where the leg cannot move the state, its controls take no harm from such a W, but the costate does.
+      if (std::abs(P(i, i)) < epsilon_power<Scalar>(5) * W(i, i)) return false;
     }
     as_pair_ = pair(algebra).factor(Sigma, P, W, padding_.matrix(scratch, size_, 2 * size_));
     return as_pair_ || factor_with_pivots(algebra, Sigma, P, W);
