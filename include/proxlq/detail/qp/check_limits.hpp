@@ -8,6 +8,7 @@
 
 #include "proxlq/detail/base/soft_penalty.hpp"
 #include "proxlq/detail/lq/check_values.hpp"
+#include "proxlq/detail/riccati/shape.hpp"
 #include "proxlq/qp/solution.hpp"
 
 namespace proxlq::detail {

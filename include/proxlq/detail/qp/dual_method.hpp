@@ -6,6 +6,7 @@
 
 #include <optional>
 
+#include "proxlq/detail/qp/budget.hpp"
 #include "proxlq/detail/qp/certificates.hpp"
 #include "proxlq/detail/qp/dual_active_set.hpp"
 
