@@ -129,8 +129,9 @@ class DualMethod {
 
   /// Proximal rounds converge linearly, and would stop just inside the tolerance. So there they must do better.
   bool is_near() const {
-    return memory_.schur.system != Unlimited::damped || has_excused_ || turn_ == DualTurn::last ||
-           larger(test_.error().primal, test_.error().dual) <= kShareOfTolerance * test_.tolerance();
+    const Scalar error = larger(has_excused_ ? 0 : test_.error().primal, test_.error().dual);
+    return memory_.schur.system != Unlimited::damped || turn_ == DualTurn::last ||
+           error <= kShareOfTolerance * test_.tolerance();
   }
 
   bool start() {

@@ -33,7 +33,7 @@ PROXLQ_NOINLINE bool polish(const QpNewton<Scalar>& newton, QpBudget<Scalar>& bu
   QpMemory<Scalar>& memory = newton.memory();
   Table<Limit<Scalar>>& limits = newton.limits();
   const QpPoint<Scalar> point = memory[WhichPoint::answer];
-  Scalar least = std::numeric_limits<Scalar>::infinity();
+  Scalar least = std::numeric_limits<Scalar>::infinity(), least_share = least;
   Scalar firmness = 1;
   for (int patience = 3, round = 0; round < kMostRounds; ++round) {
     if (test.passes(point) && (!factored || round > 0 || test.error().primal <= kShare * test.tolerance())) {
@@ -42,8 +42,11 @@ PROXLQ_NOINLINE bool polish(const QpNewton<Scalar>& newton, QpBudget<Scalar>& bu
     }
     const QpResiduals<Scalar>& error = test.error();
     budget.offer(point, error.distance);
-    const bool is_slow = !(error.distance < kProgress * least);
-    least = smaller(least, error.distance);
+
+    // The distance stops at the rounding of the largest rows, while the smaller ones may still gain.
+    const Scalar share = larger({error.primal, error.dual, error.gap});
+    const bool is_slow = !(error.distance < kProgress * least) && !(share < kProgress * least_share);
+    least = smaller(least, error.distance), least_share = smaller(least_share, share);
     if (!is_finite(error.distance) || (is_slow && --patience == 0)) return false;
     if (is_slow && factored && error.primal > test.tolerance()) firmness *= kFirmer, factored = false;
     if (!factored && !budget.take()) return false;
