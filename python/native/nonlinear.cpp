@@ -37,10 +37,24 @@ Program from_address(std::size_t inputs, std::size_t outputs, std::uintptr_t add
   return {inputs, outputs, generated, work};
 }
 
+/// The four rows of `table` are the lower and upper limits and the two soft weights, of the inequalities, x and u.
+void set_limits(ProgramStage& stage, const double* table) {
+  const nonlinear::Shape<double>& shape = stage.shape();
+  const Index stride = shape.multipliers() - shape.equalities;
+  const auto limit = [&](Index count, auto bound, auto soften) {
+    for (Index i = 0; i < count; ++i, ++table) {
+      (stage.*bound)(i, table[0], table[stride]);
+      (stage.*soften)(i, table[2 * stride], table[3 * stride]);
+    }
+  };
+  limit(shape.inequalities, &ProgramStage::bound_inequality, &ProgramStage::soften_inequality);
+  limit(shape.nx(), &ProgramStage::bound_state, &ProgramStage::soften_state);
+  limit(shape.nu, &ProgramStage::bound_control, &ProgramStage::soften_control);
+}
+
 /// A kind of stage. The solver shares its code, and holds no Python object.
 struct StageKind {
-  /// `sizes` are those of x, u, the next x (-1 without dynamics), the equalities, the inequalities and the data. The
-  /// rows of `table` are the lower and upper limits and the two soft weights of the inequalities, x and u.
+  /// `sizes` are those of x, u, the next x (-1 without dynamics), the equalities, the inequalities and the data.
   StageKind(const std::array<Index, 6>& sizes, bool implicit, const std::vector<RoutineArgument>& routines,
             const Packed& table) {
     using nonlinear::Dynamics;
@@ -56,16 +70,7 @@ struct StageKind {
 
   std::shared_ptr<ProgramStage> make_stage(Watch& watch) const {
     auto stage = std::make_shared<ProgramStage>(code, watch);
-    Index k = 0;
-    const auto limit = [&](Index count, auto bound, auto soften) {
-      for (Index i = 0; i < count; ++i, ++k) {
-        ((*stage).*bound)(i, limits(k, 0), limits(k, 1));
-        ((*stage).*soften)(i, limits(k, 2), limits(k, 3));
-      }
-    };
-    limit(code->shape.inequalities, &ProgramStage::bound_inequality, &ProgramStage::soften_inequality);
-    limit(code->shape.nx(), &ProgramStage::bound_state, &ProgramStage::soften_state);
-    limit(code->shape.nu, &ProgramStage::bound_control, &ProgramStage::soften_control);
+    set_limits(*stage, limits.data());
     return stage;
   }
 
@@ -119,36 +124,60 @@ class NonlinearSolver {
   nb::tuple solve(const Packed& x0, const Packed& data, const std::optional<Packed>& start, const Output& plan,
                   bool hears_signals) {
     const Use use(busy_);
-    load(x0, data);
+    const Index nx = problem_.x0.size() - problem_.parameters;
+    std::copy_n(checked_data(x0, nx, "x0"), nx, problem_.x0.data());
+    load(data);
     double* const flat = checked_data(plan, plan_size_, "the plan");
     has_answer_ = false;
     trial_ = trajectory_;
     if (start) read_trajectory(problem_, checked_data(*start, plan_size_, "warm_start"), trial_);
-    const std::optional<nonlinear::Result> result = run(hears_signals);
-    if (!result) throw nb::python_error();
-    has_answer_ = *result || (allow_partial_ && result->usable());
+    if (std::exchange(is_outdated_, false)) solver_->cancel_preparation();
+    nonlinear::Result result;
+    if (!run(hears_signals, [&] { result = solver_->solve(problem_, trial_); })) throw nb::python_error();
+    has_answer_ = result || (allow_partial_ && result.usable());
     if (has_answer_) std::swap(trajectory_, trial_), write_trajectory(problem_, trajectory_, flat);
     double in_functions = 0;
     for (const auto& stage : stages_) in_functions += stage->seconds;
-    const Report report{name_of(result->status),
-                        *result ? "" : result->message(),
+    const Report report{name_of(result.status),
+                        result ? "" : result.message(),
                         -1,
                         has_answer_,
-                        result->iterations,
-                        result->stage,
-                        result->cost,
-                        result->primal_residual,
-                        result->dual_residual};
-    return nb::make_tuple(to_tuple(report), result->time.total, in_functions);
+                        result.iterations,
+                        result.stage,
+                        result.cost,
+                        result.primal_residual,
+                        result.dual_residual};
+    return nb::make_tuple(to_tuple(report), result.time.total, in_functions);
   }
 
-  void shift() {
+  void prepare(const Packed& data, bool hears_signals) {
     const Use use(busy_);
+    load(data);
+    has_answer_ = false;
+    problem_.x0 = trajectory_.x[0];
+    if (!run(hears_signals, [&] { solver_->prepare(problem_, trajectory_); })) throw nb::python_error();
+    is_outdated_ = false;
+  }
+
+  /// Gives these stages one table of limits.
+  void limit(const std::vector<std::size_t>& stages, const Packed& table) {
+    const Use use(busy_);
+    for (const std::size_t t : stages) {
+      const nonlinear::Shape<double>& shape = stages_.at(t)->shape();
+      set_limits(*stages_[t], checked_data(table, 4 * (shape.multipliers() - shape.equalities), "the limits"));
+    }
+    bound_parameters(true);
+    is_outdated_ = true;
+  }
+
+  void shift(bool moves_stages) {
+    const Use use(busy_);
+    has_answer_ = false;
+    if (!moves_stages) return solver_->shift_plan(problem_, trajectory_);
     solver_->shift(problem_, trajectory_, stages_[0]);
     bound_parameters(false);
     std::rotate(stages_.begin(), stages_.begin() + 1, stages_.end() - 1);
     bound_parameters(true);
-    has_answer_ = false;
   }
 
   nb::object feedback(Index t) {
@@ -173,27 +202,27 @@ class NonlinearSolver {
     }
   }
 
-  void load(const Packed& x0, const Packed& data) {
-    const Index nx = problem_.x0.size() - problem_.parameters;
-    std::copy_n(checked_data(x0, nx, "x0"), nx, problem_.x0.data());
+  void load(const Packed& data) {
     Index size = 0;
     for (const auto& stage : stages_) size += stage->data.size();
     const double* numbers = checked_data(data, size, "data");
     for (const auto& stage : stages_) {
+      is_outdated_ = is_outdated_ || !std::equal(numbers, numbers + stage->data.size(), stage->data.data());
       std::copy_n(numbers, stage->data.size(), stage->data.data());
       numbers += stage->data.size();
     }
   }
 
-  /// Gives nothing if a signal handler has raised.
-  std::optional<nonlinear::Result> run(bool hears_signals) {
+  /// False if a signal handler has raised.
+  template <class Work>
+  bool run(bool hears_signals, const Work& work) {
     Released released;
     const Watch::Duty on_duty(watch_, hears_signals ? &released : nullptr);
     for (const auto& stage : stages_) stage->seconds = 0;
     try {
-      return solver_->solve(problem_, trial_);
+      return work(), true;
     } catch (const Watch::Interrupted&) {
-      return std::nullopt;
+      return false;
     }
   }
 
@@ -205,6 +234,7 @@ class NonlinearSolver {
   std::optional<nonlinear::Solver<double>> solver_;
   Index plan_size_ = 0;
   bool allow_partial_ = false, has_answer_ = false, busy_ = false;
+  bool is_outdated_ = false;  ///< Data or limits have changed since any preparation.
 };
 
 }  // namespace
@@ -220,6 +250,8 @@ void bind_nonlinear(nb::module_& module) {
       .def("configure", &NonlinearSolver::configure)
       .def("solve", &NonlinearSolver::solve, nb::arg("x0"), nb::arg("data"), nb::arg("start").none(),
            nb::arg("plan").noconvert(), nb::arg("hears_signals"))
+      .def("prepare", &NonlinearSolver::prepare)
+      .def("limit", &NonlinearSolver::limit)
       .def("shift", &NonlinearSolver::shift)
       .def("feedback", &NonlinearSolver::feedback);
 }

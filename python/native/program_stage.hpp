@@ -19,8 +19,8 @@ struct Routine {
 };
 
 /// What the stages of one kind share. Each routine reads x, u, the next state if the dynamics are implicit, and the
-/// data. That of the curvature then reads the weights. Their blocks are those of Values, of Derivatives, and the
-/// Hessian.
+/// data. That of the curvature then reads the weights, with that of the cost last. Their blocks are those of Values, of
+/// Derivatives, and the Hessian.
 struct StageCode {
   nonlinear::Shape<double> shape;
   Index data;
@@ -78,6 +78,7 @@ class ProgramStage : public nonlinear::StageModel<double> {
     if (shape().dynamics == nonlinear::Dynamics::residual) read(at.next);
     read(data);
     if (weights != nullptr) read(weights->dynamics), read(weights->equalities), read(weights->inequalities);
+    if (weights != nullptr) *input = weights->cost;
 
     routine.program.run(workspace);
     const double* output = workspace.output.data();
@@ -111,7 +112,7 @@ inline void check_code(const StageCode& code) {
   check(code.values, variables + code.data, {1, next, nh, ng});
   check(code.derivatives, variables + code.data,
         {nx, nu, nx * nx, nx * nu, nu * nu, next * nx, next * nu, next * implicit, nh * nx, nh * nu, ng * nx, ng * nu});
-  check(code.curvature, variables + code.data + next + nh + ng, {variables * variables});
+  check(code.curvature, variables + code.data + next + nh + ng + 1, {variables * variables});
 }
 
 }  // namespace proxlq::detail::python

@@ -12,6 +12,9 @@ from ._sizes import Span
 
 FORMAT = 1
 
+# That of a nonlinear stage whose function has the residuals as a fifth output, which an earlier reader would not see.
+FORMAT_WITH_RESIDUALS = 2
+
 State: TypeAlias = dict[str, Any]
 
 # Release 0.1 stored the message of a failure in the names of C++.
@@ -38,9 +41,10 @@ def stamp(**fields: Any) -> State:
 
 
 def check_stamp(state: State) -> None:
-    if state.get("format") != FORMAT:
+    if state.get("format") not in (FORMAT, FORMAT_WITH_RESIDUALS):
         raise UnpicklingError(
-            f"this pickle has proxlq's format {state.get('format')}, but this release reads up to format {FORMAT}"
+            f"this pickle has proxlq's format {state.get('format')}, "
+            f"but this release reads up to format {FORMAT_WITH_RESIDUALS}"
         )
 
 

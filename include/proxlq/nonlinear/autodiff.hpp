@@ -23,7 +23,21 @@ std::shared_ptr<detail::nlp::DifferentiatedRate<Scalar, NX, NU, Function>> autod
 template <int NX, int NU, Dynamics Kind = Dynamics::none, int Equalities = 0, int Inequalities = 0, int NextNX = NX,
           class Scalar = double, class Function>
 std::shared_ptr<StageModel<Scalar>> autodiff_stage(Function function) {
-  using Stage = detail::nlp::DifferentiatedStage<Scalar, NX, NU, Kind, Equalities, Inequalities, NextNX, Function>;
+  using Stage = detail::nlp::DifferentiatedStage<Scalar, NX, NU, Kind, Equalities, Inequalities, NextNX, 0, Function>;
+  return std::make_shared<Stage>(std::move(function));
+}
+
+/// The number of a stage's least-squares terms.
+template <int Count>
+struct Residuals {};
+
+/// The same for a function that also fills `out.residuals`. Half their squared norm adds to the cost, and J'J is its
+/// Gauss-Newton Hessian. As in autodiff_stage<2, 1>(Residuals<3>(), function).
+template <int NX, int NU, Dynamics Kind = Dynamics::none, int Equalities = 0, int Inequalities = 0, int NextNX = NX,
+          class Scalar = double, int Count, class Function>
+std::shared_ptr<StageModel<Scalar>> autodiff_stage(Residuals<Count> /*count*/, Function function) {
+  using Stage =
+      detail::nlp::DifferentiatedStage<Scalar, NX, NU, Kind, Equalities, Inequalities, NextNX, Count, Function>;
   return std::make_shared<Stage>(std::move(function));
 }
 

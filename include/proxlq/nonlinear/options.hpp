@@ -32,14 +32,14 @@ struct Options {
   /// In seconds. No step but the first starts unless, going by the one before, it will end in time.
   double time_limit = std::numeric_limits<double>::infinity();
 
-  /// The proximal parameter of real-time steps: a constraint violated by v costs v^2 / (2 mu). Other steps use no more
-  /// than this. 0: chosen from the units of the problem.
+  /// Above 0, real-time steps are semi-smooth ones of one sweep, in which a constraint violated by v costs v^2 / (2
+  /// mu), and which may pass the bounds. The barrier method uses no more than this.
   double mu = 0;
 
   Curvature curvature = Curvature::automatic;
 
-  /// For MPC. The first steps take one sweep each, and may pass the bounds. A solve that reaches a limit returns right
-  /// after its last step, and spends no derivatives on judging it.
+  /// For MPC. A solve that reaches a limit returns right after its last step, and spends no derivatives on judging it.
+  /// Without a `mu`, that step solves one whole QP with the Hessian of the cost, and is taken in full.
   bool real_time = false;
 
   /// If false, steps are taken without a trial. With `real_time`, the last one is then not evaluated at all.

@@ -46,13 +46,13 @@ struct Iteration {
   double primal_residual = std::numeric_limits<double>::quiet_NaN();
   /// The largest entry of the Lagrangian's gradient, or of min(|multiplier|, slack) over inequalities and bounds.
   double dual_residual = std::numeric_limits<double>::quiet_NaN();
-  /// The LQ sweeps so far: one a step, and one more each time the Hessian or the active set had to change.
+  /// The LQ sweeps so far: one a step and one more each time the Hessian had to change, or the iterations of its QPs.
   int sweeps = 0;
   /// The length of the last step, from 0 to 1.
   double step = 0;
-  /// The proximal parameter.
+  /// The proximal parameter; 0 for a step that solves a QP.
   double mu = 0;
-  /// The weight of the barrier; 0 for a semi-smooth step.
+  /// The weight of the barrier; 0 for a step that has none.
   double smoothing = 0;
   /// The most that the last step added to the diagonal of the Hessian.
   double regularization = 0;
@@ -69,7 +69,7 @@ struct Timings {
 /// How a solve ended. The figures are those of the trajectory that it returned.
 struct Result : Iteration {
   Status status = Status::out_of_iterations;
-  /// The first stage that is not finite, or the most violated one if infeasible; otherwise -1.
+  /// The first stage that is not finite, or the most violated one if infeasible or `relaxed`; otherwise -1.
   Index stage = -1;
   Timings time;
   /// What `message` says, if more is known than the status. It is a literal.
@@ -82,6 +82,8 @@ struct Result : Iteration {
   bool usable() const {
     return status == Status::converged || status == Status::out_of_iterations || status == Status::out_of_time;
   }
+  /// Whether the linearised constraints of a real-time step contradicted each other, so that it violates them least.
+  bool relaxed() const { return usable() && stage >= 0; }
 };
 
 }  // namespace proxlq::nonlinear

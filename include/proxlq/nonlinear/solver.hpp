@@ -9,7 +9,7 @@
 
 #include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/detail/nlp/check_trajectory.hpp"
-#include "proxlq/detail/nlp/method.hpp"
+#include "proxlq/detail/nlp/driver.hpp"
 #include "proxlq/detail/nlp/shift.hpp"
 #include "proxlq/nonlinear/options.hpp"
 #include "proxlq/nonlinear/trajectory.hpp"
@@ -17,7 +17,8 @@
 
 namespace proxlq::nonlinear {
 
-/// Trajectory optimisation by multiple shooting: a primal-dual barrier method, and semi-smooth steps for MPC.
+/// Trajectory optimisation by multiple shooting: a primal-dual barrier method, and for MPC, sequential quadratic
+/// programming and the real-time iteration.
 ///
 /// The constructor, reserve() and set_options() allocate. The other calls do only when they meet a model that has no
 /// room reserved, or another horizon. Misuse throws std::invalid_argument before anything is written.
@@ -35,9 +36,22 @@ class Solver {
   /// thread, is rethrown here, and the trajectory is then the latest iterate.
   [[nodiscard]] Result solve(const Problem<Scalar>& problem, Trajectory<Scalar>& trajectory);
 
+  /// Does ahead of time all of the next real-time step that needs no measurement, with problem.x0 as its prediction. If
+  /// the next call is a solve of these models from this trajectory, that takes the one step and calls no model, so its
+  /// cost and residuals are NaN. Needs Options::real_time and
+  /// no Options::mu.
+  void prepare(const Problem<Scalar>& problem, const Trajectory<Scalar>& trajectory);
+
+  /// Makes the next solve start anew, as it must if a model or a limit has changed since `prepare`.
+  void cancel_preparation() { system_.is_prepared = false; }
+
   /// Drops stage 0 of the problem and of the trajectory. `last`, or else the model before it, becomes stage N - 1, and
   /// the terminal stage stays. x0 becomes the state that was predicted, until you set it.
   void shift(Problem<Scalar>& problem, Trajectory<Scalar>& trajectory, ModelPtr<Scalar> last = nullptr);
+
+  /// Moves the trajectory alone, for stages that belong to the horizon and not to the time: an uneven grid, a control
+  /// horizon or move blocking. x0 becomes the state that was predicted, until you set it.
+  void shift_plan(Problem<Scalar>& problem, Trajectory<Scalar>& trajectory);
 
   /// Makes room for `count` stages of this model to be on the horizon at once.
   void reserve(const ModelPtr<Scalar>& model, Index count);
@@ -77,9 +91,27 @@ Solver<Scalar>::~Solver() = default;
 template <class Scalar>
 Result Solver<Scalar>::solve(const Problem<Scalar>& problem, Trajectory<Scalar>& trajectory) {
   detail::nlp::check_fit(detail::nlp::checked(problem), trajectory);
-  system_.state = State::none;
+  if (!system_.is_prepared || !horizon_->serves(problem)) system_ = {};
   horizon_->bind(problem);
-  return detail::nlp::Method<Scalar>(*horizon_, system_, options_, problem.parameters, trajectory).run(problem);
+  return detail::nlp::Driver<Scalar>(*horizon_, problem, options_).solve(trajectory, system_);
+}
+
+template <class Scalar>
+void Solver<Scalar>::prepare(const Problem<Scalar>& problem, const Trajectory<Scalar>& trajectory) {
+  detail::nlp::check_fit(detail::nlp::checked(problem), trajectory);
+  if (!options_.real_time || options_.mu > 0 || options_.max_iterations == 0)
+    detail::misuse("prepare is for the real-time iteration: it needs real_time, an iteration, and no mu");
+  system_ = {};
+  horizon_->bind(problem);
+  system_ = detail::nlp::Driver<Scalar>(*horizon_, problem, options_).prepare(trajectory);
+}
+
+template <class Scalar>
+void Solver<Scalar>::shift_plan(Problem<Scalar>& problem, Trajectory<Scalar>& trajectory) {
+  detail::nlp::check_fit(detail::nlp::checked(problem), trajectory);
+  system_ = {};
+  detail::nlp::shift_in_place(problem, trajectory);
+  problem.x0 = trajectory.x[0];
 }
 
 template <class Scalar>
@@ -91,7 +123,7 @@ void Solver<Scalar>::shift(Problem<Scalar>& problem, Trajectory<Scalar>& traject
   detail::nlp::check_link(n - 1, *before, *last);
   detail::nlp::check_link(n - 1, *last, *problem.stages[n]);
   detail::nlp::check_parameters(n - 1, *last, problem.parameters);
-  system_.state = State::none;
+  system_ = {};
   horizon_->rotate();
   shifter_.shift(trajectory, before->shape(), last->shape());
   shifter_.assign(trajectory.x[0], problem.x0);
@@ -104,7 +136,7 @@ void Solver<Scalar>::reserve(const ModelPtr<Scalar>& model, Index count) {
   if (!model || count < 0) {
     detail::misuse("reserve needs a model and a count that is not negative");
   }
-  system_.state = detail::smaller(system_.state, State::linearized);
+  system_.lose_factors();
   horizon_->reserve(model, count);
   shifter_.reserve(model->shape(), count);
 }
@@ -114,6 +146,7 @@ MatrixView<Scalar> Solver<Scalar>::feedback(Index t) {
   if (t < 0 || t + 1 >= horizon_->size()) {
     detail::misuse("stage %td has no feedback gain", t);
   }
+  if (system_.state == State::of_qp) return horizon_->subproblem().qp_solver().feedback(horizon_->subproblem().lq, t);
   if (system_.state == State::linearized) detail::nlp::factor_for_gains(*horizon_, system_, options_);
   if (system_.state != State::factored) throw std::logic_error("proxlq: feedback needs a usable solve just before it");
   const detail::View<Scalar> Kt = horizon_->kkt().gain(horizon_->subproblem().lq, t);
@@ -124,7 +157,7 @@ template <class Scalar>
 void Solver<Scalar>::set_options(Options options) {
   Options accepted = checked(std::move(options));
   horizon_->set_options(accepted.lq);
-  system_.state = detail::smaller(system_.state, State::linearized);
+  system_.lose_factors();
   options_ = std::move(accepted);
 }
 

@@ -101,6 +101,7 @@ struct Derivatives {
 template <class Scalar>
 struct Weights {
   Eigen::Map<const Vector<Scalar>> dynamics, equalities, inequalities;
+  Scalar cost = 0;
 };
 
 /// Memory that one stage has to itself. Derive from it and override make_scratch().
@@ -154,7 +155,8 @@ class StageModel {
   }
 
   /// Optional, and called after differentiate(). Adds the Hessian of weights . (dynamics, equalities, inequalities) in
-  /// (dx, du), or in (dx, du, dnext) for implicit dynamics, and returns true. The default has none to give.
+  /// (dx, du), or in (dx, du, dnext) for implicit dynamics, and returns true. The default has none to give. If Q, S
+  /// and R are Gauss-Newton ones, it may also add weights.cost times what they leave out.
   virtual bool add_curvature(const Point<Scalar>& /*at*/, const Weights<Scalar>& /*weights*/,
                              Matrix<Scalar>& /*hessian*/, Scratch& /*scratch*/) const {
     return false;

@@ -7,6 +7,11 @@
 #include "proxlq/detail/qp/method.hpp"
 #include "proxlq/detail/qp/transfer.hpp"
 
+namespace proxlq::detail::nlp {
+template <class Scalar>
+class StepQp;
+}
+
 namespace proxlq::qp {
 
 /// Solves convex linear-quadratic problems with limits.
@@ -54,6 +59,8 @@ class Solver {
   void set_options(const Options& options);
 
  private:
+  friend class detail::nlp::StepQp<Scalar>;
+
   static const Problem<Scalar>& checked(const Problem<Scalar>& problem) {
     detail::check_sizes(problem);
     detail::check_limit_sizes(problem);
@@ -61,6 +68,8 @@ class Solver {
   }
 
   Result solve_quietly(const Problem<Scalar>& problem, const Solution<Scalar>& solution);
+  Result read(const Problem<Scalar>& problem);
+  Result run(const Problem<Scalar>& problem);
   void write(Solution<Scalar>& solution);
   bool fits(const Problem<Scalar>& problem, const Solution<Scalar>& solution) const;
   void follow_sizes(const Problem<Scalar>& problem);
@@ -185,6 +194,25 @@ Result Solver<Scalar>::solve_quietly(const Problem<Scalar>& problem, const Solut
   if (const Result read = read_vectors(newton); !read) return read;
   read_start(options_.warm_start ? &solution : nullptr, memory_);
   const Result result = QpMethod<Scalar>(newton, budget, tolerance_of<Scalar>(options_)).run(has_same_matrices);
+  last_ = result.status;
+  return result;
+}
+
+/// With `run`, a solve of a problem that is known to be sound. The start is written to the answer between the two.
+template <class Scalar>
+Result Solver<Scalar>::read(const Problem<Scalar>& problem) {
+  last_ = Status::inaccurate;
+  follow_sizes(problem);
+  read_matrices(problem);
+  return read_vectors({problem, memory_});
+}
+
+template <class Scalar>
+Result Solver<Scalar>::run(const Problem<Scalar>& problem) {
+  using namespace detail;
+  QpBudget<Scalar> budget(options_, memory_);
+  const QpNewton<Scalar> newton(problem, memory_);
+  const Result result = QpMethod<Scalar>(newton, budget, tolerance_of<Scalar>(options_)).run(false);
   last_ = result.status;
   return result;
 }

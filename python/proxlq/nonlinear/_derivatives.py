@@ -20,7 +20,8 @@ def routines(stage: Any, parameters: int, *, terminal: bool) -> list[Routine]:
     lengths = {"x": nx + parameters, "u": nu, "next": n_next + parameters if n_next else 0, "data": n_data}
     state, u, following, data = inputs = [kind.sym(name, length) for name, length in lengths.items()]
     p = state[nx : nx + own_parameters, :]
-    cost, dynamics, equalities, inequalities = stage.call([state[:nx, :], u, following[:n_next, :], p, data])
+    cost, dynamics, equalities, inequalities, *more = stage.call([state[:nx, :], u, following[:n_next, :], p, data])
+    residuals = more[0] if more else kind(0, 1)
     if not terminal:
         dynamics = ca.vertcat(dynamics, kind(parameters, 1))
     rows = [dynamics, equalities, inequalities]
@@ -31,18 +32,25 @@ def routines(stage: Any, parameters: int, *, terminal: bool) -> list[Routine]:
 
     own, variables = ca.vertcat(state, u), ca.vertcat(state, u, following)
     hessian, gradient = ca.hessian(cost, own)
+    if more:
+        slopes = ca.jacobian(residuals, own)
+        hessian, gradient = hessian + ca.triu2symm(ca.triu(slopes.T @ slopes)), gradient + slopes.T @ residuals
     in_state, in_u = split(hessian)
     motion = ca.jacobian(dynamics, variables)
     derivatives = [*split(gradient.T), *split(in_state.T), split(in_u.T)[1], *split(motion), motion[:, own.numel() :]]
     for row in (equalities, inequalities):
         derivatives += split(ca.jacobian(row, own))
 
-    weights = kind.sym("weights", sum(row.numel() for row in rows))
-    curvature, _ = ca.hessian(ca.dot(weights, ca.vertcat(*rows)), variables)
+    weights, of_cost = kind.sym("weights", sum(row.numel() for row in rows)), kind.sym("of_cost")
+    forces = kind.sym("forces", residuals.numel())
+    curvature, _ = ca.hessian(ca.dot(ca.vertcat(weights, forces), ca.vertcat(*rows, residuals)), variables)
+    if more:
+        curvature = ca.substitute(curvature, forces, of_cost * residuals)
+        cost = cost + ca.sumsqr(residuals) / 2
     return [
         _routine("values", inputs, [cost, *rows]),
         _routine("derivatives", inputs, derivatives),
-        _routine("curvature", [*inputs, weights], [curvature]),
+        _routine("curvature", [*inputs, weights, of_cost], [curvature]),
     ]
 
 

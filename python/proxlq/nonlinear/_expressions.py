@@ -12,7 +12,10 @@ _COMPARISONS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
 
 
 def stage_function(symbols: Mapping[str, Any], expressions: Mapping[str, Any]) -> Any:
-    """A function from INPUTS to OUTPUTS. Whatever is None has no entries, but the cost is then zero."""
+    """A function from INPUTS to OUTPUTS, and then to the residuals if there are any, which its cost leaves out.
+
+    Whatever is None has no entries, but the cost is then zero.
+    """
     given = {name: _symbol(name, symbols[name]) for name in INPUTS if symbols[name] is not None}
     if "x" not in given:
         raise TypeError("a stage needs the symbol x")
@@ -33,7 +36,17 @@ def stage_function(symbols: Mapping[str, Any], expressions: Mapping[str, Any]) -
     if "x_next" in given and "dynamics" not in parts:
         raise ValueError("x_next needs dynamics, which are then a residual that must vanish")
     parts.setdefault("cost", kind(0))
-    return ca.Function("stage", inputs, [parts.get(name, kind(0, 1)) for name in OUTPUTS], INPUTS, OUTPUTS)
+    names = (*OUTPUTS, "residuals") if parts.get("residuals", kind()).numel() else OUTPUTS
+    return ca.Function("stage", inputs, [parts.get(name, kind(0, 1)) for name in names], INPUTS, names)
+
+
+def with_whole_cost(function: Any) -> Any:
+    """The function from INPUTS to OUTPUTS whose cost has the squares of the residuals."""
+    if function.n_out() == len(OUTPUTS):
+        return function
+    inputs = function.sx_in() if function.is_a("SXFunction") else function.mx_in()
+    cost, *rows, residuals = function.call(inputs)
+    return ca.Function("stage", inputs, [cost + ca.sumsqr(residuals) / 2, *rows], INPUTS, OUTPUTS)
 
 
 def _column(value: Any) -> Any:

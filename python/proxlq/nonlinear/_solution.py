@@ -30,6 +30,11 @@ class Solution(Answer):
         return self._series("p_multiplier")
 
     @property
+    def relaxed(self) -> bool:
+        """Whether the linearised constraints of a real-time step contradicted each other. It violates them least."""
+        return self._outcome.stage >= 0
+
+    @property
     def time(self) -> float:
         """The seconds that the solve took."""
         return self._seconds

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -13,13 +14,15 @@ from .. import _native
 from .._arrays import Array
 from .._blocks import Block
 from .._options import Options, Turns, solver_settings, take_options
-from .._outcome import RAISE_THE_LIMIT, Outcome, Report
+from .._outcome import RAISE_THE_LIMIT, Outcome, Report, plain_error
 from .._plan import Series, start_from
 from .._sizes import stacked
+from ._limits import Change, StageLimits, check_names, read_changes
 from ._problem import Problem, read_data, read_guess
 from ._programs import find_compiler
 from ._solution import Solution
-from ._values import as_vector
+from ._stage import Limits
+from ._values import as_vector, limit_table
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -41,7 +44,7 @@ class Solver:
 
     >>> solver = nonlinear.Solver(problem)
     >>> solver.solve()
-    >>> solver.set_options(max_iterations=1, real_time=True, gauss_newton=True)
+    >>> solver.set_options(max_iterations=1, real_time=True)
     >>> while running:
     ...     apply(solver.solve(measure(), data=reference()).u[0])
     ...     solver.shift()
@@ -55,6 +58,7 @@ class Solver:
         configuration = _configuration(dict(options))
         self._stages, self._sizes, self._options = list(problem.stages), problem._sizes, options
         self._x0, self._data, self._guess = problem._x0, problem._data, problem._guess
+        self._limits: list[StageLimits] = [stage._limits for stage in self._stages]
         compiles = find_compiler() is not None if compile is None else bool(compile)
         kinds = [stage._kind(self._sizes.parameters or 0, compiles) for stage in self._stages]
         bounds = problem._p_min.tolist(), problem._p_max.tolist()
@@ -70,6 +74,33 @@ class Solver:
             self._native.configure(*_configuration(dict(merged)))
             self._options = merged
 
+    def update(self, *, stage: int | None = None, data: Block | None = None, **limits: Unpack[Limits]) -> None:
+        """Replaces data, or limits and soft weights by the keywords of `Stage`. If one is refused, none is changed.
+
+        Each is given once for all stages that have the like, stacked along time, or as a list. With `stage`, from 0 to
+        N or counted from the end, it is for that stage alone. An infinite limit is none. The `Stage` objects stay as
+        they are.
+        """
+        with self._turns.lock:
+            index = None if stage is None else self._sizes.stage(stage, terminal=True)
+            self._apply(*self._read(self._data, self._limits, data, limits, index))
+
+    def prepare(self, *, data: Block | None = None) -> None:
+        """Does ahead of time all of the next real-time step that needs no measurement. Call it after `shift`.
+
+        The next `solve(x0)` then takes that one step and evaluates no stage, so its cost and residuals are NaN. If the
+        data or a limit has changed in between, it starts anew.
+        """
+        with self._turns.lock:
+            if not self._has_plan:
+                raise RuntimeError("prepare needs a plan: call solve first")
+            numbers = self._data if data is None else read_data(data, self._stages)
+            try:
+                self._native.prepare(np.concatenate(numbers), _is_main_thread())
+            except ValueError as error:
+                raise plain_error(error) from None
+            self._data = numbers
+
     def solve(
         self,
         x0: ArrayLike | None = None,
@@ -79,8 +110,9 @@ class Solver:
         x_guess: Block | None = None,
         u_guess: Block | None = None,
         p_guess: ArrayLike | None = None,
+        **limits: Unpack[Limits],
     ) -> Solution:
-        """Solves from the last plan, or from the problem's guess if there is none. A new x0 or data stays.
+        """Solves from the last plan, or from the problem's guess if there is none. A new x0, data or limit stays.
 
         `warm_start` is False for the problem's guess, or a solution to start from. A guess that is given here replaces
         that part of the problem's, for a cold start.
@@ -93,24 +125,36 @@ class Solver:
         with self._turns.lock:
             sizes = self._sizes
             first = self._x0 if x0 is None else as_vector("x0", x0, sizes.nx[0], fills=False)
-            numbers = self._data if data is None else read_data(data, self._stages)
+            numbers, changes = self._read(self._data, self._limits, data, limits, None)
             start = self._start(first, warm_start, read_guess(sizes, x_guess, u_guess, p_guess))
-            self._x0, self._data = first, numbers
+            self._x0 = first
+            self._apply(numbers, changes)
             flat = np.empty(sizes.plan_size)
-            hears_signals = threading.current_thread() is threading.main_thread()
-            report, *times = self._native.solve(first, np.concatenate(numbers), start, flat, hears_signals)
+            report, *times = self._native.solve(first, np.concatenate(numbers), start, flat, _is_main_thread())
             outcome = _outcome_of(report)
             if not outcome.answered:
                 raise outcome.error()
             self._has_plan = True
             return Solution(sizes, flat, outcome, *times)
 
-    def shift(self) -> None:
-        """Moves the stages, their data and the plan on by one. Stage 0 comes back as stage N - 1; stage N stays."""
+    def shift(self, *, stages: bool = True, data: ArrayLike | None = None, **limits: Unpack[Limits]) -> None:
+        """Moves the stages, their data and limits, and the plan on by one.
+
+        Stage 0 comes back as stage N - 1, with `data` and `limits` in place of its own. Stage N stays.
+
+        With `stages=False` only the plan moves, and those replace the numbers of stage N - 1. That is for stages which
+        belong to the horizon and not to the time: a control horizon, move blocking or an uneven grid.
+        """
         with self._turns.lock:
-            sizes = self._sizes.shifted()
-            self._native.shift()
-            self._sizes, self._stages, self._data = sizes, _turned(self._stages), _turned(self._data)
+            sizes = self._sizes.shifted() if stages else self._sizes
+            numbers, tables = (_turned(self._data), _turned(self._limits)) if stages else (self._data, self._limits)
+            numbers, changes = self._read(numbers, tables, data, limits, sizes.horizon - 1)
+            self._native.shift(bool(stages))
+            self._sizes, self._limits = sizes, tables
+            self._apply(numbers, changes)
+            if not stages:
+                return
+            self._stages = _turned(self._stages)
             if "u" in self._guess:
                 self._guess = {**self._guess, "u": _turned(self._guess["u"])}
             if "x" in self._guess:
@@ -126,6 +170,29 @@ class Solver:
     def __reduce__(self) -> NoReturn:
         raise TypeError("a Solver cannot be pickled or copied; its problem and its solutions can")
 
+    def _read(
+        self, numbers: list[Array], tables: list[StageLimits], data: Any, limits: Mapping[str, Any], stage: int | None
+    ) -> tuple[list[Array], list[Change]]:
+        """Checks an update of these data and limits."""
+        if data is not None and stage is None:
+            numbers = read_data(data, self._stages)
+        elif data is not None and stage is not None:
+            own = as_vector("data", data, len(numbers[stage]))
+            if not len(own):
+                raise ValueError(f"stage {stage} has no data")
+            numbers = [*numbers[:stage], own, *numbers[stage + 1 :]]
+        if not limits:
+            return numbers, []
+        check_names(limits)
+        return numbers, read_changes(tables, limits, stage)
+
+    def _apply(self, numbers: list[Array], changes: list[Change]) -> None:
+        self._data = numbers
+        for stages, limits in changes:
+            self._native.limit(stages, limit_table(limits, self._sizes.parameters or 0))
+            for t in stages:
+                self._limits[t] = limits
+
     def _start(self, x0: Array, warm_start: Any, guess: dict[str, Any]) -> Array | None:
         """None stands for the last plan."""
         if warm_start is not None and not isinstance(warm_start, (bool, np.bool_)):
@@ -140,6 +207,11 @@ class Solver:
             span = self._sizes.spans[name]
             flat[span.begin : span.end] = part if name == "p" else np.concatenate(part)
         return flat
+
+
+def _is_main_thread() -> bool:
+    """Only that one hears signals."""
+    return threading.current_thread() is threading.main_thread()
 
 
 def _turned(stages: list[Any]) -> list[Any]:
@@ -189,9 +261,10 @@ def solve(
     gauss_newton : bool
         Leave out the curvature of the dynamics and constraints.
     real_time : bool
-        For MPC: at a limit, return the last step without judging it. This turns on `allow_partial`.
+        For MPC: at a limit, return the last step without judging it. That step solves one whole QP, keeps the controls
+        within their hard bounds, and is taken in full. This turns on `allow_partial`.
     mu : float
-        The first proximal parameter: a violation v costs v**2 / (2 mu).
+        Makes a real-time step one sweep, in which a violation v costs v**2 / (2 mu), and which may pass the bounds.
     verbose : bool
         Print a line for each iteration.
 

@@ -6,15 +6,14 @@ from pickle import UnpicklingError
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import casadi as ca
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native, _storage
 from .._arrays import Array
 from ._derivatives import routines
-from ._expressions import stage_function
+from ._expressions import OUTPUTS, stage_function, with_whole_cost
 from ._programs import to_programs
-from ._values import LIMIT_PARTS, as_limits
+from ._values import LIMIT_PARTS, as_limits, limit_table
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -54,6 +53,9 @@ class Stage:
     rate, dt, cost_rate : expressions
         In place of `dynamics`: dx/dt, over one RK4 step of length dt. The integral of `cost_rate` adds to the cost.
     cost : expression
+    residuals : expression
+        Half their sum of squares adds to the cost. Real-time and Gauss-Newton steps take J'J for its Hessian, which is
+        convex, and quick to find.
     equalities : expression
         Must be zero.
     inequalities : expression
@@ -77,6 +79,7 @@ class Stage:
         dt: Any = None,
         cost_rate: Any = None,
         cost: Any = None,
+        residuals: Any = None,
         equalities: Any = None,
         inequalities: Any = None,
         **limits: Unpack[Limits],
@@ -84,7 +87,7 @@ class Stage:
         for name in limits.keys() - Limits.__annotations__.keys():
             raise TypeError(f"unexpected keyword argument {name!r}. help(proxlq.nonlinear.Stage) lists them.")
         expressions = {"dynamics": dynamics, "rate": rate, "dt": dt, "cost_rate": cost_rate, "cost": cost}
-        expressions.update(equalities=equalities, inequalities=inequalities)
+        expressions.update(residuals=residuals, equalities=equalities, inequalities=inequalities)
         self._adopt(stage_function({"x": x, "u": u, "x_next": x_next, "p": p, "data": data}, expressions))
         if self._ng and limits.get("g_min") is None and limits.get("g_max") is None:
             limits["g_max"] = 0
@@ -94,7 +97,7 @@ class Stage:
     @property
     def function(self) -> Any:
         """The stage as a CasADi function, from x, u, x_next, p, data to cost, dynamics, equalities, inequalities."""
-        return self._function
+        return with_whole_cost(self._function)
 
     @property
     def limits(self) -> dict[str, Array]:
@@ -114,9 +117,8 @@ class Stage:
             programs = to_programs([part.function for part in parts], compile)
             following = self._next + parameters if self._next else -1
             sizes = (self._nx + parameters, self._nu, following, self._nc, self._ng, self._nd)
-            limits = [self._limits["g"], self._limits["x"], as_limits("p", {}, parameters), self._limits["u"]]
             code = [(program, part.places) for program, part in zip(programs, parts, strict=True)]
-            table = np.ascontiguousarray(np.hstack(limits))
+            table = limit_table(self._limits, parameters)
             self._kinds[parameters, compile] = _native.Kind(sizes, bool(self._implicit), code, table)
         return self._kinds[parameters, compile]
 
@@ -125,7 +127,8 @@ class Stage:
 
     def __getstate__(self) -> _storage.State:
         limits = {vector: _storage.encode(table) for vector, table in self._limits.items()}
-        return _storage.stamp(function=self._function.serialize(), limits=limits)
+        state = _storage.stamp(function=self._function.serialize(), limits=limits)
+        return state if self._function.n_out() == len(OUTPUTS) else {**state, "format": _storage.FORMAT_WITH_RESIDUALS}
 
     def __setstate__(self, state: _storage.State) -> None:
         _storage.check_stamp(state)

@@ -51,6 +51,12 @@ def as_limits(vector: str, given: Mapping[str, Any], length: int) -> Array:
     return table
 
 
+def limit_table(limits: Mapping[str, Array], parameters: int) -> Array:
+    """A stage's limits as the solver takes them. Its state ends in the parameters."""
+    free = np.repeat([[-np.inf], [np.inf], [0], [0]], parameters, axis=1)
+    return np.ascontiguousarray(np.hstack([limits["g"], limits["x"], free, limits["u"]]))
+
+
 def as_series(name: str, value: Any, lengths: tuple[int, ...]) -> list[Array]:
     """A vector for each stage, from one for all, a stack or a list. Stages that have no entries ignore theirs."""
     try:

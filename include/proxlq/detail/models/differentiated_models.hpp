@@ -46,6 +46,14 @@ void add_hessians(const Fixed<T, Size>& jets, const Scalar* weights, Matrix<Scal
   });
 }
 
+/// Adds the derivatives of r^2 / 2, without the term in the Hessian of r.
+template <class T>
+void add_gauss_newton(const T& r, T& cost) {
+  for (std::size_t i = 0; i < r.gradient.size(); ++i) cost.gradient[i] += r.value * r.gradient[i];
+  T::for_each_pair(
+      [&](std::size_t i, std::size_t j, std::size_t k) { cost.hessian[k] += r.gradient[i] * r.gradient[j]; });
+}
+
 template <class Scalar, int NX, int NU, class Function>
 class DifferentiatedRate final : public nonlinear::ContinuousModel<Scalar> {
  public:
@@ -88,11 +96,12 @@ class DifferentiatedRate final : public nonlinear::ContinuousModel<Scalar> {
 };
 
 template <class Scalar, int NX, int NU, nonlinear::Dynamics Kind, int Equalities, int Inequalities, int NextNX,
-          class Function>
+          int Residuals, class Function>
 class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
  public:
   static_assert(NX > 0 && NextNX > 0, "proxlq: a stage needs a state");
-  static_assert(NU >= 0 && Equalities >= 0 && Inequalities >= 0, "proxlq: a stage has a negative size");
+  static_assert(NU >= 0 && Equalities >= 0 && Inequalities >= 0 && Residuals >= 0,
+                "proxlq: a stage has a negative size");
 
   explicit DifferentiatedStage(Function function)
       : nonlinear::StageModel<Scalar>(make_shape()), function_(std::move(function)) {}
@@ -104,6 +113,7 @@ class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
     Outputs<Scalar> values;
     run(at, values);
     out.cost = values.cost;
+    if constexpr (Residuals > 0) out.cost += values.residuals.squaredNorm() / 2;
     if constexpr (kRows > 0) out.dynamics = values.dynamics;
     if constexpr (Equalities > 0) out.equalities = values.equalities;
     if constexpr (Inequalities > 0) out.inequalities = values.inequalities;
@@ -113,6 +123,7 @@ class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
                      nonlinear::Scratch& scratch) const override {
     Outputs<Number>& jets = static_cast<JetScratch&>(scratch).jets;
     run(at, jets);
+    for (int k = 0; k < Residuals; ++k) add_gauss_newton(jets.residuals[k], jets.cost);
     for (Index i = 0; i < NX + NU; ++i)
       (i < NX ? out.q[i] : out.r[i - NX]) = jets.cost.gradient[static_cast<std::size_t>(i)];
     Number::for_each_pair([&](std::size_t row, std::size_t column, std::size_t k) {
@@ -134,6 +145,11 @@ class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
     if constexpr (kRows > 0) add_hessians(jets.dynamics, weights.dynamics.data(), hessian);
     if constexpr (Equalities > 0) add_hessians(jets.equalities, weights.equalities.data(), hessian);
     if constexpr (Inequalities > 0) add_hessians(jets.inequalities, weights.inequalities.data(), hessian);
+    if constexpr (Residuals > 0) {
+      Fixed<Scalar, Residuals> of_residuals;
+      for (int k = 0; k < Residuals; ++k) of_residuals[k] = weights.cost * jets.residuals[k].value;
+      add_hessians(jets.residuals, of_residuals.data(), hessian);
+    }
     return true;
   }
 
@@ -156,6 +172,7 @@ class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
     Fixed<T, kRows> dynamics;
     Fixed<T, Equalities> equalities;
     Fixed<T, Inequalities> inequalities;
+    Fixed<T, Residuals> residuals;
   };
 
   struct JetScratch : nonlinear::Scratch {
@@ -173,7 +190,7 @@ class DifferentiatedStage final : public nonlinear::StageModel<Scalar> {
     Inputs<T> in;
     seed(in.x, at.x, 0), seed(in.u, at.u, NX), seed(in.next, at.next, NX + NU);
     out.cost = 0;
-    out.dynamics.setZero(), out.equalities.setZero(), out.inequalities.setZero();
+    out.dynamics.setZero(), out.equalities.setZero(), out.inequalities.setZero(), out.residuals.setZero();
     function_(std::as_const(in), out);
   }
 

@@ -129,9 +129,10 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
     auto& memory = static_cast<IntegratorScratch&>(scratch);
     if (!flat_) return false;
     zz(memory.hessian).setZero();
-    if (weights.equalities.size() + weights.inequalities.size() > 0) {
-      if (!terms_->add_curvature(at, weights, memory.hessian, *memory.terms)) return false;
+    if (terms_->add_curvature(at, weights, memory.hessian, *memory.terms)) {
       hessian.topLeftCorner(memory.hessian.rows(), memory.hessian.cols()) += memory.hessian;
+    } else if (weights.equalities.size() + weights.inequalities.size() > 0) {
+      return false;
     }
     x1(memory.weights) = x1(weights.dynamics);
     return curve(at, hessian, memory);

@@ -142,7 +142,7 @@ class BarrierProblem {
   /// Evaluates the point at this length. It is empty if a stage is not finite there, and `non_finite_stage` tells
   /// which.
   std::optional<Measure<Scalar>> try_length(Scalar length) {
-    iterate_.place(length, true, kept() / 2);
+    iterate_.place(length, Confined::all, kept() / 2);
     const Index stage = iterate_.evaluate_trial();
     if (stage < 0) return measure(length, NlpVector::trial_violation);
     non_finite_stage = stage;

@@ -1,18 +1,23 @@
 // What the parts of the method share during one solve.
 #pragma once
 
+#include <cmath>
 #include <type_traits>
 
 #include "proxlq/detail/base/stopwatch.hpp"
 #include "proxlq/detail/nlp/curvature.hpp"
 #include "proxlq/detail/nlp/halt.hpp"
-#include "proxlq/detail/nlp/inertia.hpp"
 #include "proxlq/detail/nlp/iterate.hpp"
+#include "proxlq/detail/nlp/newton_system.hpp"
 #include "proxlq/detail/nlp/optimality.hpp"
+#include "proxlq/detail/nlp/plain_test.hpp"
 #include "proxlq/detail/nlp/scaling.hpp"
 #include "proxlq/nonlinear/options.hpp"
 
 namespace proxlq::detail::nlp {
+
+/// A warm start takes so many steps before any curvature is measured, as it seldom needs more.
+constexpr int kStepsUnmeasured = 2;
 
 template <class Scalar>
 struct Context {
@@ -55,8 +60,32 @@ struct Context {
     return not_finite(NotFinite::derivative, stage);
   }
 
-  void measure(bool gradients) { optimality = OptimalityMeter<Scalar>(horizon).measure(gradients); }
-  void find_scaling(bool grow) { system.cost_scale = Scaling<Scalar>(horizon).find(grow); }
+  void measure() { optimality = OptimalityMeter<Scalar>(horizon).measure(); }
+  void find_scaling(bool grow) { system.cost_scale = Scaling<Scalar>(horizon).find(grow), has_scaling = true; }
+
+  /// Most real-time steps do without. Finding them overwrites the step.
+  void need_scaling() {
+    if (!has_scaling) find_scaling(false);
+  }
+
+  /// Whether the iterate, which has been measured, is an answer in the user's units.
+  bool holds_as_given(bool is_stuck) const {
+    if (!tolerance.leaves_cost_certain(optimality)) return false;
+    return larger(optimality.primal, optimality.dual()) <= tolerance.value ||
+           PlainTest<Scalar>(horizon, tolerance.value, is_stuck).passes();
+  }
+
+  /// The limit that lets no step follow so many, if any does.
+  MaybeHalt limit_reached(int iterations) const {
+    if (iterations >= options.max_iterations) return Halt{nonlinear::Status::out_of_iterations};
+    if (iterations == 0 || std::isinf(options.time_limit)) return {};
+    const double now = clock.elapsed();
+    const double next_step = larger(now - step_started, now / iterations);
+    return now + next_step > options.time_limit ? MaybeHalt(Halt{nonlinear::Status::out_of_time}) : MaybeHalt();
+  }
+
+  /// Whether the solve returns right after the step that is being taken.
+  bool is_last_step() const { return options.real_time && limit_reached(result.iterations + 1); }
 
   const nonlinear::Options& options;
   Horizon<Scalar>& horizon;
@@ -66,6 +95,9 @@ struct Context {
   KktResiduals<Scalar> optimality;  // Of the iterate.
   nonlinear::Result result;
   Stopwatch clock;
+  double step_started = 0;
+  Index contradiction = -1;  // A stage whose constraints the last step could not meet.
+  bool has_scaling = false;
   bool linearized = false;  // The nodes hold derivatives.
   bool progressed = true;   // The last step gained more than rounding.
 };

@@ -23,7 +23,7 @@ class CurvatureFinder {
     const Index variables = node_.shape.variables();
     if (curvature.source == CurvatureSource::unknown || curvature.source == CurvatureSource::model) {
       if (!node_.trial.differentiated) return true;
-      curvature.source = ask() ? CurvatureSource::model : CurvatureSource::none;
+      curvature.source = ask(cost_weight) ? CurvatureSource::model : CurvatureSource::none;
     }
     if (curvature.source != CurvatureSource::model && iterations >= (variables > kSmallStage ? variables : 0)) {
       measure(cost_weight);
@@ -35,7 +35,7 @@ class CurvatureFinder {
   }
 
  private:
-  bool ask() {
+  bool ask(Scalar cost_weight) {
     const nonlinear::Shape<Scalar>& shape = node_.shape;
     Vector<Scalar>& of_dynamics = node_.spare.next_step;
     assign(of_dynamics, horizon_.next_costate(t_));
@@ -43,7 +43,8 @@ class CurvatureFinder {
     const Scalar* multiplier = node_.now.multiplier.data();
     const nonlinear::Weights<Scalar> weights{{of_dynamics.data(), of_dynamics.size()},
                                              {multiplier, shape.equalities},
-                                             {multiplier + shape.equalities, shape.inequalities}};
+                                             {multiplier + shape.equalities, shape.inequalities},
+                                             cost_weight};
     Matrix<Scalar>& hessian = node_.curvature.cleared();
     node_.trial.differentiated = false;
     const bool given = node_.model->add_curvature(node_.trial.point(), weights, hessian, *node_.scratch);

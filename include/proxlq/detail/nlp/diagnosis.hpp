@@ -17,7 +17,7 @@ class Diagnosis {
   Halt explain(Halt halt) {
     const KktResiduals<Scalar>& now = context_.optimality;
     const bool infeasible = halt.status == nonlinear::Status::infeasible && now.relative_primal > kRounding;
-    if (!infeasible && context_.tolerance.holds_as_given(now)) return {nonlinear::Status::converged};
+    if (!infeasible && context_.holds_as_given(true)) return {nonlinear::Status::converged};
     if (!follows_derivatives()) return stalled(Stall::derivatives);
     if (infeasible) return halt;
     const Scalar cost = larger(context_.system.cost_scale, std::abs(now.cost));
@@ -59,7 +59,7 @@ class Diagnosis {
 
   /// Less its value at the iterate.
   Scalar lagrangian_at(Scalar length) {
-    context_.iterate.place(length, true);
+    context_.iterate.place(length, Confined::all);
     context_.iterate.evaluate_trial();
     Scalar sum = 0;
     for (Index t = 0; t < horizon_.size(); ++t) {

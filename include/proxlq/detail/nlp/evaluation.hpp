@@ -7,13 +7,17 @@
 
 namespace proxlq::detail::nlp {
 
+/// Which variables are kept inside their hard bounds.
+enum class Confined { nothing, controls, all };
+
 /// Moves the variables of a point that have passed a hard bound back onto it, or to the share `kept` of the iterate's
 /// distance from it. That distance never shrinks toward underflow.
 template <class Scalar, class Point>
-void confine(const Node<Scalar>& node, Point& point, Scalar kept = 0) {
+void confine(const Node<Scalar>& node, Point& point, Confined which = Confined::all, Scalar kept = 0) {
   constexpr Scalar kNearest = kEpsilon<Scalar> * kEpsilon<Scalar>;
+  const Index first = node.first_bound() + (which == Confined::all ? 0 : node.nx);
   for (const Row<Scalar>& row : node.rows) {
-    if (!row.confines()) continue;
+    if (!row.confines() || row.index < first) continue;
     Scalar& variable = node.entry(point, row.index - node.first_bound());
     const Scalar gap = kept > 0 ? smaller(-row.value, larger(-kept * row.value, kNearest * row.scale)) : 0;
     const Scalar edge = row.limit - row.sign * gap;

@@ -5,17 +5,20 @@
 #include <limits>
 
 #include "proxlq/detail/nlp/context.hpp"
+#include "proxlq/detail/nlp/inertia.hpp"
 
 namespace proxlq::detail::nlp {
-
-enum class GainState { none, linearized, factored };
 
 /// What a solve leaves behind for them.
 template <class Scalar>
 struct LastSystem {
   GainState state = GainState::none;
-  Scalar cost_scale = 1;
+  Scalar cost_scale = 0;  // 0 if it needed no scales.
+  bool is_prepared = false;
   Index parameters = 0;
+
+  /// The solvers have been built anew.
+  void lose_factors() { state = smaller(state, GainState::linearized), is_prepared = false; }
 };
 
 /// A limit is as stiff as its multiplier over its slack, so one that holds is rigid, and one that does not is absent.
@@ -24,7 +27,7 @@ template <class Scalar>
 Scalar weight_for_gains(const Row<Scalar>& row, Scalar mu) {
   const Scalar slack = row.kind == RowKind::soft ? std::abs(row.value) : larger<Scalar>(-row.value, 0);
   const bool passed = row.kind == RowKind::soft && row.value > 0;
-  const Scalar force = passed ? std::abs(row.soft.slope(row.value) - row.multiplier) : row.multiplier;
+  const Scalar force = row.idle_force();
   const Scalar give = row.is_equality() ? mu : force > 0 ? slack / guarded(force) + mu : kLargest<Scalar>;
   const Scalar weight = give == 0                 ? std::numeric_limits<Scalar>::infinity()
                         : give < kLargest<Scalar> ? 1 / guarded(give)
@@ -62,6 +65,7 @@ void find_exact_gains(Context<Scalar>& context, Scalar damping) {
 template <class Scalar>
 void factor_for_gains(Horizon<Scalar>& horizon, LastSystem<Scalar>& last, const nonlinear::Options& options) {
   Context<Scalar> context(horizon, last.parameters, options);
+  if (last.cost_scale == 0) context.need_scaling(), last.cost_scale = context.system.cost_scale;
   context.system.cost_scale = last.cost_scale;
   if (context.update_curvature(1, false)) return;
   const Proximity<Scalar> mu{kStiff<Scalar> / last.cost_scale, 0, context.most_proximal()};

@@ -18,6 +18,16 @@ struct Halt {
 /// Empty while the solve goes on.
 using MaybeHalt = std::optional<Halt>;
 
+/// Where the gains come from: nowhere, factors that are still to be made, or those of the last step.
+enum class GainState { none, linearized, factored, of_qp };
+
+/// A step ends the solve, moves the iterate, or else is one that its method could not find.
+struct StepOutcome {
+  MaybeHalt halt;
+  GainState gains = GainState::none;  // Not none if it has moved.
+  bool is_evaluated = true;
+};
+
 enum class NotFinite { guess, value, derivative, ahead };
 
 /// Empty if `stage` is -1.
@@ -43,6 +53,15 @@ inline Halt stalled(Stall why) {
       "stalled: the variables grow without end; the cost may have no lower bound",
       "stalled: the derivatives are right, yet no step gains; look for a kink, or a constraint with no gradient"};
   return {nonlinear::Status::stalled, kCauses[static_cast<std::size_t>(why)]};
+}
+
+/// A real-time solve that met a limit, and whose last step could not meet the constraints of this stage.
+inline Halt relaxed(nonlinear::Status limit, Index stage) {
+  return {limit,
+          limit == nonlinear::Status::out_of_time
+              ? "out of time: the linearised constraints contradict each other, and the step violates them least"
+              : "out of iterations: the linearised constraints contradict each other, and the step violates them least",
+          stage};
 }
 
 inline Halt infeasible() {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -26,6 +27,7 @@ class Horizon {
   Subproblem<Scalar>& subproblem() { return subproblem_; }
   KktSolver<Scalar>& kkt() { return subproblem_.kkt(); }
   Stage<Scalar>& lq(Index t) { return subproblem_.lq.stages[static_cast<std::size_t>(t)]; }
+  qp::Limits<Scalar>& limits(Index t) { return subproblem_.lq.limits[static_cast<std::size_t>(t)]; }
 
   /// Where stage t lies in a stacked vector.
   const StageShape& at(Index t) const { return subproblem_.shape()[t]; }
@@ -37,27 +39,29 @@ class Horizon {
   void set_options(const proxlq::Options& options) {
     proxlq::Options grown = detail::checked(options);
     grown.reserve = larger_dims(options.reserve, pool_.largest());
-    subproblem_.rebuild(grown);
-    options_ = options, built_for_ = {pool_.largest(), size()};
+    subproblem_.rebuild(grown, pool_.most_rows());
+    options_ = options, built_for_ = demand();
   }
 
   /// Makes sure of `count` nodes for the model, in use or spare.
   void reserve(const nonlinear::ModelPtr<Scalar>& model, Index count) {
-    const auto serves = [&](const NodePtr<Scalar>& node) { return node->model == model; };
-    for (Index i = std::count_if(nodes_.begin(), nodes_.end(), serves) + pool_.count(model); i < count; ++i)
+    const auto has_it = [&](const NodePtr<Scalar>& node) { return node->model == model; };
+    for (Index i = std::count_if(nodes_.begin(), nodes_.end(), has_it) + pool_.count(model); i < count; ++i)
       pool_.add(model);
     if (is_outgrown()) set_options(options_);
   }
 
+  bool serves(const nonlinear::Problem<Scalar>& problem) const {
+    const auto has = [](const NodePtr<Scalar>& node, const auto& model) { return node->model == model; };
+    return std::equal(nodes_.begin(), nodes_.end(), problem.stages.begin(), problem.stages.end(), has);
+  }
+
   /// Gives each stage a node for its model.
   void bind(const nonlinear::Problem<Scalar>& problem) {
-    const auto serves = [](const NodePtr<Scalar>& node, const auto& model) { return node->model == model; };
-    if (!std::equal(nodes_.begin(), nodes_.end(), problem.stages.begin(), problem.stages.end(), serves)) {
-      rebind(problem);
-    }
-    if (is_outgrown()) set_options(options_);
+    if (!serves(problem)) rebind(problem);
     const bool given = problem.free_states.empty() && problem.parameters == 0;
     if (given != has_start()) exchange_start();
+    if (is_outgrown()) set_options(options_);
     subproblem_.follow_sizes();
   }
 
@@ -65,9 +69,8 @@ class Horizon {
   void rotate() {
     if (nodes_.empty()) return;
     if (has_start()) exchange_start();
-    std::vector<Stage<Scalar>>& stages = subproblem_.lq.stages;
-    std::rotate(nodes_.begin(), nodes_.begin() + 1, nodes_.end() - 1);
-    std::rotate(stages.begin(), stages.begin() + 1, stages.end() - 1);
+    const auto turn = [](auto& all) { std::rotate(all.begin(), all.begin() + 1, all.end() - 1); };
+    turn(nodes_), turn(subproblem_.lq.stages), turn(subproblem_.lq.limits);
   }
 
   /// Calls visit(row) for every row of every stage.
@@ -105,23 +108,32 @@ class Horizon {
   }
 
  private:
-  bool is_outgrown() const { return !nodes_.empty() && built_for_ != std::pair{pool_.largest(), size()}; }
+  /// The sizes, the rows and the number of stages that the subproblem needs room for.
+  using Demand = std::tuple<StageDims, Index, Index>;
+
+  Demand demand() const { return {pool_.largest(), pool_.most_rows(), size()}; }
+  bool is_outgrown() const { return !nodes_.empty() && built_for_ != demand(); }
+
+  void exchange_blocks(std::size_t t) {
+    std::swap(subproblem_.lq.stages[t], nodes_[t]->lent.lq);
+    std::swap(subproblem_.lq.limits[t], nodes_[t]->lent.limits);
+  }
 
   void rebind(const nonlinear::Problem<Scalar>& problem) {
     const std::size_t count = problem.stages.size();
-    std::vector<Stage<Scalar>>& stages = subproblem_.lq.stages;
     if (has_start()) exchange_start();
     for (std::size_t t = 0; t < nodes_.size(); ++t) {
       if (count == nodes_.size() && nodes_[t]->model == problem.stages[t]) continue;
-      std::swap(stages[t], nodes_[t]->lent.lq);
+      exchange_blocks(t);
       pool_.give_back(std::move(nodes_[t]));
     }
     try {
-      nodes_.resize(count), stages.resize(count), caller_.resize(count);
+      nodes_.resize(count), subproblem_.lq.stages.resize(count), subproblem_.lq.limits.resize(count),
+          caller_.resize(count);
       for (std::size_t t = 0; t < count; ++t) {
         if (nodes_[t]) continue;
         nodes_[t] = pool_.take(problem.stages[t]);
-        std::swap(stages[t], nodes_[t]->lent.lq);
+        exchange_blocks(t);
       }
     } catch (...) {  // From make_scratch, or for lack of memory. The next call starts afresh.
       nodes_.clear();
@@ -138,7 +150,7 @@ class Horizon {
   NodePool<Scalar> pool_;
   ModelCaller caller_;
   Subproblem<Scalar> subproblem_;
-  std::pair<StageDims, Index> built_for_;  // The sizes and the number of stages that the subproblem has room for.
+  Demand built_for_;
   Vector<Scalar> none_;
 };
 

@@ -14,6 +14,8 @@ namespace proxlq::detail::nlp {
 template <class Scalar>
 class FilterInteriorPoint {
  public:
+  static constexpr int kMostSteps = kLargest<int>;
+
   explicit FilterInteriorPoint(Context<Scalar>& context)
       : context_(context),
         barrier_(context.iterate, context.system, context.most_proximal()),
@@ -36,13 +38,13 @@ class FilterInteriorPoint {
   }
 
   /// Takes one step from an iterate whose optimality the context holds.
-  MaybeHalt step() {
+  StepOutcome step() {
     if (restoring_ && is_restored()) optimize();
     if (context_.optimality.outgrowth > kOutgrown) follow_growth();
     MaybeHalt ending = any_step();
     if (ending && ending->status == nonlinear::Status::infeasible && !std::exchange(barrier_.elastic.strict, true)) {
       break_symmetry(context_.horizon);
-      if ((ending = context_.revisit())) return ending;
+      if ((ending = context_.revisit())) return {ending};
       change_scaling(false);
       start_afresh();
       ending = any_step();
@@ -53,7 +55,7 @@ class FilterInteriorPoint {
     result.mu = restoring_ ? 1 / context_.system.cost_scale
                            : smaller(kStiff<Scalar> / context_.system.cost_scale, context_.most_proximal());
     result.regularization = context_.system.largest_damping();
-    return ending;
+    return {ending, restoring_ ? GainState::linearized : GainState::factored};
   }
 
  private:
@@ -89,7 +91,7 @@ class FilterInteriorPoint {
     barrier_.centre_multipliers();
     context_.iterate.reweigh();
     if (context_.wants_curvature()) fit_multipliers(context_);
-    context_.measure(true);
+    context_.measure();
   }
 
   MaybeHalt any_step() {
@@ -134,7 +136,7 @@ class FilterInteriorPoint {
     barrier_.set_form(false);
     search_.here = barrier_.measure_iterate();
     search_.filter.start(search_.here.violation);
-    context_.measure(true);
+    context_.measure();
     if (restoring_) start_restoration();
   }
 

@@ -24,6 +24,39 @@ class Iterate {
     return horizon_.sum([&](Index t) { return FirstFailure{load_stage(problem, guess, t) ? -1 : t}; }).stage;
   }
 
+  /// Sets the given part of the first state.
+  void take_start(const nonlinear::Problem<Scalar>& problem) {
+    Node<Scalar>& node = horizon_[0];
+    const Index size = node.now.x.size();
+    const auto& free = problem.free_states;
+    for (Index i = 0; i < size - parameters_; ++i) {
+      if (std::find(free.begin(), free.end(), i) != free.end()) continue;
+      node.now.x[i] = problem.x0[i];
+      const Index in_step = i - (size - node.nx);  // The curved part is given as a whole.
+      if (in_step >= 0) node.given[static_cast<std::size_t>(in_step)] = 1;
+    }
+  }
+
+  /// Whether the iterate is what `load` would make of these, but for the given part of x0.
+  bool is_loaded(const nonlinear::Problem<Scalar>& problem, const nonlinear::Trajectory<Scalar>& guess) const {
+    const Node<Scalar>& first = horizon_[0];
+    const Index size = first.now.x.size();
+    const auto& free = problem.free_states;
+    bool is_same = true;
+    for (Index i = 0; i < size; ++i) {
+      const bool is_free = i >= size - parameters_ || std::find(free.begin(), free.end(), i) != free.end();
+      is_same &= first.is_given(larger<Index>(i - (size - first.nx), 0)) != is_free &&
+                 (!is_free || first.now.x[i] == guess.x[0][i]);
+    }
+    for (Index t = 1; t < horizon_.size() && is_same; ++t) {
+      const auto at = static_cast<std::size_t>(t);
+      const Vector<Scalar>&x = horizon_[t].now.x, &u = horizon_[t - 1].now.u;
+      is_same = std::equal(x.data(), x.data() + x.size() - parameters_, guess.x[at].data()) &&
+                std::equal(u.data(), u.data() + u.size(), guess.u[at - 1].data());
+    }
+    return is_same;
+  }
+
   /// Whether the guess came with multipliers, and so from an earlier solve.
   bool has_multipliers() const {
     for (Index t = 0; t < horizon_.size(); ++t) {
@@ -53,10 +86,10 @@ class Iterate {
   }
 
   /// Sets the trial point to `length` along the step. For `kept`, see `confine`.
-  void place(Scalar length, bool confined, Scalar kept = 0) {
+  void place(Scalar length, Confined confined, Scalar kept = 0) {
     horizon_.for_each([&](Index t) {
       place_trial(horizon_[t], horizon_[NlpVector::step] + horizon_.at(t).x(), length);
-      if (confined) nlp::confine(horizon_[t], horizon_[t].trial, kept);
+      if (confined != Confined::nothing) nlp::confine(horizon_[t], horizon_[t].trial, confined, kept);
     });
   }
 
@@ -81,6 +114,17 @@ class Iterate {
     });
   }
 
+  /// The same where all multipliers follow the step, as far as the variables did.
+  void adopt_step(Scalar length) {
+    adopt_trial([&](Index t) {
+      follow_step(t, length);
+      for (Row<Scalar>& row : horizon_[t].rows) {
+        row.multiplier += length * row.dual_change();
+        if (!row.is_equality()) row.multiplier = larger<Scalar>(row.multiplier, 0);
+      }
+    });
+  }
+
   /// Moves the costate of stage t, and the multipliers of its equalities, along the step.
   void follow_step(Index t, Scalar length) {
     Variables<Scalar>& now = horizon_[t].now;
@@ -101,11 +145,6 @@ class Iterate {
     });
     if (stage < 0) horizon_.for_each([&](Index t) { gather_gradients(t); });
     return stage;
-  }
-
-  Index evaluate_and_differentiate() {
-    const Index stage = evaluate();
-    return stage >= 0 ? stage : differentiate();
   }
 
   /// To be called when the multipliers have changed, and the point has not.
@@ -150,18 +189,6 @@ class Iterate {
     write_multipliers(node.rows, node.shape.equalities, now.multiplier);
     node.curvature.source = CurvatureSource::unknown;
     return true;
-  }
-
-  void take_start(const nonlinear::Problem<Scalar>& problem) {
-    Node<Scalar>& node = horizon_[0];
-    const Index size = node.now.x.size();
-    const auto& free = problem.free_states;
-    for (Index i = 0; i < size - parameters_; ++i) {
-      if (std::find(free.begin(), free.end(), i) != free.end()) continue;
-      node.now.x[i] = problem.x0[i];
-      const Index in_step = i - (size - node.nx);  // The curved part is given as a whole.
-      if (in_step >= 0) node.given[static_cast<std::size_t>(in_step)] = 1;
-    }
   }
 
   void weigh(Index t) {

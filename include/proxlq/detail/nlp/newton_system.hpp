@@ -26,6 +26,22 @@ struct Proximity {
 template <class Scalar>
 constexpr Scalar kStiff = kSqrtEpsilon<Scalar>;
 
+/// Adds weight J'J to the Hessian, where J is row k of [Gx Gu].
+template <class Scalar>
+void add_square(const Matrix<Scalar>& Gx, const Matrix<Scalar>& Gu, Index k, Scalar weight, Stage<Scalar>& lq) {
+  const Index nx = lq.S.rows(), nu = lq.S.cols();
+  for (Index j = 0; j < nx; ++j) {
+    const Scalar factor = weight * Gx(k, j);
+    for (Index i = 0; i < nx && factor != 0; ++i) lq.Q(i, j) += factor * Gx(k, i);
+  }
+  for (Index j = 0; j < nu; ++j) {
+    const Scalar factor = weight * Gu(k, j);
+    if (factor == 0) continue;
+    for (Index i = 0; i < nx; ++i) lq.S(i, j) += factor * Gx(k, i);
+    for (Index i = 0; i < nu; ++i) lq.R(i, j) += factor * Gu(k, i);
+  }
+}
+
 template <class Scalar>
 class NewtonSystem {
  public:
@@ -45,10 +61,9 @@ class NewtonSystem {
     });
   }
 
-  /// Writes the Hessian of stage t from the weights of its rows, with no damping.
-  void write_hessian(Index t, Scalar cost_weight, bool with_curvature) {
+  /// Writes the Hessian of the Lagrangian at stage t.
+  void write_lagrangian(Index t, Scalar cost_weight, bool with_curvature) {
     Node<Scalar>& node = horizon_[t];
-    const StageShape& at = horizon_.at(t);
     Stage<Scalar>& lq = horizon_.lq(t);
     const nonlinear::Derivatives<Scalar>& d = node.linear.derivatives;
     node.curvature.in_use = with_curvature && node.curvature.is_held();
@@ -57,12 +72,21 @@ class NewtonSystem {
     } else {
       assign(lq.Q, d.Q, cost_weight), assign(lq.S, d.S, cost_weight), assign(lq.R, d.R, cost_weight);
     }
+  }
+
+  /// The same with the weights of its rows, and no damping.
+  void write_hessian(Index t, Scalar cost_weight, bool with_curvature) {
+    write_lagrangian(t, cost_weight, with_curvature);
+    const Node<Scalar>& node = horizon_[t];
+    const StageShape& at = horizon_.at(t);
+    Stage<Scalar>& lq = horizon_.lq(t);
+    const nonlinear::Derivatives<Scalar>& d = node.linear.derivatives;
     Scalar* const diagonal = horizon_.kkt().diagonal() + at.x();
     std::fill_n(diagonal, at.nx + at.nu, Scalar(0));
     for (const Row<Scalar>& row : node.rows) {
       const Index i = row.index - node.first_bound();
       if (i >= 0) diagonal[i] += row.weight;
-      if (i < 0 && row.weight != 0) add_square(d, row.index - at.nc, row.weight, lq);
+      if (i < 0 && row.weight != 0) add_square(d.Gx, d.Gu, row.index - at.nc, row.weight, lq);
     }
     if (t > 0) return;
     damping_ = 0;
@@ -173,21 +197,6 @@ class NewtonSystem {
     };
     const Index nx = lq.Q.rows();
     add(lq.Q, start.Q, 0, 0), add(lq.S, start.S, 0, nx), add(lq.R, start.R, nx, nx);
-  }
-
-  /// Adds weight J'J, for the inequality k.
-  static void add_square(const nonlinear::Derivatives<Scalar>& d, Index k, Scalar weight, Stage<Scalar>& lq) {
-    const Index nx = lq.S.rows(), nu = lq.S.cols();
-    for (Index j = 0; j < nx; ++j) {
-      const Scalar factor = weight * d.Gx(k, j);
-      for (Index i = 0; i < nx && factor != 0; ++i) lq.Q(i, j) += factor * d.Gx(k, i);
-    }
-    for (Index j = 0; j < nu; ++j) {
-      const Scalar factor = weight * d.Gu(k, j);
-      if (factor == 0) continue;
-      for (Index i = 0; i < nx; ++i) lq.S(i, j) += factor * d.Gx(k, i);
-      for (Index i = 0; i < nu; ++i) lq.R(i, j) += factor * d.Gu(k, i);
-    }
   }
 
   /// Where no exact rows hold the given states, a weight does, beside which all others vanish.

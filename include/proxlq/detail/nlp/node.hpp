@@ -8,6 +8,7 @@
 
 #include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/detail/models/outputs.hpp"
+#include "proxlq/detail/nlp/limits_room.hpp"
 #include "proxlq/detail/nlp/rows.hpp"
 #include "proxlq/detail/nlp/stage_curvature.hpp"
 #include "proxlq/problem.hpp"
@@ -62,9 +63,11 @@ template <class Scalar>
 struct Temporaries {
   explicit Temporaries(const nonlinear::Shape<Scalar>& shape) : nearby(shape) {
     step.setZero(shape.nx()), next_step.setZero(shape.next_nx()), gradient.setZero(shape.variables());
+    square.setZero(shape.nx() + shape.nu, shape.nx() + shape.nu);
   }
 
   Vector<Scalar> step, next_step, gradient;
+  Matrix<Scalar> square;
   nonlinear::Derivatives<Scalar> nearby;  // At a nudged point.
 };
 
@@ -82,6 +85,7 @@ struct ScalingPools {
 template <class Scalar>
 struct LentBlocks {
   Stage<Scalar> lq;
+  qp::Limits<Scalar> limits;
   Matrix<Scalar> G0;
   Vector<Scalar> g0;
 };
@@ -131,24 +135,29 @@ struct Node : BoundModel<Scalar> {
         trial(this->shape),
         linear(this->shape),
         curvature(this->shape),
-        spare(this->shape) {
+        spare(this->shape),
+        room(this->shape) {
     const nonlinear::Shape<Scalar>& sizes = this->shape;
     rows.reserve(static_cast<std::size_t>(2 * (sizes.multipliers() - sizes.equalities)));
+    start_step.setZero(sizes.nx());
     pools.evidence.setZero(sizes.nx() + sizes.nu, ScalingPools<Scalar>::kEvidenceColumns);
     nonlinear::Derivatives<Scalar>& d = linear.derivatives;
     Stage<Scalar>& lq = lent.lq;
     lq.Q = d.Q, lq.S = d.S, lq.R = d.R, lq.q = d.q, lq.r = d.r;
     lq.A.swap(d.A), lq.B.swap(d.B), lq.E.swap(d.E), lq.f = spare.next_step;
     lq.C.swap(d.C), lq.D.swap(d.D), lq.h = trial.values.equalities;
+    lent.limits.Gx = d.Gx, lent.limits.Gu = d.Gu;
     lent.G0 = -Matrix<Scalar>::Identity(sizes.nx(), sizes.nx()), lent.g0.setZero(sizes.nx());
   }
 
   Variables<Scalar> now, best;  // The iterate, and the best one so far.
+  Vector<Scalar> start_step;    // The move of x0 since a real-time step was prepared.
   std::vector<Row<Scalar>> rows;
   TrialPoint<Scalar> trial;
   Linearization<Scalar> linear;
   StageCurvature<Scalar> curvature;
   Temporaries<Scalar> spare;
+  LimitsRoom<Scalar> room;
   ScalingPools<Scalar> pools;
   LentBlocks<Scalar> lent;
 };

@@ -21,8 +21,9 @@ inline StageDims larger_dims(StageDims a, StageDims b) {
 template <class Scalar>
 class NodePool {
  public:
-  /// The sizes that every node so far fits in.
+  /// The sizes that every node so far fits in, and its most equalities and inequalities together.
   StageDims largest() const { return largest_; }
+  Index most_rows() const { return most_rows_; }
 
   Index count(const nonlinear::ModelPtr<Scalar>& model) const {
     return std::count_if(spares_.begin(), spares_.end(),
@@ -33,6 +34,7 @@ class NodePool {
     if (++made_ > spares_.capacity()) spares_.reserve(2 * made_);  // so that no node's return allocates
     spares_.push_back(std::make_unique<Node<Scalar>>(model));
     largest_ = larger_dims(largest_, {model->shape().nx(), model->shape().nu, model->shape().equalities});
+    most_rows_ = larger(most_rows_, model->shape().equalities + model->shape().inequalities);
   }
 
   /// Makes one if there is none.
@@ -71,6 +73,7 @@ class NodePool {
   std::vector<NodePtr<Scalar>> spares_;
   std::size_t made_ = 0;
   StageDims largest_;
+  Index most_rows_ = 0;
 };
 
 }  // namespace proxlq::detail::nlp

@@ -1,4 +1,4 @@
-// How far the iterate is from a KKT point: in the user's Units, and in the problem's own.
+// How far the iterate is from a KKT point: in the user's units, and in the problem's own.
 #pragma once
 
 #include <cmath>
@@ -13,8 +13,9 @@ struct KktResiduals {
   Scalar primal = 0, gradient = 0, complementarity = 0;
   Index worst_stage = 0;  // Of `primal`.
 
-  // The same, where a residual of terms that are too large to round within the tolerance counts for less.
-  Scalar resolved_primal = 0, resolved_gradient = 0, resolved_complementarity = 0;
+  // The same, where a residual whose scale is too large to round within the tolerance counts for less. They steer the
+  // method, and prove nothing.
+  Scalar resolved_primal = 0, resolved_gradient = 0;
 
   Scalar relative_primal = 0;    // In the constraints' scales.
   Scalar relative_gradient = 0;  // The gradient times the variable's scale: a cost.
@@ -30,28 +31,50 @@ struct KktResiduals {
     cost += other.cost, gap += other.gap, limit_gap += other.limit_gap;
     for (Scalar KktResiduals::*field :
          {&KktResiduals::primal, &KktResiduals::gradient, &KktResiduals::complementarity,
-          &KktResiduals::resolved_primal, &KktResiduals::resolved_gradient, &KktResiduals::resolved_complementarity,
-          &KktResiduals::relative_primal, &KktResiduals::relative_gradient, &KktResiduals::multipliers,
-          &KktResiduals::outgrowth}) {
+          &KktResiduals::resolved_primal, &KktResiduals::resolved_gradient, &KktResiduals::relative_primal,
+          &KktResiduals::relative_gradient, &KktResiduals::multipliers, &KktResiduals::outgrowth}) {
       this->*field = larger(this->*field, other.*field);
     }
     return *this;
   }
 };
 
+/// What needs neither derivatives nor scales.
+template <class Scalar>
+struct PlainFigures {
+  Scalar cost = 0, violation = 0;
+
+  PlainFigures& operator+=(const PlainFigures& other) {
+    cost += other.cost, violation = larger(violation, other.violation);
+    return *this;
+  }
+};
+
+template <class Scalar>
+PlainFigures<Scalar> plain_figures(Horizon<Scalar>& horizon) {
+  return horizon.sum([&](Index t) {
+    const StageShape& at = horizon.at(t);
+    PlainFigures<Scalar> part{horizon[t].now.cost};
+    for (Index i = at.multiplier(); i < at.end() + at.next; ++i)
+      part += {0, std::abs(horizon[NlpVector::violation][i])};
+    for (const Row<Scalar>& row : horizon[t].rows)
+      part += {row.kind == RowKind::soft && row.value > 0 ? row.soft.cost(row.value) : 0, row.violation()};
+    return part;
+  });
+}
+
 template <class Scalar>
 class OptimalityMeter {
  public:
   explicit OptimalityMeter(Horizon<Scalar>& horizon) : horizon_(horizon) {}
 
-  /// Without `gradients`, only the cost and the primal residual mean anything.
-  KktResiduals<Scalar> measure(bool gradients) const {
+  KktResiduals<Scalar> measure() const {
     return horizon_.sum([&](Index t) {
       KktResiduals<Scalar> part;
       part.cost = horizon_[t].now.cost, part.worst_stage = t;
       const Scalar largest_term = add_equalities(t, part);
       for (const Row<Scalar>& row : horizon_[t].rows) add_row(row, part);
-      if (gradients) add_gradient(t, largest_term, part);
+      add_gradient(t, largest_term, part);
       return part;
     });
   }
@@ -85,21 +108,12 @@ class OptimalityMeter {
     return part.multipliers;
   }
 
-  /// A hard row needs y = 0 or g = 0. A soft one may instead have y = linear + quadratic g, with g > 0.
   PROXLQ_INLINE static void add_row(const Row<Scalar>& row, KktResiduals<Scalar>& part) {
-    const Scalar y = row.multiplier, g = row.value, size = larger(row.scale, std::abs(row.limit));
-    add_violation(row.violation(), row.scale, size, part);
-    Scalar force = row.is_equality() ? 0 : y;
-    if (row.kind == RowKind::soft && g > 0) {
-      part.cost += row.soft.cost(g);
-      force = std::abs(row.soft.slope(g) - y);
-    }
-    const Scalar surplus =
-        row.kind == RowKind::soft ? y - row.soft.linear - row.soft.quadratic * larger<Scalar>(g, 0) : 0;
-    raise(part.complementarity, larger(surplus, smaller(force, std::abs(g))));
-    raise(part.resolved_complementarity,
-          larger(resolved(surplus, y), smaller(resolved(force, y), resolved(std::abs(g), size))));
-    part.limit_gap += std::abs((row.is_equality() ? y : force) * g);
+    const Scalar g = row.value, force = row.idle_force();
+    add_violation(row.violation(), row.scale, larger(row.scale, std::abs(row.limit)), part);
+    if (row.kind == RowKind::soft && g > 0) part.cost += row.soft.cost(g);
+    raise(part.complementarity, larger(row.surplus(), smaller(force, std::abs(g))));
+    part.limit_gap += std::abs((row.is_equality() ? row.multiplier : force) * g);
   }
 
   void add_gradient(Index t, Scalar largest_term, KktResiduals<Scalar>& part) const {
@@ -124,18 +138,12 @@ template <class Scalar>
 struct Tolerance {
   Scalar value;
 
-  /// The residuals of the result are small, and leave the cost little to change by.
-  bool holds_as_given(const KktResiduals<Scalar>& now) const {
-    return now.resolved_gradient <= value && holds_but_for_gradient(now);
+  /// The residuals leave the cost little to change by.
+  bool leaves_cost_certain(const KktResiduals<Scalar>& now) const {
+    return 2 * (std::abs(now.gap) + now.limit_gap) <= value * larger<Scalar>(1, std::abs(now.cost));
   }
 
-  /// The same for a gradient that no longer falls. It is then enough that its large terms cancel to far below the
-  /// tolerance.
-  bool holds_at_rounding(const KktResiduals<Scalar>& now, Scalar cost_scale) const {
-    return now.relative_gradient <= epsilon_power<Scalar>(3) * value * cost_scale && holds_but_for_gradient(now);
-  }
-
-  /// The same in the problem's own scales, so that small numbers do not pass for an answer.
+  /// They are small in the problem's own scales, so that small numbers do not pass for an answer.
   bool holds_when_scaled(const KktResiduals<Scalar>& now, Scalar cost_scale) const {
     const Scalar cost = larger(cost_scale, std::abs(now.cost));
     return now.relative_primal <= kScaleMargin * value && now.relative_gradient <= kScaleMargin * value * cost &&
@@ -151,11 +159,6 @@ struct Tolerance {
   }
 
  private:
-  bool holds_but_for_gradient(const KktResiduals<Scalar>& now) const {
-    return larger(now.resolved_primal, now.resolved_complementarity) <= value &&
-           2 * (std::abs(now.gap) + now.limit_gap) <= value * larger<Scalar>(1, std::abs(now.cost));
-  }
-
   /// A scale is only an order of magnitude.
   static constexpr Scalar kScaleMargin = 10;
 };

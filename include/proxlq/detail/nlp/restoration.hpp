@@ -9,6 +9,7 @@
 
 #include "proxlq/detail/nlp/barrier.hpp"
 #include "proxlq/detail/nlp/context.hpp"
+#include "proxlq/detail/nlp/inertia.hpp"
 
 namespace proxlq::detail::nlp {
 

@@ -51,6 +51,15 @@ struct Row {
   Scalar violation() const {
     return kind == RowKind::soft ? 0 : is_equality() ? std::abs(value) : larger<Scalar>(value, 0);
   }
+
+  /// A hard row needs y = 0 or g = 0. A soft one may instead have y = linear + quadratic g, with g > 0. So this must
+  /// vanish unless g does, and the surplus must not be positive.
+  Scalar idle_force() const {
+    return is_equality()                        ? 0
+           : kind == RowKind::soft && value > 0 ? std::abs(soft.slope(value) - multiplier)
+                                                : multiplier;
+  }
+  Scalar surplus() const { return kind == RowKind::soft ? multiplier - soft.slope(larger<Scalar>(value, 0)) : 0; }
 };
 
 /// Lists the rows of a stage's inequalities, then of its states, then of its controls. `is_free` picks the states.

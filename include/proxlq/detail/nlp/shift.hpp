@@ -9,6 +9,20 @@
 
 namespace proxlq::detail::nlp {
 
+/// Moves a trajectory one stage earlier, where the stages stay. A vector whose successor is of another kind stays too.
+template <class Scalar>
+void shift_in_place(const nonlinear::Problem<Scalar>& problem, nonlinear::Trajectory<Scalar>& trajectory) {
+  for (std::size_t t = 0; t < trajectory.u.size(); ++t) {
+    const nonlinear::Shape<Scalar>&own = problem.stages[t]->shape(), &next = problem.stages[t + 1]->shape();
+    if (own.space->size() != next.space->size() || own.nx() != next.nx()) continue;
+    trajectory.x[t] = trajectory.x[t + 1], trajectory.costate[t] = trajectory.costate[t + 1];
+    if (t + 1 == trajectory.u.size() || own.nu != next.nu) continue;
+    trajectory.u[t] = trajectory.u[t + 1];
+    if (own.equalities == next.equalities && own.inequalities == next.inequalities)
+      trajectory.multiplier[t] = trajectory.multiplier[t + 1];
+  }
+}
+
 /// Moves a trajectory one stage earlier. A vector that must change size is traded for a spare one.
 template <class Scalar>
 class TrajectoryShifter {

@@ -1,4 +1,4 @@
-// The LQ problem of a Newton step, with its KKT solver and the stacked vectors that go with it.
+// The LQ problem or QP of a step, with its solvers and the stacked vectors that go with it.
 #pragma once
 
 #include <algorithm>
@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "proxlq/detail/kkt/kkt_solver.hpp"
+#include "proxlq/qp/solver.hpp"
 
 namespace proxlq::detail::nlp {
 
@@ -34,13 +35,16 @@ template <class Scalar>
 class Subproblem {
  public:
   /// Its stages are lent by the nodes. Without a G0, the first step of the state is free.
-  proxlq::Problem<Scalar> lq;
+  qp::Problem<Scalar> lq;
 
   Subproblem() : lq(1, 1, 1) { lq.G0.resize(0, 0), lq.g0.resize(0); }
 
-  /// Makes a new KKT solver, with room for every stage to grow to `options.reserve`. The stacked vectors keep their
-  /// values if the sizes are the same. If it throws, all is as it was.
-  PROXLQ_COLD void rebuild(const proxlq::Options& options) {
+  /// Makes new solvers, with room for every stage to grow to `options.reserve`, and to so many equalities and
+  /// inequalities. The stacked vectors keep their values if the sizes are the same. If it throws, all is as it was.
+  PROXLQ_COLD void rebuild(const proxlq::Options& options, Index rows) {
+    qp::Options of_qp{options};
+    of_qp.lq.reserve.nc = larger(options.reserve.nc, rows);
+    qp::Solver<Scalar> qp(lq, of_qp);
     KktSolver<Scalar> kkt(lq, options, {0, static_cast<int>(smaller<Index>(options.threads, lq.horizon() + 1)), true});
     wanted_.assign_grown(kkt.shape(), options.reserve);
     const Index kept = kkt_ && kkt_->shape() == kkt.shape() ? kkt.shape().unknowns() : 0;
@@ -49,7 +53,7 @@ class Subproblem {
       vectors[i].reserve(wanted_.unknowns() + 1);
       std::copy_n(vectors_[i].data(), kept, vectors[i].data());
     }
-    kkt_ = std::move(kkt), vectors_ = std::move(vectors);
+    kkt_ = std::move(kkt), qp_ = std::move(qp), vectors_ = std::move(vectors);
   }
 
   /// Lays everything out for the problem's sizes.
@@ -59,6 +63,7 @@ class Subproblem {
   }
 
   KktSolver<Scalar>& kkt() { return *kkt_; }
+  qp::Solver<Scalar>& qp_solver() { return *qp_; }
   const KktShape& shape() const { return kkt_->shape(); }
 
   Scalar* operator[](NlpVector name) { return vectors_[static_cast<std::size_t>(name)].data(); }
@@ -82,6 +87,7 @@ class Subproblem {
   VectorPass<Scalar> pass() { return {nullptr, (*this)[NlpVector::rhs], nullptr, (*this)[NlpVector::step]}; }
 
   std::optional<KktSolver<Scalar>> kkt_;
+  std::optional<qp::Solver<Scalar>> qp_;
   KktShape wanted_;
   std::array<Buffer<Scalar>, static_cast<std::size_t>(NlpVector::count)> vectors_;
 };
