@@ -52,8 +52,8 @@ def test_only_public_classes_and_plain_values_are_stored():
 
 def test_a_later_format_is_refused():
     problem = uneven_problem()
-    with pytest.raises(pickle.UnpicklingError, match="format 2, but this release reads up to format 1"):
-        problem.__setstate__({**problem.__getstate__(), "format": 2})
+    with pytest.raises(pickle.UnpicklingError, match="format 3, but this release reads up to format 2"):
+        problem.__setstate__({**problem.__getstate__(), "format": 3})
 
 
 def test_format_1():
@@ -74,6 +74,13 @@ def test_format_1():
     assert nonlinear.solve(swing, warm_start=plan).iterations < again.iterations
     assert list(batch.status) == ["success", "not_finite"] and np.isnan(batch.u[1]).all()
     assert_same_plan(batch[0], proxlq.solve(**double_integrator(horizon=5, u_min=-1)), 1e-7)
+
+
+def test_format_2():
+    """One step of Gauss-Newton on the residual u**2 - 2, from u = 1."""
+    problem = pickle.loads((SAMPLES / "format_2.pickle").read_bytes())
+    assert nonlinear.solve(problem, real_time=True, max_iterations=1).u[0, 0] == pytest.approx(1.5)
+    assert nonlinear.solve(problem).u[0, 0] == pytest.approx(2**0.5)
 
 
 def test_a_failure_that_was_stored_in_the_names_of_cpp_reads_in_ours():

@@ -94,7 +94,7 @@ class BarrierProblem {
       for (Index i = at.multiplier(); i < at.end() + at.next; ++i) {
         target[i] = length * target[i] + horizon_[NlpVector::trial_violation][i];
       }
-      for (Row<Scalar>& row : horizon_[t].rows) row.target = length * row.target + slacks(row).trial_residual();
+      for (Row<Scalar>& row : horizon_[t].rows) row.target = length * row.target + slacks(row).stepped_residual(length);
       linearize_rows(t), write_rhs(t);
     });
   }

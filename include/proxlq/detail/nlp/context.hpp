@@ -61,11 +61,11 @@ struct Context {
   }
 
   void measure() { optimality = OptimalityMeter<Scalar>(horizon).measure(); }
-  void find_scaling(bool grow) { system.cost_scale = Scaling<Scalar>(horizon).find(grow), has_scaling = true; }
+  void find_scaling(Scales how) { system.cost_scale = Scaling<Scalar>(horizon).find(how), has_scaling = true; }
 
   /// Most real-time steps do without. Finding them overwrites the step.
   void need_scaling() {
-    if (!has_scaling) find_scaling(false);
+    if (!has_scaling) find_scaling(Scales::afresh);
   }
 
   /// Whether the iterate, which has been measured, is an answer in the user's units.

@@ -125,7 +125,7 @@ class Driver {
       context_.iterate.confine();
       context_.has_scaling ? push_inside(context_.horizon) : sketch_interior();
       if (const MaybeHalt ending = context_.revisit()) return *ending;
-      context_.find_scaling(false);
+      context_.find_scaling(Scales::afresh);
     }
     FilterInteriorPoint<Scalar> method(context_);
     const MaybeHalt ending = method.start();

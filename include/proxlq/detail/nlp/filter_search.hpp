@@ -37,7 +37,7 @@ class FilterSearch {
       const std::optional<Measure<Scalar>> trial = barrier_.try_length(length);
       if (!trial) continue;
       if (!judged || filter.accepts(point(*trial), length)) return take(*trial, length, length, direction);
-      if (length == longest && trial->violation >= here.violation && correct(length, trial->violation)) return true;
+      if (length == longest && correct(length, trial->violation)) return true;
     }
     return false;
   }
@@ -55,6 +55,11 @@ class FilterSearch {
   static constexpr Scalar kNegligibleStep = epsilon_power<Scalar>(5);
   /// Nor can they tell its curvature, below this size.
   static constexpr Scalar kTellingStep = epsilon_power<Scalar>(3);
+
+  /// Old points may hem the iterates in. So the filter forgets them after some short steps in a row, but only finitely
+  /// often, as its proof needs.
+  static constexpr Scalar kShortStep = Scalar(0.1);
+  static constexpr int kStepsToReset = 5, kMostResets = 20;
 
   /// Tries steps that also cancel what the constraints' curvature left. If none passes, the first step is put back.
   bool correct(Scalar first_length, Scalar violation) {
@@ -80,12 +85,15 @@ class FilterSearch {
     missing_ = direction.size * length > kTellingStep ? barrier_.missing_curvature(length) : missing_;
     barrier_.accept(length, direction);
     here = trial, length_ = length;
+    short_steps_ = length < kShortStep ? short_steps_ + 1 : 0;
+    if (short_steps_ == kStepsToReset && resets_++ < kMostResets) filter.clear(), short_steps_ = 0;
     return true;
   }
 
   BarrierProblem<Scalar>& barrier_;
   NewtonSystem<Scalar>& system_;
   Scalar length_ = 0, noise_ = 0, missing_ = 0;
+  int short_steps_ = 0, resets_ = 0;
   bool lowered_ = true;
 };
 

@@ -28,7 +28,7 @@ class FilterInteriorPoint {
   MaybeHalt start() {
     if (push_inside(context_.horizon)) {
       if (const MaybeHalt ending = context_.revisit()) return ending;
-      context_.find_scaling(true);
+      context_.find_scaling(Scales::grown);
     }
     mu_ = kFirstBarrier * context_.system.cost_scale;
     start_afresh();
@@ -43,10 +43,7 @@ class FilterInteriorPoint {
     if (context_.optimality.outgrowth > kOutgrown) follow_growth();
     MaybeHalt ending = any_step();
     if (ending && ending->status == nonlinear::Status::infeasible && !std::exchange(barrier_.elastic.strict, true)) {
-      break_symmetry(context_.horizon);
-      if ((ending = context_.revisit())) return {ending};
-      change_scaling(false);
-      start_afresh();
+      if ((ending = start_elsewhere())) return {ending};
       ending = any_step();
     }
     nonlinear::Result& result = context_.result;
@@ -80,6 +77,18 @@ class FilterInteriorPoint {
     barrier_.start();
     optimize();
     search_.filter.start(search_.here.violation);
+  }
+
+  /// Before a problem is called infeasible. A violation within the tolerance is large only beside scales that come from
+  /// a state all but at rest, so those then come from the bounds.
+  MaybeHalt start_elsewhere() {
+    const bool is_slight = context_.optimality.primal <= context_.tolerance.value;
+    lift_parameters(context_.horizon, context_.iterate.parameters());
+    break_symmetry(context_.horizon);
+    if (const MaybeHalt ending = context_.revisit()) return ending;
+    change_scaling(is_slight ? Scales::from_bounds : Scales::afresh);
+    start_afresh();
+    return {};
   }
 
   /// Turns to the cost, with fresh multipliers.
@@ -131,7 +140,7 @@ class FilterInteriorPoint {
 
   /// The filter's points are in the old scales, so it starts again. Bounded iterates do that only finitely often.
   void follow_growth() {
-    change_scaling(true);
+    change_scaling(Scales::grown);
     barrier_.set_mu(mu_);
     barrier_.set_form(false);
     search_.here = barrier_.measure_iterate();
@@ -140,9 +149,9 @@ class FilterInteriorPoint {
     if (restoring_) start_restoration();
   }
 
-  void change_scaling(bool grow) {
+  void change_scaling(Scales how) {
     const Scalar before = context_.system.cost_scale;
-    context_.find_scaling(grow);
+    context_.find_scaling(how);
     mu_ *= context_.system.cost_scale / before;
   }
 

@@ -20,7 +20,7 @@ bool push_inside(Horizon<Scalar>& horizon) {
       if (row.kind != RowKind::bound) continue;
       const Index i = row.index - node.first_bound();
       Scalar clearance = horizon[NlpVector::scale][horizon.at(t).x() + i];
-      if (clearance == 0) clearance = kSqrtEpsilon<Scalar>;
+      if (clearance == 0) clearance = kHair<Scalar> / Slacks<Scalar>::kMargin;
       if (!row.one_sided)
         clearance = smaller(clearance, std::abs(node.rows[row.sign > 0 ? k + 1 : k - 1].limit - row.limit));
       const Scalar margin = Slacks<Scalar>::kMargin * clearance;
@@ -63,6 +63,25 @@ void fit_multipliers(Context<Scalar>& context) {
     for (Row<Scalar>& row : horizon[t].rows) row.multiplier += row.dual_change();
   });
   context.iterate.reweigh();
+}
+
+/// A parameter such as a free time multiplies the rates. Toward its bound the defects vanish, and so does every slope,
+/// which makes a least violation. So a parameter goes much further from its lower or only bound than it has been.
+template <class Scalar>
+void lift_parameters(Horizon<Scalar>& horizon, Index parameters) {
+  constexpr Scalar kFurther = 10;
+  const Node<Scalar>& first = horizon[0];
+  for (const Row<Scalar>& row : first.rows) {
+    const Index i = row.index - first.first_bound(), from_end = first.nx - i;
+    if (row.kind != RowKind::bound || (row.sign > 0 && !row.one_sided) || from_end < 1 || from_end > parameters)
+      continue;
+    const Scalar clearance =
+        larger(-row.value, row.sign * (row.limit - horizon[NlpVector::anchor][horizon.at(0).x() + i]));
+    const Scalar room = row.one_sided ? kLargest<Scalar> : ((&row - 1)->limit - row.limit) / 2;
+    const Scalar lifted = smaller(kFurther * clearance, room);
+    for (Index t = 0; t < horizon.size(); ++t)
+      horizon[t].entry(horizon[t].now, horizon[t].nx - from_end) = row.limit - row.sign * lifted;
+  }
 }
 
 /// A stationary violation may be a saddle, as for a car at rest beside its goal, where symmetry alone holds Newton

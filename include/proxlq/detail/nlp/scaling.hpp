@@ -3,7 +3,8 @@
 //
 // Entry i of all states of one size shares a scale, and so for the controls. A variable that the guess leaves at zero
 // gets its scale from its bounds, or from the variables that the dynamics tie it to. Scales err on the small side,
-// because that mends itself: they grow when the iterates outgrow them.
+// because that mends itself: they grow when the iterates outgrow them. But a number that is zero but for rounding, as
+// the cosine of a right angle is, counts as zero.
 #pragma once
 
 #include <cmath>
@@ -12,6 +13,16 @@
 #include "proxlq/detail/nlp/horizon.hpp"
 
 namespace proxlq::detail::nlp {
+
+/// How far a variable of which nothing is known is moved off its bound. It is less than any size that counts.
+template <class Scalar>
+constexpr Scalar kHair = epsilon_power<Scalar>(7);
+
+enum class Scales {
+  afresh,
+  grown,       // None shrinks.
+  from_bounds  // From the variables that have two, whatever the iterate.
+};
 
 template <class Scalar>
 class Scaling {
@@ -28,16 +39,18 @@ class Scaling {
     spread_to_variables();
   }
 
-  /// Finds all scales from the derivatives at the iterate, and returns that of the cost. With `grow`, none shrinks.
-  Scalar find(bool grow) {
+  /// Finds all scales from the derivatives at the iterate, and returns that of the cost.
+  Scalar find(Scales how) {
+    const bool grow = how == Scales::grown;
     if (!grow) form_pools();
     read_point();
-    for_each_pool([&](Evidence e) { e.scale = grow ? larger(e.scale, e.size) : e.size; });
-    if (!grow) {
-      read_violations();
-      deduce();
-    }
-    for_each_pool([](Evidence e) { e.scale = smaller(e.scale, e.width); });
+    for_each_pool([&](Evidence e) {
+      const Scalar of_bounds = e.width * kSqrtEpsilon<Scalar> < 1 ? e.width / 2 : 0;
+      e.scale = how == Scales::from_bounds ? of_bounds : larger(e.size, grow ? e.scale : 0);
+    });
+    if (how == Scales::afresh) read_violations();
+    if (!grow) deduce();
+    for_each_pool([](Evidence e) { e.scale = smaller(larger(e.scale, e.size), e.width); });
     spread_to_variables();
     horizon_.for_each([&](Index t) {
       const StageShape& at = horizon_.at(t);
@@ -47,7 +60,8 @@ class Scaling {
     });
     horizon_.for_each([&](Index t) { find_rows(t); });
     const Scalar cost = cost_variation();
-    return cost > 0 ? cost : 1;
+    const Scalar size = horizon_.sum([&](Index t) { return std::abs(horizon_[t].now.cost); });
+    return cost > kRounding * size ? cost : size > 0 ? size : 1;
   }
 
  private:
@@ -56,6 +70,10 @@ class Scaling {
   static constexpr Scalar kTrust = 10;
   /// A size may be mere noise, so it counts as at least this share of what the rest suggests.
   static constexpr Scalar kLeastShare = Scalar(0.2);
+
+  /// A variable that nothing moves must, at its scale, move something by this share of that one's own.
+  static constexpr Scalar kLeastEffect = Scalar(1e-3);
+  static constexpr Scalar kRounding = epsilon_power<Scalar>(6);
 
   /// What is known of the variables of one pool.
   struct Evidence {
@@ -121,13 +139,20 @@ class Scaling {
       }
     }
     for_each_pool([](Evidence e) { e.width = e.width > 0 ? e.width + larger<Scalar>(e.size - e.caused, 0) : kNone; });
+    Scalar largest = 0;
+    for_each_pool([&](Evidence e) { largest = larger({largest, e.size, e.caused}); });
+    noise_ = larger(kRounding * smaller<Scalar>(largest, 1), 2 * kHair<Scalar>);
+    for_each_pool([&](Evidence e) { e.size = denoised(e.size); });
   }
+
+  /// No change of units can tell rounding from a real number, so this goes by numbers of order 1.
+  Scalar denoised(Scalar size) const { return size > noise_ ? size : 0; }
 
   /// A state must move by its defect, and a variable by what an equality on it alone lacks.
   void read_violations() {
     const Scalar* violation = horizon_[NlpVector::violation];
     const auto raise = [&](Index t, Index i, Scalar move) {
-      evidence(t, i).scale = larger(evidence(t, i).scale, move);
+      evidence(t, i).scale = larger(evidence(t, i).scale, denoised(move));
     };
     for (Index t = 0; t < horizon_.size(); ++t) {
       const StageShape& at = horizon_.at(t);
@@ -162,14 +187,20 @@ class Scaling {
       if (found == 0) assume();
     }
     for_each_pool([&](Evidence e) {
-      if (e.caused > 0 || std::isfinite(e.width)) e.scale = larger(e.scale, kLeastShare * suggested(e));
+      const bool is_moved = forward_of(e) > 0 || std::isfinite(e.width);
+      e.scale = larger(e.scale, (is_moved ? kLeastShare : kLeastEffect) * suggested(e));
     });
+  }
+
+  Scalar forward_of(Evidence e) const {
+    return std::sqrt(e.caused) > noise_of_states_ ? denoised(std::sqrt(e.caused)) : 0;
   }
 
   /// A weak tie makes what the others cause too small, and what it takes to move them too large. The second errs on
   /// the side that does not mend itself, so it is believed only so far.
-  static Scalar suggested(Evidence e) {
-    const Scalar forward = std::sqrt(e.caused), backward = inverse_or_zero(std::sqrt(e.causing));
+  Scalar suggested(Evidence e) const {
+    const Scalar forward = forward_of(e), effect = std::sqrt(e.causing);
+    const Scalar backward = denoised(inverse_or_zero(effect > kRounding ? effect : 0));
     if (!std::isfinite(forward + backward)) return 0;
     if (std::isfinite(e.width)) return smaller(e.width / 2, kTrust * larger(forward, backward));
     return forward > 0 && backward > 0 ? smaller(std::sqrt(forward) * std::sqrt(backward), kTrust * forward)
@@ -179,6 +210,8 @@ class Scaling {
   void trace_dynamics() {
     for_each_pool([](Evidence e) { e.caused = e.causing = 0; });
     horizon_.for_each([&](Index t) { trace_stage(t); });
+    noise_of_states_ =
+        kHair<Scalar> * pool(0, &ScalingPools<Scalar>::state_pool).col(0).head(horizon_[0].nx).maxCoeff();
     for (Index t = 0; t + 1 < horizon_.size(); ++t) {
       const Node<Scalar>& node = horizon_[t];
       pool(t + 1, &ScalingPools<Scalar>::state_pool).col(3).head(node.spare.next_step.size()) += node.spare.next_step;
@@ -211,6 +244,20 @@ class Scaling {
     kernels.add_squares(span(causing).segment(at.nx, at.nu), view(lq.B), weights, true);
     if (keeps_states) lq.A.diagonal() = node.spare.step;
     for (Index i = 0; i < at.next && at.implicit; ++i) caused[i] *= std::pow(per_state(lq, i), 2);
+    trace_rows(t, lq.C, lq.D), trace_rows(t, node.linear.derivatives.Gx, node.linear.derivatives.Gu);
+  }
+
+  /// A control also causes changes in the constraints, beside those that the other variables' scales make.
+  void trace_rows(Index t, const Matrix<Scalar>& in_x, const Matrix<Scalar>& in_u) {
+    const StageShape& at = horizon_.at(t);
+    const Scalar* const squares = horizon_[NlpVector::step] + at.x();
+    for (Index k = 0; k < in_x.rows(); ++k) {
+      Scalar sum = 0;
+      for (Index j = 0; j < at.nx; ++j) sum += in_x(k, j) * in_x(k, j) * squares[j];
+      for (Index j = 0; j < at.nu; ++j) sum += in_u(k, j) * in_u(k, j) * squares[at.nx + j];
+      for (Index j = 0; j < at.nu && denoised(std::sqrt(sum)) > 0; ++j)
+        horizon_[t].spare.gradient[at.nx + j] += in_u(k, j) * in_u(k, j) / sum;
+    }
   }
 
   /// Where the dynamics tell nothing: from the bounds or the least of the cost, then from its curvature, and last 1.
@@ -227,7 +274,7 @@ class Scaling {
     const auto give = [&](const auto& scale_of) {
       bool any = false;
       for_each_pool([&](Evidence e) {
-        if (e.scale == 0 && (e.scale = scale_of(e)) > 0) any = true;
+        if (e.scale == 0 && (e.scale = denoised(scale_of(e))) > 0) any = true;
       });
       return any;
     };
@@ -293,6 +340,7 @@ class Scaling {
   }
 
   Horizon<Scalar>& horizon_;
+  Scalar noise_ = 0, noise_of_states_ = 0;
 };
 
 }  // namespace proxlq::detail::nlp

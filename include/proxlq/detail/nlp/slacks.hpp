@@ -134,6 +134,9 @@ class Slacks {
   Scalar residual() const { return residual(row_.value, row_.slack); }
   Scalar trial_residual() const { return residual(row_.trial, row_.trial_slack); }
 
+  /// The second, before the slack has been raised to meet it. A step that leaves a concave limit shows only here.
+  Scalar stepped_residual(Scalar length) const { return residual(row_.trial, row_.slack + length * row_.slack_change); }
+
   /// Linearizes the complementarity from the row's target.
   void linearize(Scalar compliance) const {
     if (row_.is_equality()) {

@@ -25,20 +25,21 @@ class SqpMethod {
         search_(context) {}
 
   StepOutcome step() {
+    is_relaxed_ = false, context_.contradiction = -1;
     const bool is_early = context_.result.iterations < kStepsUnmeasured;
     const bool with_curvature = context_.wants_curvature() && !(real_time_ && is_early);
     if (const MaybeHalt ending = with_curvature ? context_.update_curvature(1, !is_early) : MaybeHalt())
       return {ending};
     if (with_curvature) qp_.write(true);
     bool is_found = with_curvature && qp_.solve();
-    if (!is_found) write_convex(), is_found = solve_convex();
+    if (!is_found) qp_.write(false), is_found = solve_convex();
     return take(is_found, context_.is_last_step(), context_.options.line_search);
   }
 
   /// The first phase of a real-time step: all that does not need x0. It finds the limits that hold at the iterate's.
   void prepare() {
-    write_convex();
-    if (qp_.solve()) qp_.keep_active_set();
+    qp_.write(false);
+    if (qp_.solve() || (qp_.convexify() && qp_.solve())) qp_.keep_active_set();
   }
 
   /// The second, which calls no model.
@@ -79,35 +80,39 @@ class SqpMethod {
   /// A guess from which a step must be cut to this is not near the answer.
   static constexpr Scalar kLeastLength = Scalar(0.01);
 
-  void write_convex() { qp_.write(false), qp_.convexify(); }
-
   qp::Result solve() {
     if (has_moved_start_) qp_.move_start(horizon_[0].start_step);
     return qp_.solve();
   }
 
-  /// Where the QP has no solution, real time takes that of the nearest one that has.
+  /// Where the QP has no solution, a solve that has no time for the barrier method takes that of the nearest one that
+  /// has. Any other only lets the violations stay that are within the tolerance.
   bool solve_convex() {
-    context_.contradiction = -1;
     qp::Result result = solve();
+    if (!result && result.status != qp::Status::not_finite && qp_.convexify()) result = solve();
     if (result.status == qp::Status::unbounded || result.status == qp::Status::not_convex)
       qp_.damp(1 / static_cast<Scalar>(horizon_.size())), result = solve();
-    if (result || !real_time_ || result.status == qp::Status::not_finite) return static_cast<bool>(result);
+    is_relaxed_ = !result;
+    if (result || result.status == qp::Status::not_finite) return !is_relaxed_;
+    const nonlinear::Options& options = context_.options;
+    if (!real_time_ || (options.max_iterations > kMostSteps && std::isinf(options.time_limit) && !has_moved_start_))
+      return qp_.keep_slight_violations(), static_cast<bool>(solve());
     const Index stage = larger<Index>(result.stage, 0);
-    qp_.relax_limits(), result = solve();
-    if (!result.usable()) qp_.relax_equalities(), result = solve();
-    if (result.usable()) context_.contradiction = stage;
-    return result.usable();
+    qp_.relax_limits();
+    if (solve().usable()) return context_.contradiction = qp_.most_violated_stage(), true;
+    qp_.relax_equalities();
+    context_.contradiction = stage;
+    return solve().usable();
   }
 
   /// Without `is_tried`, a last step is not evaluated.
   StepOutcome take(bool is_found, bool is_last, bool is_tried) {
     context_.clock.lap(context_.result.time.lq);
     if (!is_found) return {};
-    const bool is_relaxed = context_.contradiction >= 0, is_evaluated = is_tried || !is_last;
-    const Confined confined = is_relaxed ? Confined::controls : Confined::all;
+    const bool is_evaluated = is_tried || !is_last;
+    const Confined confined = context_.contradiction >= 0 ? Confined::controls : Confined::all;
     Scalar length = 1;
-    if (is_tried && !is_last && !is_relaxed) {
+    if (is_tried && !is_last && !is_relaxed_) {
       search_.prepare(*this);
       length = search_.search(*this, 1, confined);
     } else {
@@ -127,7 +132,7 @@ class SqpMethod {
   bool real_time_;
   StepQp<Scalar> qp_;
   MeritSearch<Scalar> search_;
-  bool has_moved_start_ = false;
+  bool has_moved_start_ = false, is_relaxed_ = false;
 };
 
 }  // namespace proxlq::detail::nlp

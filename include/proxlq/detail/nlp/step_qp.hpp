@@ -27,14 +27,17 @@ class StepQp {
     context_.result.regularization = 0;
   }
 
-  /// Makes every stage's Hessian semidefinite.
-  void convexify() {
+  /// Makes every stage's Hessian semidefinite. Returns whether any was not.
+  bool convexify() {
+    bool has_changed = false;
     const auto of = [&](Index t) { return Convexifier<Scalar>(horizon_.lq(t), horizon_[t].spare.square); };
     for (Index t = 0; t < horizon_.size(); ++t) {
       if (of(t).is_convex()) continue;
       context_.need_scaling();
       note_damping(of(t).convexify(horizon_[NlpVector::scale] + horizon_.at(t).x()));
+      has_changed = true;
     }
+    return has_changed;
   }
 
   /// Adds this multiple of the identity to the Hessian, in the scales of the variables and the cost.
@@ -57,6 +60,28 @@ class StepQp {
     qp::Range<Scalar>& range = horizon_.limits(0).x;
     for (Index i = 0; i < step.size(); ++i) {
       if (horizon_[0].is_given(i)) range.lower[i] = range.upper[i] = step[i];
+    }
+  }
+
+  /// Lets each violation stay that is within the tolerance.
+  void keep_slight_violations() {
+    const Scalar* const scale = horizon_[NlpVector::scale];
+    const auto is_slight = [&](Scalar violation, Scalar size) {
+      return std::abs(violation) <= context_.tolerance.value * smaller<Scalar>(size, 1);
+    };
+    for (Index t = 0; t < horizon_.size(); ++t) {
+      const StageShape& at = horizon_.at(t);
+      Stage<Scalar>& lq = horizon_.lq(t);
+      for (Index k = 0; k < at.nc + at.next; ++k) {
+        Scalar& violation = k < at.nc ? lq.h[k] : lq.f[k - at.nc];
+        if (is_slight(violation, scale[at.multiplier() + k])) violation = 0;
+      }
+      for (const Row<Scalar>& row : horizon_[t].rows) {
+        if (row.confines() || row.violation() == 0 || !is_slight(row.value, row.scale)) continue;
+        qp::Range<Scalar>& range = horizon_.limits(t).rows;
+        const Index k = row.index - at.nc;
+        range.lower[k] = smaller<Scalar>(range.lower[k], 0), range.upper[k] = larger<Scalar>(range.upper[k], 0);
+      }
     }
   }
 
@@ -98,6 +123,20 @@ class StepQp {
     context_.result.sweeps += result.iterations;
     if (result.usable()) read_answer();
     return result;
+  }
+
+  /// That of the hard limit which the step passes most, in its scale; -1 if it meets them all within the tolerance.
+  Index most_violated_stage() const {
+    Index stage = -1;
+    Scalar most = 0;
+    for (Index t = 0; t < horizon_.size(); ++t) {
+      for (Row<Scalar> row : horizon_[t].rows) {
+        row.value += row.change;
+        const Scalar share = row.violation() / row.scale;
+        if (share > most && larger(share, row.violation()) > context_.tolerance.value) most = share, stage = t;
+      }
+    }
+    return stage;
   }
 
   /// Makes the last answer's limits those that the next solve starts from.
