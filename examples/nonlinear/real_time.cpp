@@ -25,21 +25,21 @@ auto tank(double feed_temperature) {
   });
 }
 
-/// It is asked for less reactant than its temperature allows, where it is unstable too.
-nl::ModelPtr<double> stage(double feed_temperature) {
-  const auto terms = nl::autodiff_stage<2, 1>(nl::Residuals<2>(), [](const auto& at, auto& out) {
-    out.residuals << 10 * (at.x[0] - 0.35), 0.02 * (at.u[0] - 300);
+/// The concentration is to follow `goal`.
+nl::ModelPtr<double> stage(double feed_temperature, const double& goal) {
+  const auto terms = nl::autodiff_stage<2, 1>(nl::Residuals<2>(), [&goal](const auto& at, auto& out) {
+    out.residuals << 10 * (at.x[0] - goal), 0.02 * (at.u[0] - 300);
   });
   terms->bound_control(0, coldest, warmest);
   terms->bound_state(1, 0, hottest), terms->soften_state(1, 10, 10);
   return nl::rk4(tank(feed_temperature), terms, minutes);
 }
 
-nl::Problem<double> problem() {
-  const auto last = nl::autodiff_stage<2, 0>(nl::Residuals<1>(),
-                                             [](const auto& at, auto& out) { out.residuals << 10 * (at.x[0] - 0.35); });
+nl::Problem<double> problem(const double& goal) {
+  const auto last = nl::autodiff_stage<2, 0>(
+      nl::Residuals<1>(), [&goal](const auto& at, auto& out) { out.residuals << 10 * (at.x[0] - goal); });
   last->bound_state(1, 0, hottest), last->soften_state(1, 10, 10);
-  return {Eigen::Vector2d(0.877, 324.5), horizon, stage(350), last};
+  return {Eigen::Vector2d(0.877, 324.5), horizon, stage(350, goal), last};
 }
 
 struct Mode {
@@ -61,9 +61,14 @@ nl::Options options_of(const Mode& mode) {
   return options;
 }
 
-/// The plant's feed is colder than the model's in the second half.
+/// The goal jumps without warning. The lower one needs more heat than the limit allows. The plant's feed is colder than
+/// the model's.
 Record play(const Mode& mode) {
-  nl::Problem<double> mpc = problem();
+  double goal = 0.877;
+  nl::Problem<double> mpc = problem(goal);
+  const nl::ModelPtr<double> plant = stage(349, goal);
+  const auto scratch = plant->make_scratch();
+  nl::Values<double> values(plant->shape());
   nl::Trajectory<double> plan(mpc);
   for (Eigen::VectorXd& u : plan.u) u[0] = 300;
   nl::Solver<double> solver(mpc);
@@ -72,6 +77,7 @@ Record play(const Mode& mode) {
   solver.set_options(options_of(mode));
   Eigen::VectorXd x = mpc.x0;
   for (int cycle = 0; cycle < cycles && record.is_sound; ++cycle) {
+    goal = cycle >= 10 && cycle < 90 ? 0.35 : 0.877;
     if (mode.is_split) solver.prepare(mpc, plan);
     mpc.x0 = x;
     const nl::Result result = solver.solve(mpc, plan);
@@ -79,9 +85,7 @@ Record play(const Mode& mode) {
     record.is_sound = result.usable(), record.excess = std::max(record.excess, std::abs(u[0] - plan.u[0][0]));
     solver.shift(mpc, plan);
 
-    const nl::ModelPtr<double> plant = stage(cycle < cycles / 2 ? 350 : 345);
-    nl::Values<double> values(plant->shape());
-    plant->evaluate({x, u, x}, values, *plant->make_scratch());
+    plant->evaluate({x, u, x}, values, *scratch);
     const double past = std::max(x[1] - hottest, 0.0);
     record.cost += values.cost + 10 * past + 5 * past * past;
     record.concentration.push_back(x[0]), record.temperature.push_back(x[1]), record.coolant.push_back(u[0]);
@@ -100,7 +104,7 @@ Record timed(const Mode& mode) {
   }
   std::sort(record.microseconds.begin(), record.microseconds.end());
   if (!record.microseconds.empty()) {
-    std::printf("%-26s %8.1f %18.1f %10.0f %9.0f\n", mode.name, record.cost, record.excess,
+    std::printf("%-26s %8.4g %18.1f %10.0f %9.0f\n", mode.name, record.cost, record.excess,
                 record.microseconds[record.microseconds.size() / 2], record.microseconds.back());
   }
   return record;

@@ -60,7 +60,12 @@ struct Context {
     return not_finite(NotFinite::derivative, stage);
   }
 
-  void measure() { optimality = OptimalityMeter<Scalar>(horizon).measure(); }
+  /// Constraints that cannot be met more closely have multipliers of any size, which say nothing about the cost.
+  void measure() {
+    optimality = OptimalityMeter<Scalar>(horizon).measure();
+    if (keeps_violations) optimality.gap = optimality.limit_gap = 0;
+  }
+
   void find_scaling(Scales how) { system.cost_scale = Scaling<Scalar>(horizon).find(how), has_scaling = true; }
 
   /// Most real-time steps do without. Finding them overwrites the step.
@@ -96,7 +101,8 @@ struct Context {
   nonlinear::Result result;
   Stopwatch clock;
   double step_started = 0;
-  Index contradiction = -1;  // A stage whose constraints the last step could not meet.
+  Index contradiction = -1;       // A stage whose constraints the last step could not meet.
+  bool keeps_violations = false;  // The last step could not remove those within the tolerance.
   bool has_scaling = false;
   bool linearized = false;  // The nodes hold derivatives.
   bool progressed = true;   // The last step gained more than rounding.

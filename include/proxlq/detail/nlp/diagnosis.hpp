@@ -18,7 +18,6 @@ class Diagnosis {
     const KktResiduals<Scalar>& now = context_.optimality;
     const bool infeasible = halt.status == nonlinear::Status::infeasible && now.relative_primal > kRounding;
     if (!infeasible && context_.holds_as_given(true)) return {nonlinear::Status::converged};
-    if (is_settled_within_tolerance()) return {nonlinear::Status::converged};
     if (!follows_derivatives()) return stalled(Stall::derivatives);
     if (infeasible) return halt;
     const Scalar cost = larger(context_.system.cost_scale, std::abs(now.cost));
@@ -29,15 +28,6 @@ class Diagnosis {
  private:
   /// A relative residual below this may be the models' own rounding.
   static constexpr Scalar kRounding = kSqrtEpsilon<Scalar>;
-
-  /// Equalities that repeat each other may disagree by their rounding, or by an integrator's error. Their multipliers
-  /// then grow, and say nothing of what the cost could change by.
-  bool is_settled_within_tolerance() const {
-    KktResiduals<Scalar> now = context_.optimality;
-    now.gap = 0;
-    return now.relative_primal <= kRounding && larger(now.primal, now.dual()) <= context_.tolerance.value &&
-           context_.tolerance.leaves_cost_certain(now);
-  }
 
   /// Compares the Lagrangian's slope along one small move with a central difference of its values.
   bool follows_derivatives() {

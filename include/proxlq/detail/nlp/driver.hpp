@@ -120,7 +120,7 @@ class Driver {
   }
 
   Halt follow_barrier(bool is_warm, Monitor<Scalar>& monitor) {
-    context_.contradiction = -1;
+    context_.contradiction = -1, context_.keeps_violations = false;
     if (is_warm) {
       context_.iterate.confine();
       context_.has_scaling ? push_inside(context_.horizon) : sketch_interior();

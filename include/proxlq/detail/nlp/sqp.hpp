@@ -25,7 +25,7 @@ class SqpMethod {
         search_(context) {}
 
   StepOutcome step() {
-    is_relaxed_ = false, context_.contradiction = -1;
+    is_relaxed_ = context_.keeps_violations = false, context_.contradiction = -1;
     const bool is_early = context_.result.iterations < kStepsUnmeasured;
     const bool with_curvature = context_.wants_curvature() && !(real_time_ && is_early);
     if (const MaybeHalt ending = with_curvature ? context_.update_curvature(1, !is_early) : MaybeHalt())
@@ -96,7 +96,7 @@ class SqpMethod {
     if (result || result.status == qp::Status::not_finite) return !is_relaxed_;
     const nonlinear::Options& options = context_.options;
     if (!real_time_ || (options.max_iterations > kMostSteps && std::isinf(options.time_limit) && !has_moved_start_))
-      return qp_.keep_slight_violations(), static_cast<bool>(solve());
+      return qp_.keep_slight_violations(), context_.keeps_violations = static_cast<bool>(solve());
     const Index stage = larger<Index>(result.stage, 0);
     qp_.relax_limits();
     if (solve().usable()) return context_.contradiction = qp_.most_violated_stage(), true;
