@@ -140,4 +140,24 @@ struct ShortStages {
   }
 };
 
+/// The lanes of the vectors that serve a medium stage, and the most rows (x, u, multiplier) that it has.
+constexpr Index kMediumWidth = 8, kMediumRows = 64;
+
+/// For stages above the small ones, whose x and y take the same three to six vectors, whose w is neither empty nor
+/// longer than x, and whose V and P are whole.
+template <class Scalar>
+struct MediumStages {
+  std::array<EliminationKernels<Scalar>, 4> by_vectors;
+
+  /// Null if none serves.
+  const EliminationKernels<Scalar>* for_layout(const EliminationLayout& at) const {
+    constexpr Padding kPadding{kMediumWidth};
+    const Index gains = at.nu + at.nc;
+    if (at.nx <= kSmallState || at.lower_P || at.lower_V || kPadding(at.nx) != kPadding(at.ny) || gains == 0 ||
+        gains > at.nx || at.top + gains > kMediumRows)
+      return nullptr;
+    return &by_vectors[static_cast<std::size_t>(kPadding(at.nx) / kMediumWidth - 3)];
+  }
+};
+
 }  // namespace proxlq::detail

@@ -124,6 +124,7 @@ struct KernelTable : VectorKernels<Scalar> {
 
   EliminationKernels<Scalar> any_stage;
   const ShortStages<Scalar>* short_stages;  ///< May be null.
+  const MediumStages<Scalar>* medium_stages = nullptr;
 };
 
 }  // namespace proxlq::detail

@@ -17,7 +17,7 @@ bool outgrows_cache(const StageShape& at, Index horizon) {
 template <class Scalar>
 struct StagePlan {
   EliminationLayout layout;
-  bool is_plain = false;  ///< It is short, and has no E. Without a mu_d, it then needs no link.
+  bool is_plain = false;  ///< It is short or medium, and has no E. Without a mu_d, it then needs no link.
   const EliminationKernels<Scalar>* kernels = nullptr;
 
   /// Where its parts begin, behind P; and the room for them all.
@@ -31,6 +31,7 @@ struct StagePlan {
     const Index top = whole_blocks(at.nx);
     layout = layout_of(padding, {at.nx, at.nu, at.nc}, at.next);
     if (table.short_stages != nullptr) kernels = table.short_stages->for_layout(layout, table.width);
+    if (kernels == nullptr && table.medium_stages != nullptr) kernels = table.medium_stages->for_layout(layout);
     layout.fetches = kernels == nullptr || (at.nx > 2 * kBlock && outgrows_cache<Scalar>(at, horizon));
     is_plain = kernels != nullptr && !at.implicit;
     if (kernels == nullptr) kernels = &table.any_stage;

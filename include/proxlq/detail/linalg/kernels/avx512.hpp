@@ -54,14 +54,30 @@ struct Native<float> {
 #include "proxlq/detail/linalg/kernels/heights.inl"
 #include "proxlq/detail/linalg/kernels/pack.inl"
 
+#include "proxlq/detail/linalg/kernels/finite.inl"
+#include "proxlq/detail/linalg/kernels/held_column.inl"
+
 // Wider registers gain nothing where memory is the limit.
-using avx2::all_finite, avx2::copy, avx2::expand, avx2::kVectorKernels, avx2::mirror, avx2::reduce, avx2::transpose;
+using avx2::copy, avx2::expand, avx2::kVectorKernels, avx2::mirror, avx2::reduce, avx2::transpose;
 
 #include "proxlq/detail/linalg/kernels/kernels.inl"
 
+/// The height of the tallest tile of a medium stage.
+constexpr int kMediumTile = 6;
+
+#include "proxlq/detail/linalg/kernels/medium_factor.inl"
+#include "proxlq/detail/linalg/kernels/medium_vectors.inl"
+
 /// Short stages would leave half of a wider register empty.
 template <class Scalar>
-inline constexpr KernelTable<Scalar> kTable = table<Scalar>(&avx2::kShortStages<Scalar>);
+constexpr KernelTable<Scalar> whole_table() {
+  KernelTable<Scalar> kernels = table<Scalar>(&avx2::kShortStages<Scalar>);
+  if constexpr (Pack<Scalar>::kWidth == kMediumWidth) kernels.medium_stages = &kMediumStages<Scalar>;
+  return kernels;
+}
+
+template <class Scalar>
+inline constexpr KernelTable<Scalar> kTable = whole_table<Scalar>();
 
 }  // namespace proxlq::detail::avx512
 

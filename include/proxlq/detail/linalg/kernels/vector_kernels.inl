@@ -5,6 +5,7 @@
 #include "proxlq/detail/linalg/kernels/held_column.inl"
 #include "proxlq/detail/linalg/kernels/copy.inl"
 #include "proxlq/detail/linalg/kernels/entries.inl"
+#include "proxlq/detail/linalg/kernels/finite.inl"
 #include "proxlq/detail/linalg/kernels/matrix_vector.inl"
 #include "proxlq/detail/linalg/kernels/residual.inl"
 #include "proxlq/detail/linalg/kernels/substitution.inl"
