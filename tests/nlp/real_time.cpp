@@ -222,6 +222,16 @@ TEST_CASE("limits may come and go between cycles without allocating") {
   }
 }
 
+TEST_CASE("a bound that tightens by less than the tolerance still holds exactly") {
+  Problem problem = regulator();
+  Hooked& first = hook(problem, 0);
+  Solved solved(problem);
+  solved.solver.set_options(real_time());
+  first.bound_control(0, -1 + 1e-7, 1);
+  REQUIRE(solved.solver.solve(problem, solved.trajectory).usable());
+  CHECK(solved.trajectory.u[0][0] == -1 + 1e-7);
+}
+
 TEST_CASE("a shift of the plan leaves the stages where they are") {
   Problem problem = regulator();
   hook(problem, 0).bound_control(0, -0.5, 0.5);

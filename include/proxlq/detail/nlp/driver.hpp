@@ -64,6 +64,8 @@ class Driver {
     context_.result.mu = options_.mu;
     MaybeHalt ending = load(guess);
     const bool is_warm = options_.real_time || options_.max_iterations == 0 || context_.iterate.has_multipliers();
+    if (!ending && !(options_.real_time && options_.mu > 0))
+      context_.iterate.confine(options_.real_time ? Confined::controls : Confined::all);
     if (!ending) ending = start(is_warm);
     if (!ending) ending = monitor.judge();
     if (!ending && is_warm) {
@@ -104,7 +106,6 @@ class Driver {
   /// A cold guess goes inside its bounds before any model sees it, since a model may have no derivative on them.
   MaybeHalt start(bool is_warm) {
     Horizon<Scalar>& horizon = context_.horizon;
-    if (!options_.real_time) context_.iterate.confine();
     if (!is_warm) sketch_interior();
     MaybeHalt ending = context_.revisit(options_.reuse_values);
     if (ending && is_warm && !options_.real_time && sketch_interior()) ending = context_.revisit();

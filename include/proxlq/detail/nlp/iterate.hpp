@@ -73,8 +73,8 @@ class Iterate {
   }
 
   /// Moves the iterate into its bounds.
-  void confine() {
-    horizon_.for_each([&](Index t) { nlp::confine(horizon_[t], horizon_[t].now); });
+  void confine(Confined which = Confined::all) {
+    horizon_.for_each([&](Index t) { nlp::confine(horizon_[t], horizon_[t].now, which); });
   }
 
   /// Finds the values at the iterate.
