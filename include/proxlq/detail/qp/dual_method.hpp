@@ -254,16 +254,16 @@ class DualMethod {
 
   /// The forces of the ray move no state or control, so the costates that answer them complete a certificate.
   PROXLQ_COLD std::optional<qp::Result> prove_contradiction() const {
-    const QpPoint<Scalar> near = memory_[WhichPoint::central];
+    const QpPoint<Scalar> nearest = memory_[WhichPoint::central];
     const Scalar* const ray = memory_[LimitVector::ray];
     if (!solve()) return {};
-    add_step(near.z);
+    add_step(nearest.z);
     schur_.clear_rhs();
     push_all(ray);
     qp::Result result;
     const Certificates<Scalar> certificates(newton_, test_.tolerance());
     const auto force = [&](Index i) { return ray[i]; };
-    if (!schur_.solve() || !certificates.is_infeasible(near.z, newton_[QpVector::step], force, result)) return {};
+    if (!schur_.solve() || !certificates.is_infeasible(nearest.z, newton_[QpVector::step], force, result)) return {};
     return result;
   }
 

@@ -114,9 +114,9 @@ struct Limit {
     if (rest < 0) return values_on(side);
     if (quadratic == 0) return values_on(beyond(side));
     const Scalar rounding = 4 * kEpsilon<Scalar> * std::abs(y);
-    const Scalar near = larger<Scalar>(rest - rounding, 0) / guarded(quadratic),
-                 far = (rest + rounding) / guarded(quadratic);
-    return y > 0 ? Interval<Scalar>{upper + near, upper + far} : Interval<Scalar>{lower - far, lower - near};
+    const Scalar least = larger<Scalar>(rest - rounding, 0) / guarded(quadratic),
+                 most = (rest + rounding) / guarded(quadratic);
+    return y > 0 ? Interval<Scalar>{upper + least, upper + most} : Interval<Scalar>{lower - most, lower - least};
   }
 
   /// The step from (v, y) to an activity. A heavy penalty term stands in for a pinned one.
