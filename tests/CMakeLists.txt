@@ -61,6 +61,11 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   set_source_files_properties(support/long_double.cpp PROPERTIES COMPILE_OPTIONS -O1)
 endif()
 
+if(OpenMP::OpenMP_CXX IN_LIST proxlq_DEPENDENCIES AND CMAKE_SYSTEM_NAME STREQUAL Linux)
+  add_test(NAME test_fork COMMAND test_parallel [foreign])
+  set_tests_properties(test_fork PROPERTIES LABELS unit)
+endif()
+
 foreach(setting OMP_THREAD_LIMIT=1 OMP_DYNAMIC=true)
   add_test(NAME test_parallel_${setting} COMMAND test_parallel ~[legs])
   set_tests_properties(test_parallel_${setting} PROPERTIES LABELS unit ENVIRONMENT "${setting};OMP_WAIT_POLICY=passive")

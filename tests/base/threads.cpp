@@ -168,6 +168,34 @@ TEST_CASE("no round begins before the last has ended, however late a thread is",
   CHECK(std::count(done.begin(), done.end(), kRounds) == tasks);
 }
 
+TEST_CASE("threads rest while they lose time, and come back when they gain", "[parallel]") {
+  detail::Backoff backoff;
+  double now = 0;
+
+  // A second of calls that take one thread 100 microseconds. Returns their mean time over that.
+  const auto mean_time = [&](const auto& seconds_of_team) {
+    int calls = 0, regions = 0;
+    for (const double end = now + 1; now < end; ++calls) {
+      const bool rests = backoff.is_resting(now);
+      const double seconds = rests ? 100e-6 : seconds_of_team(++regions);
+      now += seconds;
+      if (!rests) backoff.record(now, 100e-6 - seconds);
+    }
+    return 1 / (calls * 100e-6);
+  };
+  CHECK(mean_time([](int region) { return region % 1000 == 0 ? 4e-3 : 60e-6; }) < 0.65);
+  CHECK(mean_time([](int region) { return region % 10 == 0 ? 4e-3 : 60e-6; }) < 1.1);
+  CHECK(mean_time([](int /*region*/) { return 60e-6; }) < 0.65);
+}
+
+TEST_CASE("an interrupted thread's time does not count as work", "[parallel]") {
+  detail::WorkTally uneven, interrupted;
+  for (const double seconds : {1e-6, 10e-6, 10e-6, 12e-6}) uneven.add(seconds);
+  for (const double seconds : {10e-6, 4e-3}) interrupted.add(seconds);
+  CHECK(std::abs(uneven.serial_seconds() - 33e-6) < 1e-8);
+  CHECK(std::abs(interrupted.serial_seconds() - 40e-6) < 1e-8);
+}
+
 TEST_CASE("no global setting changes", "[parallel]") {
   const std::vector<long> before = global_settings();
   CHECK(!transcript(long_problem(), with_legs(GENERATE(1, 3), 3)).empty());
@@ -216,6 +244,23 @@ TEST_CASE("a forked child solves on one thread", "[parallel][fork]") {
   waitpid(child, &status, 0);
   CHECK(status == 0);
 }
+
+#ifdef _OPENMP
+// CTest also runs this alone, so that no solver has had threads before it.
+TEST_CASE("a child solves after its parent has used OpenMP for other work", "[parallel][fork][foreign]") {
+  std::atomic<int> threads{0};
+#pragma omp parallel num_threads(2)
+  ++threads;
+  const pid_t child = fork();
+  if (child == 0) {
+    alarm(60);
+    _exit(Fixture<double>(long_problem(), with_legs(2, 2)).solve() ? 0 : 1);
+  }
+  int status = -1;
+  waitpid(child, &status, 0);
+  CHECK(status == 0);
+}
+#endif
 
 TEST_CASE("no more threads start than were asked for", "[parallel]") {
   const auto count_threads = [] { return std::distance(std::filesystem::directory_iterator("/proc/self/task"), {}); };

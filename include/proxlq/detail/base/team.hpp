@@ -1,21 +1,20 @@
 // The threads of a solver. This is the only file that knows OpenMP; it changes none of its settings.
 #pragma once
 
-#include <atomic>
 #include <cfenv>
 #include <cstdint>
 
+#include "proxlq/detail/base/backoff.hpp"
 #include "proxlq/detail/base/compiler.hpp"
 #include "proxlq/detail/base/numbers.hpp"
 #include "proxlq/detail/base/spin_barrier.hpp"
+#include "proxlq/detail/base/stopwatch.hpp"
 #include "proxlq/types.hpp"
 
 #ifdef _OPENMP
 #include <omp.h>
-#if defined(__unix__) || defined(__APPLE__)
-#include <pthread.h>
-#define PROXLQ_CAN_FORK
-#endif
+
+#include "proxlq/detail/base/fork.hpp"
 #endif
 
 namespace proxlq::detail {
@@ -23,7 +22,8 @@ namespace proxlq::detail {
 /// The runtime keeps the threads of its last region, and allocates when the next one has another size. So all the
 /// regions of a solver, in every layer, take the size of one team, however few their tasks are.
 ///
-/// Work runs in the caller's floating-point mode on every thread, and must not throw.
+/// Work runs in the caller's floating-point mode on every thread, and must not throw. While the threads lose
+/// more time than they save, the caller does all the work, with the same result.
 class Team {
  public:
   /// The threads that are worth starting, of those that were asked for. The runtime ends the process if the system
@@ -38,7 +38,10 @@ class Team {
   void resize(int size) {
     if (affordable(size) == size_) return;
     size_ = affordable(size);
-    for (int round = 0; round < 2; ++round) run(size_, [](const TeamMember& /*member*/) {});
+    for (int round = 0; round < 2 && size_ > 1 && may_open_region(); ++round)
+      open_region(
+          size_, [](const void* /*body*/, const TeamMember& /*member*/) {}, nullptr);
+    backoff_ = {};
   }
 
   int size() const { return size_; }
@@ -67,14 +70,19 @@ class Team {
       for (Index task = first(thread_), end = first(thread_ + 1); task < end; ++task) work(task, thread_);
     }
 
+    double seconds_waited() const { return seconds_waited_; }
+
    private:
     PROXLQ_NOINLINE void wait() const {
+      const Stopwatch watch;
       if (!spin_barrier_->arrive(++rounds_, static_cast<std::uint32_t>(threads_))) barrier();
+      seconds_waited_ += watch.elapsed();
     }
 
     int thread_ = 0, threads_ = 1;
     SpinBarrier* spin_barrier_ = nullptr;
     mutable std::uint32_t rounds_ = 0;
+    mutable double seconds_waited_ = 0;
   };
 
   /// Calls rounds(member) on each thread. All must make the same rounds, of up to `tasks` tasks.
@@ -83,7 +91,7 @@ class Team {
     const Call call = [](const void* erased, const TeamMember& member) {
       (*static_cast<const Rounds*>(erased))(member);
     };
-    if (size_ > 1 && tasks > 1 && may_open_region()) return open_region(size_, call, &rounds);
+    if (size_ > 1 && tasks > 1 && may_open_region()) return run_unless_resting(call, &rounds);
     call(&rounds, TeamMember());
   }
 
@@ -97,29 +105,29 @@ class Team {
  private:
   using Call = void (*)(const void* body, const TeamMember& member);
 
+  PROXLQ_NOINLINE void run_unless_resting(Call call, const void* body) const {
+    const double start = age_.elapsed();
+    if (backoff_.is_resting(start)) return call(body, TeamMember());
+    const double serial_seconds = open_region(size_, call, body), end = age_.elapsed();
+    backoff_.record(end, serial_seconds - (end - start));
+  }
+
 #ifdef _OPENMP
   [[gnu::noinline]] static int processors() { return omp_get_num_procs(); }
 
-  /// A child of `fork` has none of the runtime's threads, yet the runtime would wait for them.
-  static bool lost_threads() {
-#ifdef PROXLQ_CAN_FORK
-    static std::atomic<bool> forked{false};
-    [[maybe_unused]] static const int watching = pthread_atfork(nullptr, nullptr, [] { forked = true; });
-    return forked;
-#else
-    return false;
-#endif
+  /// A region inside the caller's own, or one of a single thread, would gain nothing and allocate. A child of
+  /// `fork` has none of the runtime's threads, yet the runtime would wait for them.
+  static bool may_open_region() {
+    return !ForkWatch::has_lost_threads() && omp_get_level() == 0 && omp_get_thread_limit() > 1;
   }
 
-  /// A region inside the caller's own, or one of a single thread, would gain nothing and allocate.
-  static bool may_open_region() { return !lost_threads() && omp_get_level() == 0 && omp_get_thread_limit() > 1; }
-
   /// Clang enters the runtime at the top of any function that holds a region or a barrier, and on a new thread that
-  /// allocates. So serial calls must not pass through either.
-  [[gnu::noinline]] static void open_region(int size, Call call, const void* body) {
+  /// allocates. So serial calls must not pass through either. Returns the seconds that one thread would have needed.
+  [[gnu::noinline]] static double open_region(int size, Call call, const void* body) {
     std::fenv_t callers_mode;
     std::fegetenv(&callers_mode);
     SpinBarrier spin_barrier;
+    WorkTally tally;
 #pragma omp parallel num_threads(size)
     {
       const int thread = omp_get_thread_num();
@@ -128,17 +136,23 @@ class Team {
         std::fegetenv(&own_mode);
         std::fesetenv(&callers_mode);
       }
-      call(body, TeamMember(thread, omp_get_num_threads(), spin_barrier));
+      const TeamMember member(thread, omp_get_num_threads(), spin_barrier);
+      const Stopwatch watch;
+      call(body, member);
+      tally.add(watch.elapsed() - member.seconds_waited());
       if (thread != 0) std::fesetenv(&own_mode);
     }
+    return tally.serial_seconds();
   }
 #else
   static int processors() { return 1; }
   static bool may_open_region() { return false; }
-  static void open_region(int /*size*/, Call /*call*/, const void* /*body*/) {}
+  static double open_region(int /*size*/, Call /*call*/, const void* /*body*/) { return 0; }
 #endif
 
   int size_ = 1;
+  Stopwatch age_;
+  mutable Backoff backoff_;
 };
 
 }  // namespace proxlq::detail
