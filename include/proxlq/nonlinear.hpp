@@ -6,4 +6,5 @@
 #include "proxlq/nonlinear/finite_differences.hpp"
 #include "proxlq/nonlinear/integrators.hpp"
 #include "proxlq/nonlinear/rigid_body.hpp"
+#include "proxlq/nonlinear/rotations.hpp"
 #include "proxlq/nonlinear/solver.hpp"

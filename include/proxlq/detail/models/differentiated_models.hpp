@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "proxlq/detail/base/misuse.hpp"
-#include "proxlq/detail/models/jet.hpp"
+#include "proxlq/detail/models/jet_in_eigen.hpp"
 #include "proxlq/nonlinear/continuous_model.hpp"
 
 namespace proxlq::detail::nlp {

@@ -4,7 +4,6 @@
 // and returns expressions that dangle under `auto`. This type is a plain value, and keeps one triangle.
 #pragma once
 
-#include <Eigen/Core>
 #include <array>
 #include <cmath>
 #include <cstddef>
@@ -186,27 +185,3 @@ struct Jet {
 };
 
 }  // namespace proxlq::detail::nlp
-
-// Eigen's matrices may hold jets, and may be mixed with matrices of plain numbers.
-namespace Eigen {
-
-template <class Scalar, int N, bool Second>
-struct NumTraits<proxlq::detail::nlp::Jet<Scalar, N, Second>> : NumTraits<Scalar> {
-  using Real = proxlq::detail::nlp::Jet<Scalar, N, Second>;
-  using NonInteger = Real;
-  using Nested = Real;
-  using Literal = Scalar;
-  enum { RequireInitialization = 1, ReadCost = N, AddCost = N, MulCost = 3 * N };
-};
-
-template <class Scalar, int N, bool Second, class Operation>
-struct ScalarBinaryOpTraits<proxlq::detail::nlp::Jet<Scalar, N, Second>, Scalar, Operation> {
-  using ReturnType = proxlq::detail::nlp::Jet<Scalar, N, Second>;
-};
-
-template <class Scalar, int N, bool Second, class Operation>
-struct ScalarBinaryOpTraits<Scalar, proxlq::detail::nlp::Jet<Scalar, N, Second>, Operation> {
-  using ReturnType = proxlq::detail::nlp::Jet<Scalar, N, Second>;
-};
-
-}  // namespace Eigen
