@@ -8,6 +8,7 @@
 #include <system_error>
 #include <vector>
 
+#include "affinity.hpp"
 #include "interpreter.hpp"
 
 namespace proxlq::detail::python {
@@ -21,7 +22,9 @@ void share_out(const Context& context, Index tasks, int threads) {
   std::mutex mutex;
   std::exception_ptr error;
   Index error_task = tasks;
+  const std::vector<int> processors = processors_of_places();
   const auto work = [&] {
+    run_on(processors);
     Worker worker(context, stop);
     for (Index task = 0; !stop && (task = next++) < tasks;) {
       try {

@@ -159,6 +159,33 @@ void load_piece(QpProblem& problem, const Piece& piece, Index member) {
   }
 }
 
+void ReplacedBlocks::take(QpProblem& problem, const Piece& piece) {
+  const auto spare = [](auto& store, std::size_t& used, const Block& like) {
+    if (used == store.size()) store.emplace_back();
+    store[used].resize(like.rows(), like.cols());
+    return used++;
+  };
+  for (Index t = piece.first; t < piece.first + piece.count; ++t) {
+    const Block old = block_of(problem, piece.slot, t);
+    const std::size_t store =
+        is_matrix(piece.slot) ? spare(matrices_, matrices_used_, old) : spare(vectors_, vectors_used_, old);
+    trade(problem, places_.emplace_back(Place{piece.slot, static_cast<std::size_t>(t), store}));
+  }
+}
+
+void ReplacedBlocks::put_back(QpProblem& problem) {
+  std::for_each(places_.rbegin(), places_.rend(), [&](const Place& place) { trade(problem, place); });
+  forget();
+}
+
+void ReplacedBlocks::trade(QpProblem& problem, const Place& place) {
+  if (is_matrix(place.slot)) {
+    matrix_of(problem, place.slot, place.stage).swap(matrices_[place.store]);
+  } else {
+    vector_of(problem, place.slot, place.stage).swap(vectors_[place.store]);
+  }
+}
+
 void add_to_piece(QpProblem& problem, const Piece& piece, Index member) {
   for (Index k = 0; k < piece.count; ++k) {
     const Block block = block_of(problem, piece.slot, piece.first + k);

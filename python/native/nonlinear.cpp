@@ -31,10 +31,10 @@ Program from_tape(std::size_t inputs, std::size_t outputs, std::size_t registers
 }
 
 Program from_address(std::size_t inputs, std::size_t outputs, std::uintptr_t address,
-                     const std::array<std::size_t, 4>& work) {
+                     const std::array<std::size_t, 4>& work, bool has_state) {
   Program::Generated generated = nullptr;
   std::memcpy(&generated, &address, sizeof(generated));
-  return {inputs, outputs, generated, work};
+  return {inputs, outputs, generated, work, has_state};
 }
 
 /// The four rows of `table` are the lower and upper limits and the two soft weights, of the inequalities, x and u.

@@ -3,8 +3,13 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <mutex>
 #include <stdexcept>
 #include <utility>
+
+#ifndef _WIN32
+#include <pthread.h>
+#endif
 
 // Each operation on registers, with its value in a and b.
 #define PROXLQ_OPERATIONS(DO)         \
@@ -68,6 +73,16 @@ void enlarge(std::vector<T>& vector, std::size_t size) {
   vector.resize(std::max(vector.size(), size));
 }
 
+/// A fork waits for it, so that the child finds it free and the state whole.
+std::mutex& static_state() {
+  static std::mutex mutex;
+#ifndef _WIN32
+  [[maybe_unused]] static const int guarded =
+      pthread_atfork([] { mutex.lock(); }, [] { mutex.unlock(); }, [] { mutex.unlock(); });
+#endif
+  return mutex;
+}
+
 }  // namespace
 
 #define PROXLQ_NAME(name, value) #name,
@@ -89,8 +104,9 @@ Program::Program(std::size_t inputs, std::size_t outputs, std::size_t registers,
   }
 }
 
-Program::Program(std::size_t inputs, std::size_t outputs, Generated generated, const std::array<std::size_t, 4>& work)
-    : inputs_(inputs), outputs_(outputs), work_(work), generated_(generated) {}
+Program::Program(std::size_t inputs, std::size_t outputs, Generated generated, const std::array<std::size_t, 4>& work,
+                 bool has_state)
+    : inputs_(inputs), outputs_(outputs), work_(work), generated_(generated), has_state_(has_state) {}
 
 void Program::make_room(ProgramWorkspace& workspace) const {
   enlarge(workspace.input, inputs_), enlarge(workspace.output, outputs_);
@@ -101,6 +117,7 @@ void Program::make_room(ProgramWorkspace& workspace) const {
 void Program::run(ProgramWorkspace& w) const {
   if (generated_ == nullptr) return interpret(w.input.data(), w.output.data(), w.reals.data());
   w.inputs[0] = w.input.data(), w.outputs[0] = w.output.data();
+  const auto turn = has_state_ ? std::unique_lock(static_state()) : std::unique_lock<std::mutex>();
   if (generated_(w.inputs.data(), w.outputs.data(), w.integers.data(), w.reals.data(), 0) != 0) {
     std::fill(w.output.begin(), w.output.end(), std::numeric_limits<double>::quiet_NaN());
   }

@@ -17,8 +17,8 @@ struct Instruction {
   std::int32_t operation, result, a, b;
 };
 
-/// Either a tape of instructions, or a function that CasADi generated and a C compiler built. It holds no state, so any
-/// number of threads may run it, each on its own workspace.
+/// Either a tape of instructions, or a function that CasADi generated and a C compiler built. Any number of threads may
+/// run it, each on its own workspace.
 class Program {
  public:
   using Integer = long long;
@@ -35,8 +35,10 @@ class Program {
   Program(std::size_t inputs, std::size_t outputs, std::size_t registers, std::vector<Instruction> tape,
           std::vector<double> constants);
 
-  /// `work` holds the lengths of the generated function's four arrays.
-  Program(std::size_t inputs, std::size_t outputs, Generated generated, const std::array<std::size_t, 4>& work);
+  /// `work` holds the lengths of the generated function's four arrays. Code that has a state in static memory runs on
+  /// one thread at a time, whichever solver calls it.
+  Program(std::size_t inputs, std::size_t outputs, Generated generated, const std::array<std::size_t, 4>& work,
+          bool has_state);
 
   std::size_t inputs() const { return inputs_; }
   std::size_t outputs() const { return outputs_; }
@@ -55,6 +57,7 @@ class Program {
   std::vector<Instruction> tape_;
   std::vector<double> constants_;
   Generated generated_ = nullptr;
+  bool has_state_ = false;
 };
 
 }  // namespace proxlq::detail::python

@@ -119,6 +119,17 @@ void Session::load(const Piece& piece, Index member) {
   load_piece(problem_, piece, member);
 }
 
+void Session::load_on_trial(const std::vector<Piece>& pieces) {
+  had_limits_ = has_limits_;
+  replaced_.forget();
+  for (const Piece& piece : pieces) replaced_.take(problem_, piece), load(piece, 0);
+}
+
+void Session::undo() {
+  replaced_.put_back(problem_);
+  has_limits_ = had_limits_;
+}
+
 void Session::shift() {
   problem_.shift();
   plan_.shift(problem_);

@@ -52,6 +52,10 @@ class Session {
   void load(const Piece& piece, Index member);
   void shift();
 
+  /// Loads the pieces of one problem so that `undo` can take them back, until the next such call.
+  void load_on_trial(const std::vector<Piece>& pieces);
+  void undo();
+
   /// Each entry of the plan takes that of the next stage, if their sizes agree.
   void shift_plan();
 
@@ -90,9 +94,10 @@ class Session {
   Settings settings_;
   const std::atomic<bool>& stop_;
   std::unique_ptr<Solvers> solvers_;
+  ReplacedBlocks replaced_;
   Index plan_size_ = 0;
   double work_ = 0;
-  bool has_limits_ = false, has_answer_ = false, is_loop_ = false;
+  bool has_limits_ = false, had_limits_ = false, has_answer_ = false, is_loop_ = false;
   bool has_new_matrices_ = false;  ///< Since the last solve.
 };
 

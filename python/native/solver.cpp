@@ -3,6 +3,7 @@
 // One factorization cannot be stopped, and a large one takes seconds. So a large solve runs on a thread of its own,
 // which Ctrl-C leaves behind. That thread shares the session and touches nothing of Python's; the next call waits for
 // it.
+#include <stdexcept>
 #include <utility>
 
 #include "arguments.hpp"
@@ -64,11 +65,14 @@ class LoopSolver {
     if (start) session().read_plan(checked_data(*start, session().plan_size(), "warm_start"));
     if (loop) session().expect_loop();
     std::optional<Report> report;
-    {
+    try {
       Released released;
-      for (const Piece& piece : pieces) session().load(piece, 0);
+      session().load_on_trial(pieces);
       report = session().expected_seconds() < kBrief ? session().solve(warm_start) : solve_apart(warm_start, released);
       if (report) session().write_plan(flat);
+    } catch (const std::invalid_argument&) {
+      session().undo();
+      throw;
     }
     if (!report) throw nb::python_error();
     return to_tuple(*report);

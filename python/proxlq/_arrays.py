@@ -1,6 +1,7 @@
 """Turns whatever a caller passes into numbers and arrays of doubles."""
 
 import operator
+import re
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, TypeAlias
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._blocks import SPECS
+from ._warnings import warn
 
 Array: TypeAlias = NDArray[np.float64]
 
@@ -88,9 +90,22 @@ def shape_text(shape: tuple[object, ...]) -> str:
     return str(shape).replace("'", "").replace("next", "nx")
 
 
+def _unwrapped(name: str, value: Any) -> Any:
+    """Without the sparse matrices and the masks, which NumPy would not read. A masked limit is none."""
+    if isinstance(value, (list, tuple)):
+        return [entry if type(entry) is float else _unwrapped(name, entry) for entry in value]
+    if hasattr(value, "toarray"):
+        return value.toarray()
+    if hasattr(value, "filled") and np.ma.is_masked(value):
+        if side := re.search(r"_(min|max)(\[|$)", name):
+            return np.where(value.mask, -np.inf if side[1] == "min" else np.inf, value.data)
+        warn(f"the mask of {name} is ignored, and the numbers under it are used; say what they are with filled()")
+    return value
+
+
 def _convert(name: str, value: Any, symmetric: bool) -> Array:
     try:
-        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        array = np.asarray(_unwrapped(name, value))
     except ValueError as error:
         raise UnevenError(f"{name} is not an array: its parts differ in shape") from error
     if array.dtype == object:

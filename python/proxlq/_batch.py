@@ -13,7 +13,7 @@ from . import _native, _storage
 from ._arrays import Array
 from ._blocks import Block
 from ._gradient import differentiate, is_per_member, read_loss
-from ._inference import has_member_axis
+from ._inference import has_member_axis, warn_of_batch_as_time
 from ._options import Arguments, Options, Settings, processors, take_options, to_settings
 from ._outcome import Outcome, plain_error
 from ._plan import Plan, start_from
@@ -188,15 +188,19 @@ def solve_batch(
     """
     settings = to_settings(processors(), **take_options(arguments))
     given = {"B": B, "Q": Q, "R": R, "x0": x0, **arguments}
+    settled: set[str] = set()  # The blocks of a Problem have no axis of problems.
     if isinstance(A, Problem):
         changes = {name: value for name, value in given.items() if value is not None}
         given = {**A.blocks, "horizon": A.horizon, **changes}
+        settled = A.blocks.keys() - changes
     elif B is None and isinstance(A, Iterable) and not isinstance(A, np.ndarray):
         if any(value is not None for value in given.values()):
             raise TypeError("solve_batch takes either A, B, Q, R and further blocks, or a list of problems and none")
         return _solve_list(list(A), warm_start, settings)
     horizon = given.pop("horizon", None)
     data = Data({"A": A, **given}, horizon, batch=True)
+    doubtful = {name: value for name, value in data.blocks.items() if name not in settled}
+    warn_of_batch_as_time(doubtful, data.layout.members or 0)
     (flat,), outcomes = _run([data], [warm_start], settings)
     return BatchSolution(data, flat, outcomes, settings.tolerance)
 

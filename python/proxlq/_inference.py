@@ -9,13 +9,35 @@ from ._arrays import Value, as_count, shape_text
 from ._blocks import ROW_MATRICES, SPECS, TWINS, Reach
 from ._layout import Layout, check_needs, length_error, stage_count
 from ._sizes import Sizes, check_memory
+from ._warnings import warn
 
 
 def infer_layout(blocks: dict[str, Value], horizon: Any, *, batch: bool) -> Layout:
     """A sets nx, B sets nu, and the matrices of the rows set their number. `Layout.pieces` then checks every block."""
     n = None if horizon is None else as_count("horizon", horizon, 1)
     shapes = tuple((name, value.shape) for name, value in blocks.items() if not isinstance(value, list))
-    return _infer_from_shapes(shapes, n, batch) if len(shapes) == len(blocks) else _infer(blocks, n, batch)
+    layout = _infer_from_shapes(shapes, n, batch) if len(shapes) == len(blocks) else _infer(blocks, n, batch)
+    if n is None and layout.sizes.horizon == 1:
+        _warn_of_lone_rows(blocks)
+    return layout
+
+
+def _warn_of_lone_rows(blocks: dict[str, Value]) -> None:
+    """A vector that is written as a matrix of one row looks like a stack of one stage."""
+    stacks = {name: value for name, value in blocks.items() if _stacked_length(name, value) is not None}
+    if all(not isinstance(value, list) and value.ndim == 2 and len(value) == 1 for value in stacks.values()):
+        warn(f"the horizon is taken to be 1, since {next(iter(stacks))} is a matrix of one row: pass horizon=N")
+
+
+def warn_of_batch_as_time(blocks: dict[str, Value], members: int) -> None:
+    """Of the blocks whose lone leading axis fits both the stages, as which it is read, and the problems."""
+    for name, value in blocks.items():
+        is_lone = not isinstance(value, list) and not has_member_axis(name, value)
+        if members > 1 and is_lone and _stacked_length(name, value) == members:
+            warn(
+                f"the first axis of {name} is read as time, but is as long as the batch. "
+                f"Pass {name}[:, None] for one per problem, or {name}[None] for one per stage"
+            )
 
 
 @lru_cache(maxsize=16)

@@ -15,6 +15,7 @@ _Report: TypeAlias = tuple[str, str, int, bool, int, int, float, float, float]
 
 VERSION: str
 INSTRUCTION_SET: str
+BOUND_PROCESSORS: int
 SLOTS: list[str]
 OPERATIONS: list[str]
 
@@ -36,7 +37,7 @@ class Program:
         inputs: int, outputs: int, registers: int, tape: NDArray[np.int32], constants: Sequence[float], /
     ) -> Program: ...
     @staticmethod
-    def from_address(inputs: int, outputs: int, address: int, work: Sequence[int], /) -> Program: ...
+    def from_address(inputs: int, outputs: int, address: int, work: Sequence[int], has_state: bool, /) -> Program: ...
 
 class Kind:
     def __init__(

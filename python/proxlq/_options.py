@@ -5,8 +5,10 @@ import os
 import threading
 import weakref
 from numbers import Real
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypedDict
 
+from . import _native
 from ._arrays import as_count
 from ._blocks import OptionalBlocks
 
@@ -65,13 +67,26 @@ def to_settings(
 
 
 def processors() -> int:
+    """Under OMP_PROC_BIND, OpenMP ties the first thread to one processor, and only its places tell of the others."""
+    if _native.BOUND_PROCESSORS:
+        return _native.BOUND_PROCESSORS
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _is_forked() -> bool:
+    """Whether Linux says that this process came from a fork, which may have been before the package was imported."""
+    forked_without_exec = 0x40
+    try:
+        flags = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6]
+        return bool(int(flags) & forked_without_exec)
+    except (OSError, IndexError, ValueError):
+        return False
 
 
 class Turns:
     """Makes the threads that share a solver take turns, and follows a fork."""
 
-    forked = False
+    forked = _is_forked()
     _all: ClassVar["weakref.WeakSet[Turns]"] = weakref.WeakSet()
 
     def __init__(self) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn, overload
 
@@ -20,6 +19,7 @@ from ._problem import Problem, as_problem
 from ._sizes import stacked
 from ._snapshot import snapshot
 from ._solution import Solution
+from ._warnings import warn
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -155,10 +155,9 @@ class Solver:
 
     def _warn_of_control_horizon(self) -> None:
         if self._native.has_control_horizon():
-            warnings.warn(
+            warn(
                 "the last stages have no free control, and shift() puts stage 0 behind them. For a control horizon, "
-                "call shift(stages=False), which moves only the plan; if the stages should turn, shift(stages=True)",
-                stacklevel=3,
+                "call shift(stages=False), which moves only the plan; if the stages should turn, shift(stages=True)"
             )
 
     def _solve(self, x0: Any, blocks: Mapping[str, Any], warm_start: Any, problem: Problem | None) -> Solution:
@@ -171,11 +170,12 @@ class Solver:
         is_flag = warm_start is None or isinstance(warm_start, (bool, np.bool_))
         start = None if is_flag else start_from(warm_start, layout.sizes, None)
         flat = np.empty(layout.sizes.plan_size)
-        self._layout = layout
+        self._layout, before = layout, self._layout
         is_warm, is_loop = not is_flag or bool(warm_start), problem is None
         try:
             outcome = Outcome.of(self._native.solve(pieces, is_warm, is_loop, start, flat))
         except ValueError as error:
+            self._layout = before
             raise plain_error(error) from None
         if not outcome.answered:
             raise outcome.error()

@@ -162,3 +162,45 @@ def test_random_shapes_never_crash():
         except (ValueError, proxlq.SolveError) as error:
             seen.add(type(error))
     assert seen == {None, ValueError, proxlq.SolveError}
+
+
+def test_a_masked_limit_is_none_and_another_mask_is_warned_of():
+    lowest = np.ma.array([0, 0], mask=[0, 1])
+    expected = proxlq.solve(**double_integrator(horizon=9, x_min=[0, -np.inf]))
+    for x_min in (lowest, [lowest] * 10, [0, np.ma.masked]):
+        assert_same_plan(proxlq.solve(**double_integrator(horizon=9, x_min=x_min)), expected, 0)
+    with pytest.warns(UserWarning, match="mask of q is ignored") as said:
+        proxlq.solve(**double_integrator(horizon=9, q=lowest))
+    assert said[0].filename == __file__
+
+
+def test_a_list_of_sparse_matrices():
+    blocks = double_integrator(horizon=9)
+    listed = {**blocks, "A": [sparse.csr_matrix(blocks["A"])] * 9}
+    assert_same_plan(proxlq.solve(**listed), proxlq.solve(**blocks), 0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_axis_that_may_be_misread_is_warned_of():
+    with pytest.warns(UserWarning, match="horizon is taken to be 1, since u_max"):
+        proxlq.solve(**double_integrator(horizon=None, u_max=[[1]]))
+    blocks = double_integrator(horizon=4, x0=np.ones((4, 2)))
+    plants = np.tile(blocks["A"], (4, 1, 1))
+    with pytest.warns(UserWarning, match="first axis of A is read as time"):
+        proxlq.solve_batch(**{**blocks, "A": plants})
+    for A in (plants[None], plants[:, None]):
+        assert proxlq.solve_batch(**{**blocks, "A": A})
+    assert proxlq.solve_batch(proxlq.Problem(**{**blocks, "A": plants, "x0": [1, 1]}), x0=blocks["x0"])
+
+
+@pytest.mark.parametrize("limits", [{}, {"u_max": 1}])
+@pytest.mark.parametrize(
+    "bad", [{"u_min": 3, "u_max": 2}, {"Q": [[1, 5], [0, 1]]}, {"x_soft_linear": -1, "E": np.eye(2)}]
+)
+def test_a_refused_solve_changes_nothing(limits, bad):
+    solver = proxlq.Solver(**double_integrator(horizon=9, **limits))
+    plan, before = solver.solve(), solver.problem.blocks
+    with pytest.raises(ValueError):
+        solver.solve([7, 7], q=[1, 2], **bad)
+    np.testing.assert_equal(dict(solver.problem.blocks), dict(before))
+    assert_same_plan(solver.solve(), plan, 1e-9)

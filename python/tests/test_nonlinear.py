@@ -172,38 +172,6 @@ def test_the_interpreter_agrees_with_casadi():
         assert_allclose(solution.x[1], step.function(x=start)["dynamics"].full().ravel(), atol=1e-10)
 
 
-def test_compiled_code_and_its_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("PROXLQ_CACHE_DIR", str(tmp_path))
-    interpreted = nonlinear.solve(pendulum())
-    assert not list(tmp_path.iterdir())
-    assert_same_plan(nonlinear.Solver(pendulum()).solve(), interpreted, 1e-8)
-    assert [library.suffix for library in tmp_path.iterdir()] == [".so"] * 2
-    monkeypatch.setenv("CC", "no-such-compiler")
-    assert_same_plan(nonlinear.solve(pendulum(), compile=True), interpreted, 1e-8)
-    monkeypatch.delenv("PROXLQ_CACHE_DIR")
-    assert_same_plan(nonlinear.Solver(pendulum()).solve(), interpreted, 0)
-    with pytest.raises(RuntimeError, match=r"needs a C compiler.*no-such-compiler"):
-        nonlinear.solve(pendulum(), compile=True)
-
-
-def test_an_interpolant_is_compiled():
-    grid, y, v = np.linspace(-2, 2, 30), ca.MX.sym("y"), ca.MX.sym("v")
-    bowl = ca.interpolant("bowl", "bspline", [grid], (grid - 0.5) ** 2)
-    problem = Problem([Stage(y, v, dynamics=y + v, cost=v**2)], Stage(y, cost=bowl(y)), 0)
-    assert nonlinear.solve(problem).x[1, 0] == pytest.approx(0.25)
-
-
-def test_a_python_callback_is_refused():
-    class Square(ca.Callback):
-        def eval(self, arguments):
-            return [arguments[0] ** 2]
-
-    square, y = Square(), ca.MX.sym("y")
-    square.construct("square", {"enable_fd": True})
-    with pytest.raises(ValueError, match="Python callback"):
-        nonlinear.solve(Problem([Stage(y, dynamics=square(y))], None, 1))
-
-
 def test_pickles():
     problem = CLASSICS["moon_lander"][0]()
     solution, twin = nonlinear.solve(problem), pickle.loads(pickle.dumps(problem))

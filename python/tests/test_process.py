@@ -1,5 +1,6 @@
 """Threads, forks, signals and exits. Each runs in a process of its own, so that a crash or a hang fails one test."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -111,6 +112,26 @@ def test_a_signal_handler_runs_in_mid_solve_but_cannot_enter_the_solver(solver):
             assert "in the middle of a call" in str(error)
         else:
             raise AssertionError("the handler was let in")
+    """)
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it needs two processors")
+def test_a_batch_leaves_the_processor_that_openmp_binds_it_to(monkeypatch):
+    monkeypatch.setenv("OMP_PROC_BIND", "true")
+    run("""
+        seen, done = set(), threading.Event()
+        def watch():
+            while not done.wait(0.002):
+                for task in os.listdir("/proc/self/task"):
+                    try:
+                        seen.update(os.sched_getaffinity(int(task)) if task not in before else ())
+                    except OSError:
+                        pass
+        before = os.listdir("/proc/self/task")
+        threading.Thread(target=watch).start()
+        proxlq.solve_batch(**plant(12, 30, x0=np.ones((3000, 12)), u_min=-0.1))
+        done.set()
+        assert len(seen) > 1
     """)
 
 

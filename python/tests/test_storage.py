@@ -5,6 +5,7 @@ import pickle
 import pickletools
 from pathlib import Path
 
+import casadi as ca
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -91,3 +92,22 @@ def test_a_failure_that_was_stored_in_the_names_of_cpp_reads_in_ours():
     opened.__setstate__(state)
     assert opened.message[0] == batch.message[0]
     assert "x_max[0] cannot hold" in opened.message[0]
+
+
+def test_stages_that_casadi_3_7_wrote():
+    """Their dynamics call casadi.solve: directly, inside an RK4 step, and inside a map."""
+    direct, integrated, mapped = pickle.loads((SAMPLES / "casadi_3_7.pickle").read_bytes())
+    for stored, stage in zip((direct, integrated), stages_with_a_solve(), strict=False):
+        problems = (nonlinear.Problem(one, None, [1], horizon=4) for one in (pickle.loads(stored), stage))
+        assert_same_plan(*map(nonlinear.solve, problems), 1e-9)
+    if not ca.__version__.startswith("3.7"):
+        with pytest.raises(pickle.UnpicklingError, match=r"another release of CasADi.*inner function"):
+            pickle.loads(mapped)
+
+
+def stages_with_a_solve():
+    x, u = ca.MX.sym("x"), ca.MX.sym("u")
+    push = ca.solve(ca.blockcat(2 + x * x, 0.1, 0.1, 3), ca.vertcat(u, u))[0]
+    twice = ca.Function("push", [x, u], [push]).map(2)
+    motions = {"dynamics": x + 0.1 * push}, {"rate": push, "dt": 0.1}, {"dynamics": x + ca.sum2(twice(x, u))}
+    return [nonlinear.Stage(x, u, cost=x * x + u * u, **motion) for motion in motions]

@@ -17,9 +17,10 @@ from .._options import Options, Turns, solver_settings, take_options
 from .._outcome import RAISE_THE_LIMIT, Outcome, Report, plain_error
 from .._plan import Series, start_from
 from .._sizes import stacked
+from .._warnings import warn
+from ._compiler import CompilerError, find_compiler
 from ._limits import Change, StageLimits, check_names, read_changes
 from ._problem import Problem, read_data, read_guess
-from ._programs import find_compiler
 from ._solution import Solution
 from ._stage import Limits
 from ._values import as_vector, limit_table
@@ -40,7 +41,7 @@ class NonlinearOptions(Options, total=False):
 class Solver:
     """Holds a problem, the code of its stages and its last plan. It takes the options of `solve`.
 
-    Since it will solve many times, it compiles the stages unless `compile` is False or there is no C compiler.
+    Since it will solve many times, it compiles the stages unless `compile` is False or no C compiler works.
 
     >>> solver = nonlinear.Solver(problem)
     >>> solver.solve()
@@ -59,8 +60,7 @@ class Solver:
         self._stages, self._sizes, self._options = list(problem.stages), problem._sizes, options
         self._x0, self._data, self._guess = problem._x0, problem._data, problem._guess
         self._limits: list[StageLimits] = [stage._limits for stage in self._stages]
-        compiles = find_compiler() is not None if compile is None else bool(compile)
-        kinds = [stage._kind(self._sizes.parameters or 0, compiles) for stage in self._stages]
+        kinds = _kinds(self._stages, self._sizes.parameters or 0, compile)
         bounds = problem._p_min.tolist(), problem._p_max.tolist()
         self._native = _native.NonlinearSolver(kinds, problem._free_states, *bounds)
         self._native.configure(*configuration)
@@ -209,6 +209,17 @@ class Solver:
         return flat
 
 
+def _kinds(stages: list[Stage], parameters: int, compile: bool | None) -> list[_native.Kind]:
+    if compile is not None or find_compiler() is None:
+        return [stage._kind(parameters, bool(compile)) for stage in stages]
+    try:
+        return _kinds(stages, parameters, True)
+    except CompilerError as error:
+        kinds = _kinds(stages, parameters, False)
+        warn(f"the stages are interpreted, which is slower, since {error}")
+        return kinds
+
+
 def _is_main_thread() -> bool:
     """Only that one hears signals."""
     return threading.current_thread() is threading.main_thread()
@@ -247,7 +258,7 @@ def solve(
     ----------
     compile : bool
         Build the stages' functions with a C compiler (CC, or cc) in place of interpreting them. That takes
-        seconds, and makes them about ten times as fast. The folder PROXLQ_CACHE_DIR, if set, keeps the results.
+        seconds, and makes them about ten times as fast. The user's cache folder keeps the results.
     tolerance : float
         On the constraints and on the Lagrangian's gradient. The default is 1e-6.
     max_iterations : int

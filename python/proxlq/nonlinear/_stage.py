@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from pickle import UnpicklingError
 from typing import TYPE_CHECKING, Any, TypedDict
 
-import casadi as ca
 from numpy.typing import ArrayLike
 
 from .. import _native, _storage
@@ -13,6 +11,7 @@ from .._arrays import Array
 from ._derivatives import routines
 from ._expressions import OUTPUTS, stage_function, with_whole_cost
 from ._programs import to_programs
+from ._stored_function import read_function
 from ._values import LIMIT_PARTS, as_limits, limit_table
 
 if TYPE_CHECKING:
@@ -132,11 +131,5 @@ class Stage:
 
     def __setstate__(self, state: _storage.State) -> None:
         _storage.check_stamp(state)
-        try:
-            function = ca.Function.deserialize(state["function"])
-        except RuntimeError as error:
-            raise UnpicklingError(
-                f"CasADi {ca.__version__} cannot read this stage; a later one may have written it"
-            ) from error
-        self._adopt(function)
+        self._adopt(read_function(state["function"]))
         self._limits = {vector: _storage.decode(table) for vector, table in state["limits"].items()}
