@@ -22,7 +22,7 @@ from ._compiler import CompilerError, find_compiler
 from ._limits import Change, StageLimits, check_names, read_changes
 from ._problem import Problem, read_data, read_guess
 from ._solution import Solution
-from ._stage import Limits
+from ._stage import Limits, Stage
 from ._values import as_vector, limit_table
 
 if TYPE_CHECKING:
