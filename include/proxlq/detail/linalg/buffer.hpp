@@ -52,7 +52,7 @@ class Buffer {
  public:
   /// Makes room for `count` numbers. Growing forgets the contents, and touches every page.
   PROXLQ_COLD void reserve(Index count) {
-    if (count > size()) values_ = Storage(static_cast<std::size_t>(count), Scalar(0));
+    if (count > size()) values_ = Storage(static_cast<std::size_t>(count), Scalar{});
   }
 
   PROXLQ_INLINE Scalar* data() { return values_.data(); }

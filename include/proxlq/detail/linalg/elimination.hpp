@@ -10,6 +10,7 @@
 
 #include "proxlq/detail/linalg/lookahead.hpp"
 #include "proxlq/detail/linalg/residual_part.hpp"
+#include "proxlq/detail/linalg/thin_rows.hpp"
 
 namespace proxlq::detail {
 
@@ -62,6 +63,13 @@ inline Index factoring_capacity(Padding padding, Index nx, Index gains) {
   const Index columns = 2 * padding(nx) + whole_blocks(nx) + whole_blocks(gains);
   const Index rows = padding(whole_blocks(nx) + gains) + 2 * kBlock;
   return rows * columns;
+}
+
+/// The same for a stage with thin rows.
+inline Index thin_factoring_capacity(Padding padding, Index nx, Index gains) {
+  if (nx < kLeastThinStates) return 0;
+  const Index rows = padding(whole_blocks(nx) + gains) + 2 * kBlock;
+  return rows * (4 * padding(nx) + whole_blocks(gains)) + padding(nx) * padding(nx);
 }
 
 /// The same for short stages of up to these sizes. A small one with one block of w has a kernel for its own rows.
@@ -118,6 +126,21 @@ struct EliminationKernels {
   /// w = Lw^-T (Dw^-1 k - Lx'x), then y and gradient = V y + v. False if w or the gradient is not finite.
   bool (*expand)(const Elimination<Scalar>& stage, const Scalar* f, const Scalar* v, const Scalar* k, const Scalar* x,
                  Scalar* u, Scalar* multiplier, Scalar* y, Scalar* gradient);
+};
+
+/// For stages whose x and y are of one size, from kLeastThinStates on.
+template <class Scalar>
+struct ThinKernels {
+  int width;  ///< Of a window.
+
+  /// The entries of the windows' thin rows that are not zero, or not the row's factor times that of its dense row.
+  int (*count_entries)(const Transition<Scalar>& G, Span<const ThinWindow> windows, const Scalar* factors);
+
+  /// As those of EliminationKernels.
+  void (*reduce)(const Elimination<Scalar>& stage, const SparseRows<Scalar>& rows, const Scalar* q, const Scalar* r,
+                 const Scalar* h, const Scalar* f, const Scalar* v, Scalar* p, Scalar* k);
+  bool (*expand)(const Elimination<Scalar>& stage, const SparseRows<Scalar>& rows, const Scalar* f, const Scalar* v,
+                 const Scalar* k, const Scalar* x, Scalar* u, Scalar* multiplier, Scalar* y, Scalar* gradient);
 };
 
 /// For stages whose x and y take the same few blocks, whose w is short and not empty, and whose V and P are whole.

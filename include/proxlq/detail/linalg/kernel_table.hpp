@@ -123,7 +123,12 @@ struct KernelTable : VectorKernels<Scalar> {
   bool (*invert_transposed)(const Out& out, const In& M, Scalar* scratch);
 
   EliminationKernels<Scalar> any_stage;
+
+  /// The same factorization, with these thin rows and no root. The lower triangle of a whole V will do.
+  bool (*factor_thin)(const Elimination<Scalar>& stage, Factoring<Scalar>& task, const ThinRows<Scalar>& rows);
+
   const ShortStages<Scalar>* short_stages;  ///< May be null.
+  const ThinKernels<Scalar>* thin_stages;   ///< May be null.
   const MediumStages<Scalar>* medium_stages = nullptr;
 };
 

@@ -18,9 +18,9 @@ class Damping {
       : algebra_(algebra), task_(task), size_(task.shape.next), mu_(task.mu.dynamics) {}
 
   /// The whole of Pc must be in ScratchMatrix::curvature. The result's matrix is null if U is not positive definite.
-  PROXLQ_INLINE LinkHessian<Scalar> factor() const {
+  PROXLQ_INLINE LinkHessian<Scalar> factor(bool may_be_root) const {
     task_.factors.series_terms = task_.shape.implicit ? 0 : count_terms();
-    return is_series() ? sum_series() : factor_directly();
+    return is_series() ? sum_series() : factor_directly(may_be_root);
   }
 
   /// A series reads only the next stage's P, so it has nothing to `transfer`.
@@ -102,7 +102,7 @@ class Damping {
 
   /// V = U^-1 Pc = Pc - Pc (Pc + I / mu)^-1 Pc is what a stage leaves whose Q, S and R are all Pc, with a shift of
   /// 1 / mu on R. So U = mu Lw Dw Lw'. That difference cancels once mu Pc is large; V is then found by solving with U.
-  PROXLQ_NOINLINE LinkHessian<Scalar> factor_directly() const {
+  PROXLQ_NOINLINE LinkHessian<Scalar> factor_directly(bool may_be_root) const {
     const View<Scalar> V = square(ScratchMatrix::curvature), root = square(ScratchMatrix::root);
     const View<Scalar> Pc{square(ScratchMatrix::spare).data, size_, size_, size_};
     algebra_.copy(Pc, V);
@@ -115,7 +115,7 @@ class Damping {
     Factoring<Scalar> blocks;
     blocks.Q = blocks.S = blocks.R = Pc.data;
     blocks.shifts = shifts, blocks.tolerance[0] = epsilon_power<Scalar>(6);
-    blocks.P = V.data, blocks.root = layout.lower_P && !cancels ? root.data : nullptr;
+    blocks.P = V.data, blocks.root = may_be_root && layout.lower_P && !cancels ? root.data : nullptr;
     blocks.lookahead = &algebra_.lookahead();
     if (!algebra_.kernels().any_stage.factor(
             {layout, nullptr, nullptr, nullptr, columns().data, inverse_diagonal().data, task_.work.scratch()},

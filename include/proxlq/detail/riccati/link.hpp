@@ -39,11 +39,11 @@ class Link {
       : algebra_(algebra), task_(task), size_(task.shape.next), mu_(task.mu.dynamics), implicit_(task.shape.implicit) {}
 
   /// Its matrix is null if the result could not be trusted.
-  PROXLQ_NOINLINE LinkHessian<Scalar> factor() const {
+  PROXLQ_NOINLINE LinkHessian<Scalar> factor(bool may_be_root) const {
     const bool is_lower = task_.factors.plan.layout.lower_V;
     if (task_.has_plain_link() && !is_lower) return {task_.next_P(), CurvatureForm::whole};
     if (implicit_ && !invert(algebra_, task_.work, view(task_.data.E), Ft())) return {};
-    if (mu_ == 0 && is_lower && has_root(task_.next_P())) {
+    if (may_be_root && mu_ == 0 && is_lower && has_root(task_.next_P())) {
       if (!implicit_) return {root(), CurvatureForm::lower_root};
 
       // With P = L L', V has the root F'L.
@@ -52,7 +52,7 @@ class Link {
     }
     substitute_link();
     if (mu_ == 0) return {V(), CurvatureForm::whole};
-    const LinkHessian<Scalar> damped = damping().factor();
+    const LinkHessian<Scalar> damped = damping().factor(may_be_root);
     if (!damping().is_series() && fits()) transfer(FactorCache<Scalar>::Transfer::save);
     return damped;
   }
@@ -65,7 +65,7 @@ class Link {
       transfer(FactorCache<Scalar>::Transfer::load);
     } else {
       substitute_link();
-      damping().factor();
+      damping().factor(false);
     }
   }
 

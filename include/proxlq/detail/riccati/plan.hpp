@@ -17,7 +17,8 @@ bool outgrows_cache(const StageShape& at, Index horizon) {
 template <class Scalar>
 struct StagePlan {
   EliminationLayout layout;
-  bool is_plain = false;  ///< It is short or medium, and has no E. Without a mu_d, it then needs no link.
+  bool is_plain = false;  ///< It is short or medium, with no E and no thin rows. Then only a mu_d needs a link.
+  bool may_be_thin = false;
   const EliminationKernels<Scalar>* kernels = nullptr;
 
   /// Where its parts begin, behind P; and the room for them all.
@@ -33,7 +34,8 @@ struct StagePlan {
     if (table.short_stages != nullptr) kernels = table.short_stages->for_layout(layout, table.width);
     if (kernels == nullptr && table.medium_stages != nullptr) kernels = table.medium_stages->for_layout(layout);
     layout.fetches = kernels == nullptr || (at.nx > 2 * kBlock && outgrows_cache<Scalar>(at, horizon));
-    is_plain = kernels != nullptr && !at.implicit;
+    may_be_thin = table.thin_stages != nullptr && at.nx >= kLeastThinStates && at.next == at.nx && !at.implicit;
+    is_plain = kernels != nullptr && !at.implicit && !may_be_thin;
     if (kernels == nullptr) kernels = &table.any_stage;
     Cursor cursor{padding.capacity(at.nx, top)};
     columns = cursor.take(padding.capacity(top + gains, whole_blocks(gains)));

@@ -39,7 +39,7 @@ class Recursion {
       : system_(system), range_(range), store_(store), work_(work), algebra_(system.kernels, work.lookahead()) {}
 
   PROXLQ_NOINLINE Outcome factor(const FusedWork& fused) const {
-    work_.forget_root();
+    work_.forget_root(), work_.thin_pattern().forget();
     const bool may_be_plain = system_.mu.dynamics == 0 && !system_.dense;
     for (Index t = range_.end - 1; t >= range_.begin; --t) {
       if (may_be_plain && store_[t].plan.is_plain && factor_stage<true>(t, fused) == Status::success) continue;

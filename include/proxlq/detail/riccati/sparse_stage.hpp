@@ -16,7 +16,8 @@
 
 namespace proxlq::detail {
 
-/// `Plain` promises a plain link, with a whole V and a whole P. Such a stage also declines an R that may cancel.
+/// `Plain` promises a plain link, a whole V, a whole P and no thin rows. Such a stage also declines an R that may
+/// cancel.
 template <class Scalar, bool Plain>
 class SparseStage {
  public:
@@ -31,12 +32,16 @@ class SparseStage {
     const Hessian<Scalar> H = task_.hessian();
     const EliminationLayout& layout = task_.factors.plan.layout;
 
+    // [A B] = M G + T
+    const bool is_thin = !Plain && task_.factors.plan.may_be_thin && find_thin_rows();
+
     // V
-    const LinkHessian<Scalar> V = Plain ? LinkHessian<Scalar>{task_.next_P()} : link().factor();
+    const LinkHessian<Scalar> V =
+        Plain || (is_thin && has_plain_link()) ? LinkHessian<Scalar>{task_.next_P()} : link().factor(!is_thin);
     if (!Plain && V.matrix.data == nullptr && layout.ny > 0) return false;
 
     // [Sh C'; Rh D'; D -mu] = [Lx; Lw] Dw Lw',  and  P = Qh - Lx Dw Lx'
-    const bool wants_root = !Plain && layout.lower_P && another_follows && task_.mu.dynamics == 0;
+    const bool wants_root = !Plain && !is_thin && layout.lower_P && another_follows && task_.mu.dynamics == 0;
     Scalar* const shifts = task_.work.vector(ScratchVector::shifts, 0).data;
     Factoring<Scalar> blocks;
     blocks.Q = H.Q.data, blocks.S = H.S.data, blocks.R = H.R.data;
@@ -49,8 +54,9 @@ class SparseStage {
     const bool suspect = may_cancel(task_, H.R);
     if (Plain && suspect) return false;
     if (suspect) find_curvature_diagonal(algebra_, task_, V);
-    if (!kernels().factor(elimination(V.matrix.data), blocks) || (suspect && has_cancelled(algebra_, task_)))
-      return false;
+    const Elimination<Scalar> stage = elimination(V.matrix.data);
+    if (!(is_thin ? factor_thin(stage, blocks) : kernels().factor(stage, blocks))) return false;
+    if (suspect && has_cancelled(algebra_, task_)) return false;
     if (wants_root) task_.work.note_root(blocks.P, blocks.root != nullptr);
     return true;
   }
@@ -62,8 +68,13 @@ class SparseStage {
   PROXLQ_INLINE Reduced<Vec> backward(const LinearTerms<Vec>& terms, const Affine<Vec>& out) const {
     const bool plain = has_plain_link();
     const Scalar* v = plain ? terms.next_p.data : link().gradient(terms).data;
-    kernels().reduce(elimination(plain ? task_.next_P_data : nullptr), terms.q.data, terms.r.data, terms.h.data,
-                     terms.f.data, v, out.p.data, out.k.data);
+    const Elimination<Scalar> stage = elimination(plain ? task_.next_P_data : nullptr);
+    if (skips_rows()) {
+      thin_kernels().reduce(stage, sparse_rows(), terms.q.data, terms.r.data, terms.h.data, terms.f.data, v, out.p.data,
+                            out.k.data);
+    } else {
+      kernels().reduce(stage, terms.q.data, terms.r.data, terms.h.data, terms.f.data, v, out.p.data, out.k.data);
+    }
     return {};
   }
 
@@ -71,9 +82,12 @@ class SparseStage {
                              const StageUnknowns<Vec>& out) const {
     const bool plain = has_plain_link();
     const Scalar* f = plain ? terms.f.data : link().drift(terms).data;
+    const Elimination<Scalar> stage = elimination(plain ? task_.next_P_data : nullptr);
     const bool finite =
-        kernels().expand(elimination(plain ? task_.next_P_data : nullptr), f, terms.next_p.data, k.data, x.data,
-                         out.u.data, out.multiplier.data, out.next_x.data, out.next_costate.data);
+        skips_rows() ? thin_kernels().expand(stage, sparse_rows(), f, terms.next_p.data, k.data, x.data, out.u.data,
+                                             out.multiplier.data, out.next_x.data, out.next_costate.data)
+                     : kernels().expand(stage, f, terms.next_p.data, k.data, x.data, out.u.data, out.multiplier.data,
+                                        out.next_x.data, out.next_costate.data);
     return finite && (plain || link().finish(terms, out));
   }
 
@@ -121,11 +135,29 @@ class SparseStage {
 
  private:
   PROXLQ_INLINE bool has_plain_link() const { return Plain || task_.has_plain_link(); }
+  PROXLQ_INLINE bool skips_rows() const { return !Plain && task_.factors.thin.skips_rows(); }
   PROXLQ_INLINE Index nx() const { return task_.shape.nx; }
   PROXLQ_INLINE Index nu() const { return task_.shape.nu; }
   PROXLQ_INLINE Index nc() const { return task_.shape.nc; }
   PROXLQ_INLINE Link<Scalar> link() const { return {algebra_, task_}; }
   PROXLQ_INLINE const EliminationKernels<Scalar>& kernels() const { return *task_.factors.plan.kernels; }
+
+  PROXLQ_INLINE const ThinKernels<Scalar>& thin_kernels() const { return *algebra_.kernels().thin_stages; }
+  PROXLQ_INLINE SparseRows<Scalar> sparse_rows() const { return task_.factors.thin.rows(task_.factors.thin_memory); }
+
+  PROXLQ_INLINE bool find_thin_rows() const {
+    const StageFactors<Scalar>& factors = task_.factors;
+    ThinPattern<Scalar>& pattern = task_.work.thin_pattern();
+    factors.thin.forget();
+    if (!pattern.fit(algebra_.kernels(), factors.plan.layout, task_.data.A.data(), task_.data.B.data())) return false;
+    factors.thin.keep(factors.plan.layout, pattern.sparse_rows(), factors.thin_memory);
+    return true;
+  }
+
+  PROXLQ_INLINE bool factor_thin(const Elimination<Scalar>& stage, Factoring<Scalar>& blocks) const {
+    const ThinRows<Scalar> rows = task_.work.thin_pattern().rows();
+    return algebra_.kernels().factor_thin(stage, blocks, rows);
+  }
 
   /// -x, which is put in `out` unless it is null.
   Const<Panel> negated(Panel out, Const<Panel> x) const {

@@ -6,6 +6,7 @@
 
 #include "proxlq/detail/riccati/penalties.hpp"
 #include "proxlq/detail/riccati/plan.hpp"
+#include "proxlq/detail/riccati/thin_record.hpp"
 #include "proxlq/detail/riccati/workspace.hpp"
 #include "proxlq/result.hpp"
 
@@ -45,6 +46,8 @@ struct StageFactors {
   Span<Scalar> cache;
   bool& is_dense;     ///< Then Lx is K' itself, and k is the constant part of w.
   int& series_terms;  ///< See damping.hpp.
+  ThinRecord<Scalar>& thin;
+  ThinEntry<Scalar>* thin_memory;
 
   PROXLQ_INLINE Index gains() const { return plan.layout.nu + plan.layout.nc; }
   PROXLQ_INLINE View<Scalar> P() const { return {memory, plan.layout.nx, plan.layout.nx, plan.layout.P_stride}; }

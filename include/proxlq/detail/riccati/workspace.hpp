@@ -1,4 +1,4 @@
-// The scratch memory of one thread. Only the root of a cost-to-go outlives the work on a stage.
+// The scratch memory of one thread. Only the root of a cost-to-go and the pattern of thin rows outlive a stage.
 #pragma once
 
 #include <algorithm>
@@ -7,6 +7,7 @@
 
 #include "proxlq/detail/linalg/inverse.hpp"
 #include "proxlq/detail/linalg/ldlt.hpp"
+#include "proxlq/detail/linalg/thin_pattern.hpp"
 
 namespace proxlq::detail {
 
@@ -31,7 +32,9 @@ class alignas(kCacheLine) Workspace {
     for (std::size_t line = 0; line < vectors_.size(); ++line)
       vectors_[line] = cursor.take(padding(2 * dense + 2 * kBlock));
     const Index of_kernels =
-        larger(factoring_capacity(padding, nx, larger(gains, nx)), short_factoring_capacity(nx, gains));
+        larger(larger(factoring_capacity(padding, nx, larger(gains, nx)), short_factoring_capacity(nx, gains)),
+               thin_factoring_capacity(padding, nx, gains));
+    thin_.reserve(padding, nx, dims.nu);
     matrices_[index(ScratchMatrix::kernels)] = cursor.take(padding(of_kernels));
     for (const ScratchMatrix which :
          {ScratchMatrix::root, ScratchMatrix::spare, ScratchMatrix::curvature, ScratchMatrix::transition}) {
@@ -80,6 +83,8 @@ class alignas(kCacheLine) Workspace {
     return matrix == rooted_ ? std::optional(has_root_) : std::nullopt;
   }
 
+  PROXLQ_INLINE ThinPattern<Scalar>& thin_pattern() { return thin_; }
+
   PROXLQ_INLINE Lookahead& lookahead() { return lookahead_; }
 
  private:
@@ -89,6 +94,7 @@ class alignas(kCacheLine) Workspace {
   }
 
   Buffer<Scalar> memory_;
+  ThinPattern<Scalar> thin_;
   Padding padding_;
   std::array<Index, static_cast<std::size_t>(ScratchMatrix::count)> matrices_{};
   std::array<Index, static_cast<std::size_t>(ScratchVector::count)> vectors_{};

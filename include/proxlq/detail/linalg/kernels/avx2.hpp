@@ -120,10 +120,11 @@ using Quad = std::conditional_t<std::is_same_v<Scalar, float>, Narrow, Native<do
 #include "proxlq/detail/linalg/kernels/vector_kernels.inl"
 #include "proxlq/detail/linalg/kernels/kernels.inl"
 #include "proxlq/detail/linalg/kernels/short_stages.inl"
+#include "proxlq/detail/linalg/kernels/thin_check.inl"
 // clang-format on
 
 template <class Scalar>
-inline constexpr KernelTable<Scalar> kTable = table<Scalar>(&kShortStages<Scalar>);
+inline constexpr KernelTable<Scalar> kTable = table<Scalar>(&kShortStages<Scalar>, &kThinKernels<Scalar>);
 
 }  // namespace proxlq::detail::avx2
 

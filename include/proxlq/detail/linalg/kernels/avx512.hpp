@@ -71,7 +71,7 @@ constexpr int kMediumTile = 6;
 /// Short stages would leave half of a wider register empty.
 template <class Scalar>
 constexpr KernelTable<Scalar> whole_table() {
-  KernelTable<Scalar> kernels = table<Scalar>(&avx2::kShortStages<Scalar>);
+  KernelTable<Scalar> kernels = table<Scalar>(&avx2::kShortStages<Scalar>, &avx2::kThinKernels<Scalar>);
   if constexpr (Pack<Scalar>::kWidth == kMediumWidth) kernels.medium_stages = &kMediumStages<Scalar>;
   return kernels;
 }

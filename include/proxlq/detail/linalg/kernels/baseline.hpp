@@ -65,9 +65,10 @@ struct Native {
 #include "proxlq/detail/linalg/kernels/vector_kernels.inl"
 
 #include "proxlq/detail/linalg/kernels/kernels.inl"
+#include "proxlq/detail/linalg/kernels/thin_check.inl"
 
 template <class Scalar>
-inline constexpr KernelTable<Scalar> kTable = table<Scalar>(nullptr);
+inline constexpr KernelTable<Scalar> kTable = table<Scalar>(nullptr, &kThinKernels<Scalar>);
 
 }  // namespace proxlq::detail::baseline
 

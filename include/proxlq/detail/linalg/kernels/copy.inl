@@ -100,27 +100,41 @@ PROXLQ_KERNEL void transpose(const View<Scalar>& target, const View<const Scalar
   }
 }
 
-template <class Scalar>
-PROXLQ_KERNEL void mirror(const View<Scalar>& target, const Scalar* source) {
+/// The blocks of one vector's worth of columns, from the diagonal one down, of which `left` rows and columns are left.
+template <bool Copies, class Scalar>
+PROXLQ_KERNEL_INLINE void mirror_columns(Scalar* corner, const Scalar* source, Index stride, Index left) {
   using P = Pack<Scalar>;
   using Vec = typename P::Vec;
-  const Index stride = target.stride;
-  Scalar* corner = target.data;
-  for (Index left = target.cols; left > 0; left -= P::kWidth) {
-    for (Index row = 0; row < left; row += P::kWidth) {
-      Vec lower[P::kWidth];
-      Vec block[P::kWidth];
-      PROXLQ_UNROLL
-      for (int i = 0; i < P::kWidth; ++i)
-        block[i] = lower[i] = i == 0 || i < left ? P::load(source + row + i * stride) : Vec{};
-      P::transpose(block);
-      PROXLQ_UNROLL
-      for (int i = 0; i < P::kWidth; ++i) {
-        if (source != corner && (i == 0 || i < left)) P::store(corner + row + i * stride, lower[i]);
-        if (i == 0 || row + i < left)
-          P::store(corner + (row + i) * stride, row == 0 ? P::join(block[i], lower[i], i) : block[i]);
-      }
+  Scalar* upper = corner;
+  const auto move = [&](Index row, bool is_diagonal, bool is_whole) PROXLQ_TARGET PROXLQ_INLINE_LAMBDA {
+    Vec lower[P::kWidth], block[P::kWidth];
+    PROXLQ_UNROLL
+    for (int i = 0; i < P::kWidth; ++i) {
+      block[i] = lower[i] = is_whole || i == 0 || i < left ? P::load(source + i * stride + row) : Vec{};
+      if (Copies && !is_diagonal) P::store(corner + i * stride + row, lower[i]);
     }
-    if (left > P::kWidth) corner += (stride + 1) * P::kWidth, source += (stride + 1) * P::kWidth;
+    P::transpose(block);
+    PROXLQ_UNROLL
+    for (int i = 0; i < P::kWidth; ++i) {
+      if (!is_whole && i > 0 && row + i >= left) PROXLQ_LEAVE_UNROLLED;
+      P::store(upper, is_diagonal ? P::join(block[i], lower[i], i) : block[i]);
+      upper = hidden(upper + stride);
+    }
+  };
+  if (left < P::kWidth) return move(0, true, false);
+  move(0, true, true);
+  Index row = P::kWidth;
+  for (; row + P::kWidth <= left; row += P::kWidth) keep_as_base(row), move(row, false, true);
+  if (row < left) move(row, false, false);
+}
+
+template <class Scalar>
+PROXLQ_KERNEL void mirror(const View<Scalar>& target, const Scalar* source) {
+  const Index stride = target.stride, size = target.cols;
+  Scalar* const data = target.data;
+  for (Index col = 0; col < size; col += Pack<Scalar>::kWidth) {
+    const Index corner = col * (stride + 1);
+    source != data ? mirror_columns<true>(data + corner, source + corner, stride, size - col)
+                   : mirror_columns<false>(data + corner, data + corner, stride, size - col);
   }
 }

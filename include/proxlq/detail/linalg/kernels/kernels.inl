@@ -13,12 +13,13 @@
 #include "proxlq/detail/linalg/kernels/inversion.inl"
 #include "proxlq/detail/linalg/kernels/panel_major.inl"
 #include "proxlq/detail/linalg/kernels/stage_work.inl"
+#include "proxlq/detail/linalg/kernels/thin_work.inl"
 #include "proxlq/detail/linalg/kernels/stage_tiles.inl"
 #include "proxlq/detail/linalg/kernels/stage_factor.inl"
 // clang-format on
 
 template <class Scalar>
-constexpr KernelTable<Scalar> table(const ShortStages<Scalar>* short_stages) {
+constexpr KernelTable<Scalar> table(const ShortStages<Scalar>* short_stages, const ThinKernels<Scalar>* thin_stages) {
   return {kVectorKernels<Scalar>,
           kInstructionSet,
           kPanelHeight<Scalar>,
@@ -26,5 +27,7 @@ constexpr KernelTable<Scalar> table(const ShortStages<Scalar>* short_stages) {
           &square_root<Scalar>,
           &invert_transposed<Scalar>,
           {&factor_stage<Scalar>, &reduce<Scalar>, &expand<Scalar>},
-          short_stages};
+          &factor_thin_stage<Scalar>,
+          short_stages,
+          thin_stages};
 }

@@ -56,7 +56,7 @@ struct Pack {
 #include "proxlq/detail/linalg/kernels/kernels.inl"
 
 template <class Scalar>
-inline constexpr KernelTable<Scalar> kTable = table<Scalar>(nullptr);
+inline constexpr KernelTable<Scalar> kTable = table<Scalar>(nullptr, nullptr);
 
 }  // namespace proxlq::detail::portable
 

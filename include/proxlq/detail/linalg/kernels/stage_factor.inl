@@ -15,6 +15,7 @@ PROXLQ_KERNEL_INLINE void weigh(const StageWork<Scalar>& work) {
     for (Index k = 0; k < work.ny; k += P::kWidth)
       keep_as_base(k), P::store(static_cast<Scalar*>(work.spare) + k, typename P::Vec{});
   }
+  if (work.kMayBeThin && work.is_thin) return weigh_thin(*work.thin);
   for (Index row_panel = 0, height = 0; row_panel < work.weighted_row_panels; row_panel += height) {
     height = next_height(work.weighted_row_panels - row_panel, kTileRowPanels<Scalar>);
     pack_transposed(work, row_panel, height);
@@ -66,9 +67,10 @@ PROXLQ_KERNEL_INLINE void factor_states(const StageWork<Scalar>& work, const Ori
 }
 
 template <class Scalar>
-PROXLQ_KERNEL bool factor_stage(const Elimination<Scalar>& stage, Factoring<Scalar>& task) {
+PROXLQ_KERNEL bool factor_work(const StageWork<Scalar>& work) {
+  const Elimination<Scalar>& stage = work.stage;
+  Factoring<Scalar>& task = work.task;
   const EliminationLayout& at = stage.layout;
-  const StageWork<Scalar> work{stage, task};
   Origin<Scalar> S{task.S, work.nx * work.kNumber, 0, work.nx};
   Origin<Scalar> R{task.R, work.nu * work.kNumber, work.top, work.top + work.nu};
   if (at.nc > 0 || work.top % kPanelHeight<Scalar> != 0) {  // then a tile may span two of the caller's blocks
@@ -84,6 +86,29 @@ PROXLQ_KERNEL bool factor_stage(const Elimination<Scalar>& stage, Factoring<Scal
   if (!at.lower_P) mirror<Scalar>({task.P, at.nx, at.nx, at.P_stride}, task.P);
   for (Index col = 0; task.root != nullptr && col < at.nx; col += kBlock) {
     clear_above_diagonal(task.root + col * (at.P_stride + 1), at.P_stride, kBlock);
+  }
+  return true;
+}
+
+template <class Scalar>
+PROXLQ_KERNEL bool factor_stage(const Elimination<Scalar>& stage, Factoring<Scalar>& task) {
+  return factor_work<Scalar>({stage, task, nullptr});
+}
+
+template <class Scalar>
+PROXLQ_KERNEL bool factor_thin_stage(const Elimination<Scalar>& stage, Factoring<Scalar>& task,
+                                     const ThinRows<Scalar>& rows) {
+  StageWork<Scalar> work{stage, task, &rows};
+  const ThinWork<Scalar> thin{rows, work};
+  work.thin = &thin;
+  if (!thin.copy_curvature() || !factor_work(work)) return false;
+
+  // It may have the vector passes of a short stage.
+  const Index stride = stage.layout.stride;
+  for (Index col = 0; col < work.gains; col += kBlock) {
+    Scalar* const corner = stage.columns + work.top + col * (stride + 1);
+    clear_above_diagonal(corner, stride, kBlock);
+    for (int i = 0; i < kBlock; ++i) corner[i * (stride + 1)] = 0;
   }
   return true;
 }

@@ -59,16 +59,33 @@ struct WeighStrip {
   }
 };
 
-/// tile += G V G' - [Lx; Lw] Dw [Lx; Lw]', over the columns of `left` before `left_end`, and those of L before `end`.
+/// tile += G V G' - [Lx; Lw] Dw [Lx; Lw]', over the columns of L before `end`.
+/// The tile's columns are the stage's `rows`, from number `target` on.
 template <class Scalar, class Tile>
-PROXLQ_KERNEL_INLINE void gather(Tile& tile, const StageWork<Scalar>& work, const Scalar* rows, Index left_end,
-                                 Index end) {
+PROXLQ_KERNEL_INLINE void gather(Tile& tile, const StageWork<Scalar>& work, Index row_panel, const Scalar* rows,
+                                 Index target, bool is_weighted, Index end) {
   std::uintptr_t ahead = work.lookahead.address();
-  const Scalar* const right = hidden(moved(rows, work.right));
-  Index column = 0;
+  const Scalar* right = moved(rows, work.right);
+  Index column = 0, left_end = is_weighted ? work.left_end : 0;
+  if (work.kMayBeThin && PROXLQ_RARELY(work.thin != nullptr) && is_weighted &&
+      work.thin->has_entries(target / Tile::kRows, 1)) {
+    // W G + G'Y' is also G'W' + Y G, and Y is zero in a row that T leaves out.
+    left_end += work.thin_part;
+    if (work.thin->has_entries(row_panel, Tile::kHeight / Tile::kParts)) {
+      work.thin->add_entries(tile, row_panel, target);
+    } else {
+      column = work.thin_part, right = moved(rows, -column);
+    }
+  }
+  keep_as_base(right);
   tile.template add_runs<false>(right, column, left_end, ahead);
   if constexpr (kStepsAtOnce > 1) tile.template add_each<false>(right, column, left_end);
-  tile.template add_each<true>(rows, work.controls, smaller(end, work.multipliers));
+  if (work.kMayBeThin &&
+      PROXLQ_RARELY(work.thin != nullptr)) {  // Its products are too short to fetch all of the next stage.
+    tile.template add_each<true>(rows, work.controls, smaller(end, work.multipliers), ahead, ahead);
+  } else {
+    tile.template add_each<true>(rows, work.controls, smaller(end, work.multipliers));
+  }
   tile.template add_each<false>(rows, work.multipliers, end, ahead);
   work.lookahead.reach(ahead);
 }
@@ -116,7 +133,7 @@ struct GainStrip {
       const StageWork<Scalar>& at = *hidden(&work);
       keep_as_base(col), keep_as_base(column), keep_as_base(rows), keep_as_base(block);
       start = tile.load_columns(start, hidden(&origin)->stride, origin.end_row - row, end - col);
-      gather(tile, at, rows, col < weighted_cols ? at.left_end : 0, column);
+      gather(tile, at, row_panel, rows, at.top + col, col < weighted_cols, column);
       if (col >= diagonal && at.top + col < row + Tile::kRows) {
         tile.store_row_panels(column);
         if (!factor_gains(at, rows, col, *block)) return false;
@@ -170,7 +187,7 @@ struct CostStrip {
       const StageWork<Scalar>& at = *hidden(&work);
       keep_as_base(col), keep_as_base(column), keep_as_base(rows), keep_as_base(block), keep_as_base(corner);
       Q = tile.load_columns(Q, at.nx * Index{sizeof(Scalar)}, at.nx - row, end - col);
-      gather(tile, at, rows, at.left_end, at.gains_end);
+      gather(tile, at, row_panel, rows, col, true, at.gains_end);
       Factoring<Scalar>& task = hidden(&work)->task;
       if (col >= row && task.shifts != nullptr) {
         tile.store_row_panels(column);

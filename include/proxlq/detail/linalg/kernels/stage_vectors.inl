@@ -35,9 +35,17 @@ PROXLQ_KERNEL void substitute_gains(Scalar* w, const Scalar* Lw, Index stride, I
   }
 }
 
+/// out += T x or T'x
+template <bool Transposed, class Scalar>
+PROXLQ_KERNEL_INLINE void add_entries(Scalar* out, Span<const ThinEntry<Scalar>> T, const Scalar* x) {
+  for (const ThinEntry<Scalar>* entry = T.data; entry != T.data + T.size; ++entry)
+    out[Transposed ? entry->column : entry->row] += entry->value * x[Transposed ? entry->row : entry->column];
+}
+
 template <class Scalar>
-PROXLQ_KERNEL void reduce(const Elimination<Scalar>& stage, const Scalar* q, const Scalar* r, const Scalar* h,
-                          const Scalar* f, const Scalar* v, Scalar* p, Scalar* k) {
+PROXLQ_KERNEL void reduce_rows(const Elimination<Scalar>& stage, const SparseRows<Scalar>& rows, const Scalar* q,
+                               const Scalar* r, const Scalar* h, const Scalar* f, const Scalar* v, Scalar* p,
+                               Scalar* k) {
   const EliminationLayout& at = stage.layout;
   const Index size = at.nu + at.nc;
   if (stage.V != nullptr) multiply_curvature(stage, stage.scratch, v, f), v = stage.scratch;
@@ -45,19 +53,23 @@ PROXLQ_KERNEL void reduce(const Elimination<Scalar>& stage, const Scalar* q, con
   // k = -Lw^-1 [r + B'(V f + v); h]
   const Index padded = whole_blocks(size);
   if (size > 0) std::fill_n(k + padded - kBlock, kBlock, Scalar(0));
-  multiply_transposed<Scalar>({k, at.nu}, r, {stage.B, at.ny, at.nu, at.ny}, v);
+  const Index dense = rows.end - rows.first;
+  multiply_transposed<Scalar>({k, at.nu}, r, {stage.B + rows.first, dense, at.nu, at.ny}, v + rows.first);
+  add_entries<true>(k, rows.in_B, v);
   for (Index i = 0; i < at.nu; ++i) k[i] = -k[i];
   for (Index i = 0; i < at.nc; ++i) k[at.nu + i] = -h[i];
   substitute_gains<false>(k, stage.columns + at.top, at.stride, padded);
-  multiply_transposed<Scalar>({p, at.nx}, q, {stage.A, at.ny, at.nx, at.ny}, v);
+  multiply_transposed<Scalar>({p, at.nx}, q, {stage.A + rows.first, dense, at.nx, at.ny}, v + rows.first);
+  add_entries<true>(p, rows.in_A, v);
 
   // p = q + A'(V f + v) + Lx k
   multiply<Scalar>({p, at.nx}, p, {stage.columns, at.nx, size, at.stride}, k);
 }
 
 template <class Scalar>
-PROXLQ_KERNEL bool expand(const Elimination<Scalar>& stage, const Scalar* f, const Scalar* v, const Scalar* k,
-                          const Scalar* x, Scalar* u, Scalar* multiplier, Scalar* y, Scalar* gradient) {
+PROXLQ_KERNEL bool expand_rows(const Elimination<Scalar>& stage, const SparseRows<Scalar>& rows, const Scalar* f,
+                               const Scalar* v, const Scalar* k, const Scalar* x, Scalar* u, Scalar* multiplier,
+                               Scalar* y, Scalar* gradient) {
   const EliminationLayout& at = stage.layout;
   const Span<Scalar> w{stage.scratch, at.nu + at.nc};
 
@@ -66,12 +78,27 @@ PROXLQ_KERNEL bool expand(const Elimination<Scalar>& stage, const Scalar* f, con
   multiply_transposed<Scalar>({w.data, padded}, nullptr, {stage.columns, at.nx, padded, at.stride}, x);
   for (Index i = 0; i < w.size; ++i) w[i] = stage.inverse_diagonal[i] * k[i] - w[i];
   substitute_gains<true>(w.data, stage.columns + at.top, at.stride, padded);
-  multiply<Scalar>({y, at.ny}, f, {stage.A, at.ny, at.nx, at.ny}, x);
-  multiply<Scalar>({y, at.ny}, y, {stage.B, at.ny, at.nu, at.ny}, w.data);
+  const Span<Scalar> dense{y + rows.first, rows.end - rows.first};
+  if (dense.size < at.ny) std::copy_n(f, at.ny, y);
+  multiply<Scalar>(dense, f + rows.first, {stage.A + rows.first, dense.size, at.nx, at.ny}, x);
+  multiply<Scalar>(dense, dense.data, {stage.B + rows.first, dense.size, at.nu, at.ny}, w.data);
+  add_entries<false>(y, rows.in_A, x), add_entries<false>(y, rows.in_B, w.data);
   Scalar probe = 0;
   for (Index i = 0; i < at.nu; ++i) probe += std::abs(u[i] = w[i]);
   for (Index i = 0; i < at.nc; ++i) probe += std::abs(multiplier[i] = w[at.nu + i]);
   if (stage.V == nullptr) return is_finite(probe);
   multiply_curvature(stage, gradient, v, y);
   return is_finite(probe + magnitude<Scalar>({gradient, at.ny}));
+}
+
+template <class Scalar>
+PROXLQ_KERNEL void reduce(const Elimination<Scalar>& stage, const Scalar* q, const Scalar* r, const Scalar* h,
+                          const Scalar* f, const Scalar* v, Scalar* p, Scalar* k) {
+  reduce_rows<Scalar>(stage, {0, stage.layout.ny, {}, {}}, q, r, h, f, v, p, k);
+}
+
+template <class Scalar>
+PROXLQ_KERNEL bool expand(const Elimination<Scalar>& stage, const Scalar* f, const Scalar* v, const Scalar* k,
+                          const Scalar* x, Scalar* u, Scalar* multiplier, Scalar* y, Scalar* gradient) {
+  return expand_rows<Scalar>(stage, {0, stage.layout.ny, {}, {}}, f, v, k, x, u, multiplier, y, gradient);
 }

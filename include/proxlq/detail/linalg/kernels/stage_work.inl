@@ -8,31 +8,40 @@ struct Origin {
   Index first_row, end_row;
 };
 
+template <class Scalar>
+struct ThinWork;
+
 /// A stage, and its scratch: row panels of the rows (x, u, multiplier), whose columns hold one factor after the other.
 ///
 ///   | left | [Lx; Lw] |Dw|^(1/2) | the root of P | G |        with left right' = G V G', where right is left or G
+///
+/// With thin rows, W, G' and Y of thin_rows.hpp take the place of `left`, and there is no last part.
 template <class Scalar>
 struct StageWork {
   static constexpr Index kStep = kColumnBytes<Scalar>;
   static constexpr Index kNumber = sizeof(Scalar);
+  static constexpr bool kMayBeThin = Pack<Scalar>::kWidth > 1;
 
   const Elimination<Scalar>& stage;
   Factoring<Scalar>& task;
+  const ThinRows<Scalar>* const thin_rows;
   Lookahead& lookahead = *task.lookahead;
   const Index nx = stage.layout.nx, nu = stage.layout.nu, ny = stage.layout.ny;
   const Index gains = nu + stage.layout.nc, top = stage.layout.top;
 
   /// Where those columns begin and end, in bytes.
-  const Index left_end = ny * kStep;
-  const Index controls = row_panels_of<Scalar>(ny) * kPanelHeight<Scalar> * kStep;
+  const bool is_thin = kMayBeThin && thin_rows != nullptr;
+  const Index left_end = (is_thin ? thin_rows->dense : ny) * kStep;
+  const Index thin_part = is_thin ? whole_blocks(thin_rows->dense) * kStep : 0;
+  const Index controls = is_thin ? 3 * thin_part : row_panels_of<Scalar>(ny) * kPanelHeight<Scalar> * kStep;
   const Index multipliers = controls + nu * kStep;
   const Index gains_end = controls + gains * kStep;
   const Index root = controls + whole_blocks(gains) * kStep;
   const Index root_end = root + top * kStep;
-  const Index G = task.form == CurvatureForm::lower_root ? 0 : root_end;
-  const Index right = task.form == CurvatureForm::whole ? root_end : 0;
+  const Index G = is_thin ? thin_part : task.form == CurvatureForm::lower_root ? 0 : root_end;
+  const Index right = task.form == CurvatureForm::whole ? G : 0;
 
-  const PanelMajor<Scalar> row_panels{stage.scratch, root_end + controls};
+  const PanelMajor<Scalar> row_panels{stage.scratch, root_end + (is_thin ? 0 : controls)};
   const Index weighted_row_panels = row_panels_of<Scalar>(top + nu);  ///< Those that hold a row of G.
 
   /// In bytes.
@@ -43,6 +52,8 @@ struct StageWork {
   /// on.
   void* const spare = moved(stage.scratch, row_panels_of<Scalar>(top + gains) * row_panels.stride);
 
+  const ThinWork<Scalar>* thin = nullptr;
+
   PROXLQ_KERNEL_INLINE BlockSolve<Scalar>* solve_at(Index column) const {
     return static_cast<BlockSolve<Scalar>*>(spare) + static_cast<std::size_t>(column - controls) / (kBlock * kStep);
   }
@@ -51,6 +62,15 @@ struct StageWork {
   PROXLQ_KERNEL_INLINE const Scalar* row_of_G(Index i) const {
     if (i < nx) return stage.A + i * ny;
     return i >= top && i < top + nu ? stage.B + (i - top) * ny : static_cast<const Scalar*>(spare);
+  }
+
+  /// The same for a vector's worth of rows.
+  template <std::size_t Count>
+  PROXLQ_KERNEL_INLINE void find_rows_of_G(Index row, const Scalar* (&from)[Count]) const {
+    from[0] = row_of_G(row);
+    const bool in_one_piece = row + Index{Count} <= (row < top ? nx : top + nu);
+    PROXLQ_UNROLL
+    for (int i = 1; i < int{Count}; ++i) from[i] = hidden(in_one_piece ? from[i - 1] + ny : row_of_G(row + i));
   }
 };
 
@@ -63,10 +83,8 @@ PROXLQ_KERNEL void pack_transposed(const StageWork<Scalar>& work, Index row_pane
   const Index whole = ny & -kWidth;
   for (Index row = row_panel * kPanelHeight<Scalar>; row != (row_panel + count) * kPanelHeight<Scalar>; row += kWidth) {
     const StageWork<Scalar>& at = *hidden(&work);
-    const Scalar* from[kWidth] = {at.row_of_G(row)};
-    const bool in_one_piece = row + kWidth <= (row < at.top ? at.nx : at.top + at.nu);
-    PROXLQ_UNROLL
-    for (int i = 1; i < kWidth; ++i) from[i] = hidden(in_one_piece ? from[i - 1] + ny : at.row_of_G(row + i));
+    const Scalar* from[kWidth];
+    at.find_rows_of_G(row, from);
     Scalar* to = moved(at.row_panels.row(row), at.G);
     typename P::Vec block[kWidth];
     const auto store = [&]() PROXLQ_TARGET PROXLQ_INLINE_LAMBDA {
