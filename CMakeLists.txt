@@ -15,6 +15,7 @@ option(PROXLQ_BUILD_TESTS "Build the tests (needs Catch2)" ${PROJECT_IS_TOP_LEVE
 option(PROXLQ_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
 option(PROXLQ_BUILD_BENCHMARKS "Build the benchmarks (needs Google Benchmark)" ${PROJECT_IS_TOP_LEVEL})
 option(PROXLQ_BUILD_ROBOTS "Build the robot examples (needs examples/robots/setup.sh to have run)" OFF)
+set(PROXLQ_HPIPM_PREFIX "" CACHE PATH "Build libproxlq_hpipm, which stands in for the HPIPM in this folder")
 option(PROXLQ_INSTALL "Generate the install rules" ${PROJECT_IS_TOP_LEVEL})
 option(PROXLQ_USE_OPENMP "Link OpenMP where the compiler has it" ON)
 
@@ -32,6 +33,7 @@ target_include_directories(proxlq INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_D
 target_link_libraries(proxlq INTERFACE "$<BUILD_INTERFACE:${proxlq_DEPENDENCIES}>")
 
 include(cmake/compiled.cmake)
+include(cmake/hpipm.cmake)
 
 if(PROXLQ_INSTALL)
   include(cmake/install.cmake)
@@ -49,4 +51,10 @@ if(PROXLQ_BUILD_EXAMPLES)
 endif()
 if(PROXLQ_BUILD_BENCHMARKS AND EXISTS ${PROJECT_SOURCE_DIR}/bench/CMakeLists.txt)
   add_subdirectory(bench)
+endif()
+if(PROXLQ_HPIPM_PREFIX)
+  proxlq_add_hpipm_library(proxlq_hpipm ${PROXLQ_HPIPM_PREFIX})
+  if(TARGET proxlq_warnings)
+    target_link_libraries(proxlq_hpipm PRIVATE proxlq_warnings)
+  endif()
 endif()

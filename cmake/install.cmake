@@ -8,9 +8,9 @@ write_basic_package_version_file(proxlqConfigVersion.cmake COMPATIBILITY AnyNewe
 install(DIRECTORY include/proxlq DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(TARGETS proxlq EXPORT proxlqTargets)
 install(EXPORT proxlqTargets NAMESPACE proxlq:: DESTINATION ${package_dir})
-install(FILES cmake/proxlqConfig.cmake cmake/dependencies.cmake cmake/compiled.cmake
+install(FILES cmake/proxlqConfig.cmake cmake/dependencies.cmake cmake/compiled.cmake cmake/hpipm.cmake
               ${PROJECT_BINARY_DIR}/proxlqConfigVersion.cmake DESTINATION ${package_dir})
-install(DIRECTORY cmake/compiled DESTINATION ${package_dir})
+install(DIRECTORY cmake/compiled cmake/hpipm DESTINATION ${package_dir})
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/proxlq)
 
 if(PROJECT_IS_TOP_LEVEL)

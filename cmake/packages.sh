@@ -9,6 +9,7 @@ package_names() {
     OpenMP) echo "libomp-dev libomp" ;;
     Catch2) echo "catch2 catch2" ;;
     benchmark) echo "libbenchmark-dev google-benchmark" ;;
+    nlohmann_json) echo "nlohmann-json3-dev nlohmann-json" ;;
     venv) echo "python3-venv python" ;;
     Python.h) echo "python3-dev python" ;;
     ipopt) echo "coinor-libipopt-dev ipopt" ;;
@@ -34,7 +35,7 @@ has_cmake_package() {
 is_present() {
   case $1 in
     compiler) has_command "${CXX:-c++}" || has_command g++ || has_command clang++ ;;
-    Eigen3 | OpenMP | Catch2 | benchmark) has_cmake_package "$1" ;;
+    Eigen3 | OpenMP | Catch2 | benchmark | nlohmann_json) has_cmake_package "$1" ;;
     venv) python3 -c 'import ensurepip, venv' >/dev/null 2>&1 ;;
     Python.h) [[ -f $(python3 -c 'import sysconfig; print(sysconfig.get_path("include"))' 2>/dev/null)/Python.h ]] ;;
     ipopt) pkg-config --exists ipopt 2>/dev/null ;;

@@ -54,20 +54,34 @@ run_program() {
   "$build/bin/$target" "$@"
 }
 
+# install_wheels EXAMPLE: its requirements.txt, into the build folder.
+install_wheels() { bash "$root/cmake/wheels.sh" "$root/examples/$1/requirements.txt" "$build/$1-packages"; }
+
 run_example() {
-  if [[ $1 == solo12 || $1 == talos* ]]; then
-    prepare venv
-    bash "$root/examples/robots/setup.sh" "$build"
-    configure -DPROXLQ_BUILD_ROBOTS=ON
-  else
-    prepare
-    configure
-  fi
+  case $1 in
+    solo12 | talos*)
+      prepare venv
+      bash "$root/examples/robots/setup.sh" "$build"
+      configure -DPROXLQ_BUILD_ROBOTS=ON
+      ;;
+    aligator) prepare venv; install_wheels aligator; configure ;;
+    replay) prepare nlohmann_json; configure ;;
+    casadi_hpipm) run_casadi_hpipm; return ;;
+    *) prepare; configure ;;
+  esac
   run_program examples "$@"
 }
 
+run_casadi_hpipm() {
+  prepare venv nlohmann_json
+  install_wheels casadi_hpipm
+  configure -DPROXLQ_HPIPM_PREFIX="$build/casadi_hpipm-packages/casadi"
+  cmake --build "$build" --parallel "$jobs" --target proxlq_hpipm
+  PYTHONPATH=$build/casadi_hpipm-packages python3 "$root/examples/casadi_hpipm/loop.py" "$build/libproxlq_hpipm.so"
+}
+
 run_tests() {
-  prepare Catch2
+  prepare Catch2 nlohmann_json
   configure -DPROXLQ_BUILD_TESTS=ON
   cmake --build "$build" --parallel "$jobs"
   ctest --test-dir "$build" --output-on-failure --no-tests=error "$@"

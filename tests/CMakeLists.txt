@@ -53,6 +53,14 @@ target_include_directories(test_nonlinear PRIVATE ${PROJECT_SOURCE_DIR}/examples
 target_sources(test_solver PRIVATE support/long_double.cpp)
 set_source_files_properties(support/long_double.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
+find_package(nlohmann_json 3.9 CONFIG QUIET)
+if(nlohmann_json_FOUND)
+  proxlq_add_test(test_files interop)
+  target_link_libraries(test_files PRIVATE proxlq_reference proxlq_compiled_qp_double nlohmann_json::nlohmann_json)
+  target_compile_definitions(test_files PRIVATE PROXLQ_SAMPLES="${CMAKE_CURRENT_SOURCE_DIR}/interop/samples")
+  target_compile_options(test_files PRIVATE $<$<CXX_COMPILER_ID:GNU,Clang>:-O0>)
+endif()
+
 # Here the time goes into the solvers and the references, which are compiled apart. Optimising only slows the build.
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   foreach(name test_solver test_parametric test_qp)

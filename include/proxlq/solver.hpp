@@ -51,6 +51,10 @@ class Solver {
   /// later rows can be met from some states only, it is the true gain for those.
   MatrixView<Scalar> feedback(const Problem<Scalar>& problem, Index t);
 
+  /// Z_t of the whole horizon, in multiplier_t = z_t + Z_t x_t, for 0 <= t <= N. Valid until the next factorization.
+  /// Where a row cannot be met by its own stage, the rows need a mu.
+  MatrixView<Scalar> multiplier_feedback(const Problem<Scalar>& problem, Index t);
+
   /// P_t of the whole horizon's cost-to-go 1/2 x'P_t x + p_t'x, for 0 <= t <= N. Valid until the next factorization.
   MatrixView<Scalar> cost_to_go(const Problem<Scalar>& problem, Index t);
 
@@ -136,6 +140,12 @@ template <class Scalar>
 MatrixView<Scalar> Solver<Scalar>::feedback(const Problem<Scalar>& problem, Index t) {
   const detail::View<Scalar> Kt = engine_.gain("feedback", problem, t);
   return {Kt.data, engine_.shape()[t].nu, Kt.rows, {1, Kt.stride}};
+}
+
+template <class Scalar>
+MatrixView<Scalar> Solver<Scalar>::multiplier_feedback(const Problem<Scalar>& problem, Index t) {
+  const detail::View<Scalar> Zt = engine_.multiplier_gain(problem, t);
+  return {Zt.data, Zt.cols, Zt.rows, {1, Zt.stride}};
 }
 
 template <class Scalar>

@@ -52,6 +52,13 @@ inline std::vector<Piece> to_pieces(const PiecesArgument& argument) {
   return pieces;
 }
 
+/// One block at every stage, each as a matrix.
+inline nb::list blocks_of(QpProblem& problem, BlockSlot slot) {
+  nb::list arrays;
+  for (Index t = 0; t <= problem.horizon(); ++t) arrays.append(to_numpy(block_of(problem, slot, t)));
+  return arrays;
+}
+
 inline Settings to_settings(const SettingsArgument& argument) {
   return std::apply([](auto... values) { return Settings{values...}; }, argument);
 }

@@ -191,6 +191,15 @@ class NonlinearSolver {
     return to_numpy(K.leftCols(K.cols() - problem_.parameters));
   }
 
+  /// For each slot, the blocks of all stages.
+  nb::list subproblem() {
+    const Use use(busy_);
+    QpProblem step = solver_->subproblem();
+    nb::list slots;
+    for (std::size_t slot = 0; slot < kSlotNames.size(); ++slot) slots.append(blocks_of(step, to_slot(slot)));
+    return slots;
+  }
+
  private:
   /// The parameters are chosen at stage 0, so their bounds lie there alone.
   void bound_parameters(bool bound) {
@@ -253,6 +262,7 @@ void bind_nonlinear(nb::module_& module) {
       .def("prepare", &NonlinearSolver::prepare)
       .def("limit", &NonlinearSolver::limit)
       .def("shift", &NonlinearSolver::shift)
+      .def("subproblem", &NonlinearSolver::subproblem)
       .def("feedback", &NonlinearSolver::feedback);
 }
 

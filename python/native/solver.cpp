@@ -92,13 +92,9 @@ class LoopSolver {
     return arrays;
   }
 
-  /// One block at every stage, each as a matrix.
   nb::list blocks(std::size_t slot) {
     const Use use = enter();
-    nb::list arrays;
-    QpProblem& problem = session().problem();
-    for (Index t = 0; t <= problem.horizon(); ++t) arrays.append(to_numpy(block_of(problem, to_slot(slot), t)));
-    return arrays;
+    return blocks_of(session().problem(), to_slot(slot));
   }
 
  private:

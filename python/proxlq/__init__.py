@@ -10,12 +10,24 @@
 
 from . import _native
 from ._batch import BatchSolution, solve_batch
+from ._file import load, save
 from ._outcome import SolveError
 from ._problem import Problem
 from ._solution import Solution
 from ._solver import Solver, solve
 
-__all__ = ["BatchSolution", "Problem", "Solution", "SolveError", "Solver", "instruction_set", "solve", "solve_batch"]
+__all__ = [
+    "BatchSolution",
+    "Problem",
+    "Solution",
+    "SolveError",
+    "Solver",
+    "instruction_set",
+    "load",
+    "save",
+    "solve",
+    "solve_batch",
+]
 __version__: str = _native.VERSION
 
 # Pickles name these classes, so they must not depend on the private modules' names.

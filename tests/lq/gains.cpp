@@ -33,6 +33,22 @@ Real error_of_gains(Fixture<double>& run, Index t, const Gains& truth) {
 
 }  // namespace
 
+TEST_CASE("the multipliers' gains are their slopes in the state") {
+  const int legs = GENERATE(1, 3);
+  const double mu = GENERATE(0.0, 1e-8, 0.1);
+  const auto factorization = GENERATE(Factorization::block_sparse, Factorization::dense);
+  Fixture<double> run(healthy_problem(), with_legs(legs, 1, factorization));
+  REQUIRE(run.sweep({0, mu}));
+  const Solution<double> before = run.solution;
+  run.problem.g0[1] += 1;
+  REQUIRE(run.sweep({0, mu}));
+  for (Index t = 0; t < run.problem.horizon(); ++t) {
+    CAPTURE(legs, mu, t);
+    const Vector<double> change = run.solver.multiplier_feedback(run.problem, t) * (run.solution.x[t] - before.x[t]);
+    CHECK((before.multiplier[t] + change - run.solution.multiplier[t]).norm() < 1e-9);
+  }
+}
+
 TEST_CASE("the gains of a transfer are the true ones", "[property][transfers]") {
   const long first = from_environment("PROXLQ_PROPERTY_FIRST", 0);
   const long count = from_environment("PROXLQ_PROPERTY_COUNT", 2000) / 10;

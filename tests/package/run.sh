@@ -3,7 +3,7 @@
 # usage: tests/package/run.sh [ROUTE...]
 set -euo pipefail
 
-routes=(install tgz deb fetch subdirectory include readme settings)
+routes=(install tgz deb fetch subdirectory include readme settings adapters)
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -96,7 +96,7 @@ route_subdirectory() {
 # A bare -I and no OpenMP. Two units see every header, so a definition that is not inline fails to link; and the solver
 # is compiled only in the second.
 route_include() {
-  (cd "$root/include" && find proxlq -name '*.hpp' | sort | sed 's/.*/#include <&>/') >all.hpp
+  (cd "$root/include" && find proxlq -name '*.hpp' ! -name aligator.hpp | sort | sed 's/.*/#include <&>/') >all.hpp
   "$compiler" -std=c++17 -Wall -Wextra -Werror -DPROXLQ_EXTERN_TEMPLATES -I"$root/include" "${eigen[@]/#-I/-isystem}" \
     -include all.hpp "$root/tests/package/consumer.cpp" "$root/cmake/compiled/solver_double.cpp" -o consumer
   ./consumer
@@ -107,6 +107,20 @@ route_settings() {
   "$compiler" -std=gnu++17 -fopenmp -Wall -Wextra -Werror -I"$root/include" "${eigen[@]/#-I/-isystem}" \
     "$root/tests/package/settings.cpp" -o settings
   ./settings
+}
+
+# PROXLQ_PACKAGES may name a folder that keeps the peers' wheels.
+route_adapters() {
+  local packages=${PROXLQ_PACKAGES:-$PWD} peer
+  for peer in aligator casadi_hpipm; do
+    bash "$root/cmake/wheels.sh" "$root/examples/$peer/requirements.txt" "$packages/$peer-packages"
+  done
+  configure_library
+  cmake --install library --prefix "$PWD/installed"
+  cmake -S "$root/tests/package/adapters" -B build -G Ninja -DCMAKE_CXX_FLAGS="$quick" -DPACKAGES="$packages" \
+    -DCMAKE_PREFIX_PATH="$PWD/installed"
+  cmake --build build
+  build/adapters | grep .
 }
 
 route_readme() {

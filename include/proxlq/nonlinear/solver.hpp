@@ -60,6 +60,10 @@ class Solver {
   /// Valid until the next call to this solver. Throws std::logic_error if that solve left none, or after a shift.
   MatrixView<Scalar> feedback(Index t = 0);
 
+  /// A copy of the QP of a step from the last point that the last solve differentiated, in the changes of x and u. It
+  /// serves to look into a failure. Throws std::logic_error unless a solve came just before.
+  qp::Problem<Scalar> subproblem();
+
   const Options& options() const { return options_; }
   void set_options(Options options);
 
@@ -151,6 +155,18 @@ MatrixView<Scalar> Solver<Scalar>::feedback(Index t) {
   if (system_.state != State::factored) throw std::logic_error("proxlq: feedback needs a usable solve just before it");
   const detail::View<Scalar> Kt = horizon_->kkt().gain(horizon_->subproblem().lq, t);
   return {Kt.data, horizon_->at(t).nu, Kt.rows, {1, Kt.stride}};
+}
+
+template <class Scalar>
+qp::Problem<Scalar> Solver<Scalar>::subproblem() {
+  if (!system_.has_derivatives)
+    throw std::logic_error("proxlq: subproblem needs a solve just before it, which got as far as the derivatives");
+  if (system_.state != State::of_qp) {
+    system_.lose_factors();
+    detail::nlp::Context<Scalar> context(*horizon_, system_.parameters, options_);
+    detail::nlp::StepQp<Scalar>(context).write(context.wants_curvature());
+  }
+  return horizon_->subproblem().lq;
 }
 
 template <class Scalar>

@@ -16,7 +16,9 @@ from .._blocks import Block
 from .._options import Options, Turns, solver_settings, take_options
 from .._outcome import RAISE_THE_LIMIT, Outcome, Report, plain_error
 from .._plan import Series, start_from
+from .._problem import Problem as LinearProblem
 from .._sizes import stacked
+from .._snapshot import from_stages
 from .._warnings import warn
 from ._compiler import CompilerError, find_compiler
 from ._limits import Change, StageLimits, check_names, read_changes
@@ -166,6 +168,11 @@ class Solver:
             if stage is None:
                 return stacked([self._native.feedback(t) for t in range(self._sizes.horizon)])
             return self._native.feedback(self._sizes.stage(stage))
+
+    def subproblem(self) -> LinearProblem:
+        """The QP of a step from the point that the last solve reached, in the changes of x and u, for `proxlq.save`."""
+        with self._turns.lock:
+            return from_stages(dict(zip(_native.SLOTS, self._native.subproblem(), strict=True)))
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a Solver cannot be pickled or copied; its problem and its solutions can")

@@ -176,6 +176,10 @@ class KktSolver {
   View<Scalar> cost_to_go(const Blocks& blocks, Index t) {
     return gains_.cost_to_go({system(blocks), factors_, team_, workspaces_.data()}, t);
   }
+  template <class Find>
+  View<Scalar> multiplier_gain(const Blocks& blocks, Index t, const Find& find) {
+    return gains_.multiplier_gain({system(blocks), factors_, team_, workspaces_.data()}, t, find);
+  }
   bool gain_reads_blocks(Index t) const { return gains_.needs_problem(factors_.legs, t); }
   bool has_exact_gains() const { return gains_.is_exact(); }
   template <class AddRows>

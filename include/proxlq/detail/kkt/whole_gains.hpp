@@ -29,6 +29,7 @@ class WholeGains {
   /// Which gains it holds: of stage 0, of the later stages of the legs, or the exact ones of all.
   struct Found {
     bool first = false, rest = false, exact = false;
+    bool rest_has_only_controls = false;
   };
 
   void arrange(const KernelTable<Scalar>& kernels, const KktShape& shape, Index legs, int team) {
@@ -95,6 +96,21 @@ class WholeGains {
     const View<Scalar> out = stored_gain(t, from.system.shape[t].nx, whole.gains());
     whole.find_gain(from.algebra(), out);
     return out;
+  }
+
+  /// Z_t', behind K_t'. Where the factors do not have it, find(Z_t', K_t') is called.
+  template <class Find>
+  PROXLQ_NOINLINE View<Scalar> multiplier_gain(const Source& from, Index t, const Find& find) {
+    const StageShape& at = from.system.shape[t];
+    const View<Scalar> Zt = stored_gain(t, at.nx, at.nu + at.nc).segment(at.nu, at.nc);
+    if (from.system.mu.proximal_level > 0) return find(Zt, gain(from, t)), Zt;
+    const StageFactors<Scalar> whole = factors(from, t);
+    const Legs<Scalar>& legs = from.factors.legs;
+    if (found_.rest_has_only_controls && t > 0 && t < legs.begin(legs.count() - 1)) return find(Zt, gain(from, t)), Zt;
+    const View<Scalar> both = from.workspaces[0].panel(ScratchVector::wide, at.nx, whole.gains());
+    whole.find_gain(from.algebra(), both);
+    from.algebra().copy(Zt, both.segment(at.nu, at.nc));
+    return Zt;
   }
 
  private:
@@ -175,6 +191,7 @@ class WholeGains {
 
   /// A stage whose rows the legs could meet may be too near a singular one under the true cost-to-go.
   PROXLQ_COLD void recurse_with_rows(const System<Scalar>& system, Workspace<Scalar>& work) {
+    found_.rest_has_only_controls = true;
     ConstrainedRecursion<Scalar> recursion(system, {system.kernels, work.lookahead()},
                                            estimate_scaling(system, work, scales_), constrained_);
     for (Index t = system.shape.horizon(); t > 0; --t) {

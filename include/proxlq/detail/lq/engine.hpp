@@ -106,6 +106,31 @@ class Engine {
     return kkt_.gain(problem, t).segment(0, shape()[t].nu);
   }
 
+  /// Z_t'. Factors under a proximal level have another problem's, and it then follows from C x + D u = mu multiplier.
+  View<Scalar> multiplier_gain(const Problem<Scalar>& problem, Index t) {
+    prepare_gains("multiplier_feedback", problem, t, problem.horizon());
+    if (has_rough_factors_) check_factors("multiplier_feedback", problem, nullptr);
+    return kkt_.multiplier_gain(problem, t, [&](View<Scalar> Zt, View<const Scalar> Kt) {
+      const Stage<Scalar>& stage = problem.stages[static_cast<std::size_t>(t)];
+      Penalties<Scalar> asked = kkt_.system(problem).mu;
+      asked.proximal_level = 0;
+      for (Index i = 0; i < Zt.cols; ++i) {
+        const Scalar mu = asked.row(shape()[t], i);
+        if (mu == 0) {
+          misuse(
+              "multiplier_feedback: stage %td, row %td needs a mu above 0, since not every row can be met by its own "
+              "stage",
+              t, i);
+        }
+        for (Index j = 0; j < Zt.rows; ++j) {
+          Scalar sum = stage.C(i, j);
+          for (Index k = 0; k < stage.D.cols(); ++k) sum += stage.D(i, k) * Kt(j, k);
+          Zt(j, i) = sum / guarded(mu);
+        }
+      }
+    });
+  }
+
   /// Throws unless the last factorization succeeded, on a problem of these sizes.
   PROXLQ_NOINLINE void check_factors(const char* call, const Problem<Scalar>& problem,
                                      const Solution<Scalar>* solution) const {

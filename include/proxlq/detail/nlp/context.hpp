@@ -44,7 +44,7 @@ struct Context {
   MaybeHalt differentiate() {
     const Index stage = iterate.differentiate();
     clock.lap(result.time.derivatives);
-    linearized = stage < 0;
+    linearized = stage < 0, has_differentiated = true;
     return not_finite(NotFinite::derivative, stage);
   }
 
@@ -103,7 +103,7 @@ struct Context {
   double step_started = 0;
   Index contradiction = -1;       // A stage whose constraints the last step could not meet.
   bool keeps_violations = false;  // The last step could not remove those within the tolerance.
-  bool has_scaling = false;
+  bool has_scaling = false, has_differentiated = false;
   bool linearized = false;  // The nodes hold derivatives.
   bool progressed = true;   // The last step gained more than rounding.
 };

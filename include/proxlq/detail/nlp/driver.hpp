@@ -36,6 +36,7 @@ class Driver {
     try {
       const MaybeHalt ending = before.is_prepared ? feed_back(before, trajectory, monitor) : MaybeHalt();
       last = monitor.finish(ending ? *ending : run(trajectory, monitor));
+      last.has_derivatives = context_.has_differentiated || ending.has_value();
     } catch (...) {
       if (context_.result.iterations > 0) monitor.publish_iterate();
       throw;

@@ -16,6 +16,7 @@ struct LastSystem {
   Scalar cost_scale = 0;  // 0 if it needed no scales.
   bool is_prepared = false;
   Index parameters = 0;
+  bool has_derivatives = false;  // Even if they are not finite.
 
   /// The solvers have been built anew.
   void lose_factors() { state = smaller(state, GainState::linearized), is_prepared = false; }

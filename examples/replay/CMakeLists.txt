@@ -1,0 +1,8 @@
+find_package(nlohmann_json 3.9 CONFIG QUIET)
+if(nlohmann_json_FOUND)
+  proxlq_add_program(replay replay.cpp)
+  target_link_libraries(replay PRIVATE proxlq_compiled_qp_double nlohmann_json::nlohmann_json)
+  if(register_examples)
+    add_test(NAME example_replay COMMAND replay ${PROJECT_SOURCE_DIR}/tests/interop/samples/version_1.json)
+  endif()
+endif()

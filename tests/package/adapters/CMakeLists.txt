@@ -1,0 +1,23 @@
+# The tests of the adapters, as a user's project on an installed copy. PACKAGES holds the wheels of both peers.
+cmake_minimum_required(VERSION 3.21)
+project(adapters LANGUAGES CXX)
+
+find_package(proxlq REQUIRED)
+find_package(Catch2 REQUIRED)
+find_package(Threads REQUIRED)
+set(tests ${CMAKE_CURRENT_SOURCE_DIR}/../..)
+include(${tests}/../examples/aligator/package.cmake)
+add_aligator_package(${PACKAGES}/aligator-packages)
+proxlq_add_hpipm_library(proxlq_hpipm ${PACKAGES}/casadi_hpipm-packages/casadi)
+
+add_executable(adapters aligator.cpp hpipm.cpp ${tests}/support/allocations.cpp)
+target_include_directories(adapters PRIVATE ${tests})
+target_compile_options(adapters PRIVATE -Wall -Wextra -Werror)
+target_link_libraries(adapters PRIVATE proxlq_hpipm aligator_package proxlq_compiled_double Threads::Threads ${CMAKE_DL_LIBS})
+if(Catch2_VERSION VERSION_GREATER_EQUAL 3)
+  target_compile_definitions(adapters PRIVATE PROXLQ_CATCH2_V3)
+  target_link_libraries(adapters PRIVATE Catch2::Catch2WithMain)
+else()
+  target_sources(adapters PRIVATE ${tests}/support/catch_main.cpp)
+  target_link_libraries(adapters PRIVATE Catch2::Catch2)
+endif()
