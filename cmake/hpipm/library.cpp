@@ -13,6 +13,7 @@
 #pragma GCC visibility pop
 
 #include "pool.hpp"
+#include "warm_start.hpp"
 
 namespace proxlq::detail::hpipm {
 namespace {
@@ -112,6 +113,7 @@ const char* solve(d_ocp_qp& qp, d_ocp_qp_sol& sol, const d_ocp_qp_ipm_arg& arg, 
     slot->solver.emplace(slot->problem, options);
   }
   options.fixed_matrices = std::exchange(slot->fingerprint, fingerprint) == fingerprint;
+  follow_horizon(slot->problem, slot->plan);
   const auto run = [&] { return slot->solver->set_options(options), slot->solver->solve(slot->problem, slot->plan); };
   const auto answer = [&] { return write(qp, slot->problem, slot->plan, sol), is_accurate(qp, sol, arg, workspace); };
   const qp::Result result = run();
