@@ -67,6 +67,12 @@ run_example() {
     aligator) prepare venv; install_wheels aligator; configure ;;
     replay) prepare nlohmann_json; configure ;;
     casadi_hpipm) run_casadi_hpipm; return ;;
+    export)
+      require cmake ninja
+      require Eigen3
+      prepare_python nonlinear
+      exec "$python" "$root/examples/export/design.py"
+      ;;
     *) prepare; configure ;;
   esac
   run_program examples "$@"

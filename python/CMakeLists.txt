@@ -18,6 +18,11 @@ string(REPLACE -O3 -O2 CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 add_compile_definitions(EIGEN_DONT_PARALLELIZE)
+
+# The wheel holds an installed copy of the library, which an export takes along.
+set(PROXLQ_INSTALL ON)
+set(CMAKE_INSTALL_INCLUDEDIR proxlq/include)
+set(CMAKE_INSTALL_DATADIR proxlq/share)
 add_subdirectory(.. proxlq)
 
 file(GLOB sources CONFIGURE_DEPENDS native/*.cpp)

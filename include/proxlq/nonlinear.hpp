@@ -3,6 +3,7 @@
 
 #include "proxlq/nonlinear/autodiff.hpp"
 #include "proxlq/nonlinear/derivative_check.hpp"
+#include "proxlq/nonlinear/extensions.hpp"
 #include "proxlq/nonlinear/finite_differences.hpp"
 #include "proxlq/nonlinear/integrators.hpp"
 #include "proxlq/nonlinear/rigid_body.hpp"

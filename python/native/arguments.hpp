@@ -1,10 +1,13 @@
 // Python's description of an LQ problem or a QP, and of an outcome. _native.pyi gives the same types.
 #pragma once
 
+#include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
+
+#include <proxlq/detail/control/archive.hpp>
 
 #include "arrays.hpp"
 #include "session.hpp"
@@ -19,6 +22,16 @@ using SizesArgument = std::tuple<std::vector<Index>, std::vector<Index>, std::ve
 using PiecesArgument = std::vector<std::tuple<std::size_t, Index, Index, Strided>>;
 
 using SettingsArgument = std::tuple<int, double, std::optional<int>, double, bool>;
+
+using ArchiveArgument = std::map<std::string, Packed>;
+
+/// They point into the argument's arrays.
+inline std::vector<NamedArray> to_arrays(const ArchiveArgument& argument) {
+  std::vector<NamedArray> arrays;
+  arrays.reserve(argument.size());
+  for (const auto& [name, array] : argument) arrays.emplace_back(name, array.data(), array.size());
+  return arrays;
+}
 
 inline ProblemSizes to_sizes(const SizesArgument& argument) {
   const auto& [nx, nu, nc, rows, start] = argument;

@@ -73,8 +73,8 @@ class SolveWorker {
       Session& session = desk_.open(solves_.groups[group], member);
       const std::optional<Packed>& start = solves_.starts[group];
       if (start) session.read_plan(desk_.row(*start, member));
-      solves_.reports[static_cast<std::size_t>(task)] = session.solve(start.has_value());
-      session.write_plan(desk_.row(solves_.plans[group], member));
+      solves_.reports[static_cast<std::size_t>(task)] = session.solve_with_cost(start.has_value());
+      session.write_answer(desk_.row(solves_.plans[group], member));
     } catch (const std::invalid_argument& error) {
       throw std::invalid_argument("problem " + std::to_string(task) + " of the batch: " + error.what());
     }
@@ -139,7 +139,7 @@ class GradientWorker {
   Report differentiate(Index member, Index run) {
     Session& session = desk_.open(all_.group, member);
     session.read_plan(desk_.row(all_.plans, member));
-    Report report = session.solve(true);
+    Report report = session.solve_with_cost(true);
     if (report.answered) report = session.differentiate(desk_.row(all_.losses, member));
     if (!report.answered) return report;
     for (const Piece& piece : all_.of_members) add(session.gradient(), piece, member, all_.group.members);

@@ -15,5 +15,6 @@ NB_MODULE(_native, module) {
   module.attr("BOUND_PROCESSORS") = python::processors_of_places().size();
   python::bind_solver(module);
   python::bind_batch(module);
+  python::bind_controller(module);
   python::bind_nonlinear(module);
 }

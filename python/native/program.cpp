@@ -68,11 +68,6 @@ namespace {
 #define PROXLQ_ENUMERATOR(name, value) k##name,
 enum Operation : std::int32_t { kINPUT, kOUTPUT, kCONST, PROXLQ_OPERATIONS(PROXLQ_ENUMERATOR) kOperations };
 
-template <class T>
-void enlarge(std::vector<T>& vector, std::size_t size) {
-  vector.resize(std::max(vector.size(), size));
-}
-
 /// A fork waits for it, so that the child finds it free and the state whole.
 std::mutex& static_state() {
   static std::mutex mutex;
@@ -88,13 +83,9 @@ std::mutex& static_state() {
 #define PROXLQ_NAME(name, value) #name,
 const std::vector<const char*> kOperationNames{"INPUT", "OUTPUT", "CONST", PROXLQ_OPERATIONS(PROXLQ_NAME)};
 
-Program::Program(std::size_t inputs, std::size_t outputs, std::size_t registers, std::vector<Instruction> tape,
-                 std::vector<double> constants)
-    : inputs_(inputs),
-      outputs_(outputs),
-      work_{0, 0, 0, registers},
-      tape_(std::move(tape)),
-      constants_(std::move(constants)) {
+TapeProgram::TapeProgram(std::size_t inputs, std::size_t outputs, std::size_t registers, std::vector<Instruction> tape,
+                         std::vector<double> constants)
+    : Program({0, 0, 0, registers}), tape_(std::move(tape)), constants_(std::move(constants)) {
   const auto below = [](std::int32_t index, std::size_t size) { return static_cast<std::size_t>(index) < size; };
   for (const auto& [operation, result, a, b] : tape_) {
     const std::size_t sources = operation == kINPUT ? inputs : operation == kCONST ? constants_.size() : registers;
@@ -104,23 +95,9 @@ Program::Program(std::size_t inputs, std::size_t outputs, std::size_t registers,
   }
 }
 
-Program::Program(std::size_t inputs, std::size_t outputs, Generated generated, const std::array<std::size_t, 4>& work,
-                 bool has_state)
-    : inputs_(inputs), outputs_(outputs), work_(work), generated_(generated), has_state_(has_state) {}
-
-void Program::make_room(ProgramWorkspace& workspace) const {
-  enlarge(workspace.input, inputs_), enlarge(workspace.output, outputs_);
-  enlarge(workspace.inputs, work_[0] + 1), enlarge(workspace.outputs, work_[1] + 1);
-  enlarge(workspace.integers, work_[2]), enlarge(workspace.reals, work_[3]);
-}
-
-void Program::run(ProgramWorkspace& w) const {
-  if (generated_ == nullptr) return interpret(w.input.data(), w.output.data(), w.reals.data());
-  w.inputs[0] = w.input.data(), w.outputs[0] = w.output.data();
-  const auto turn = has_state_ ? std::unique_lock(static_state()) : std::unique_lock<std::mutex>();
-  if (generated_(w.inputs.data(), w.outputs.data(), w.integers.data(), w.reals.data(), 0) != 0) {
-    std::fill(w.output.begin(), w.output.end(), std::numeric_limits<double>::quiet_NaN());
-  }
+void StatefulProgram::run(control::ProgramWorkspace& workspace) const {
+  const std::lock_guard turn(static_state());
+  GeneratedProgram::run(workspace);
 }
 
 #define PROXLQ_CASE(name, value)                                                \
@@ -130,8 +107,9 @@ void Program::run(ProgramWorkspace& w) const {
     break;                                                                      \
   }
 
-void Program::interpret(const double* input, double* output, double* registers) const {
-  const double* const constants = constants_.data();
+void TapeProgram::run(control::ProgramWorkspace& workspace) const {
+  const double *const constants = constants_.data(), *const input = workspace.input.data();
+  double *const output = workspace.output.data(), *const registers = workspace.reals.data();
   for (const Instruction& step : tape_) {
     switch (step.operation) {
       PROXLQ_OPERATIONS(PROXLQ_CASE)

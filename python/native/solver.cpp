@@ -52,6 +52,11 @@ class LoopSolver {
     for (const Piece& piece : checked(argument)) session().load(piece, 0);
   }
 
+  void read_plan(const Output& plan) {
+    const Use use = enter();
+    session().write_plan(checked_data(plan, session().plan_size(), "the plan"));
+  }
+
   bool has_control_horizon() {
     const Use use = enter();
     return session().has_control_horizon();
@@ -68,8 +73,9 @@ class LoopSolver {
     try {
       Released released;
       session().load_on_trial(pieces);
-      report = session().expected_seconds() < kBrief ? session().solve(warm_start) : solve_apart(warm_start, released);
-      if (report) session().write_plan(flat);
+      report = session().expected_seconds() < kBrief ? session().solve_with_cost(warm_start)
+                                                     : solve_apart(warm_start, released);
+      if (report) session().write_answer(flat);
     } catch (const std::invalid_argument&) {
       session().undo();
       throw;
@@ -133,7 +139,7 @@ class LoopSolver {
     std::future<Report> future = promise.get_future();
     std::thread([shared = shared_, warm_start, promise = std::move(promise)]() mutable {
       try {
-        promise.set_value(shared->session.solve(warm_start));
+        promise.set_value(shared->session.solve_with_cost(warm_start));
       } catch (...) {
         promise.set_exception(std::current_exception());
       }
@@ -162,6 +168,7 @@ void bind_solver(nb::module_& module) {
       .def("configure", &LoopSolver::configure)
       .def("update", &LoopSolver::update)
       .def("shift", &LoopSolver::shift)
+      .def("read_plan", &LoopSolver::read_plan, nb::arg("plan").noconvert())
       .def("has_control_horizon", &LoopSolver::has_control_horizon)
       .def("solve", &LoopSolver::solve, nb::arg("pieces"), nb::arg("warm_start"), nb::arg("loop"),
            nb::arg("start").none(), nb::arg("plan").noconvert())

@@ -5,11 +5,12 @@
                 x_min <= x_t <= x_max,    u_min <= u_t <= u_max,    g_min <= Gx x_t + Gu u_t <= g_max
 
 `solve` takes one problem, `solve_batch` many, and a `Solver` serves a control loop. `Problem` describes the arguments.
-`proxlq.nonlinear` solves problems written in CasADi.
+`proxlq.linear` controls a plant from its outputs, and `proxlq.nonlinear` solves problems written in CasADi.
 """
 
 from . import _native
 from ._batch import BatchSolution, solve_batch
+from ._export._folder import package_folder as _package_folder
 from ._file import load, save
 from ._outcome import SolveError
 from ._problem import Problem
@@ -22,6 +23,7 @@ __all__ = [
     "Solution",
     "SolveError",
     "Solver",
+    "get_include",
     "instruction_set",
     "load",
     "save",
@@ -38,3 +40,8 @@ for _public in (BatchSolution, Problem, Solution, SolveError, Solver):
 def instruction_set() -> str:
     """The kernels that were chosen for this processor, such as "avx2" or "avx512"."""
     return _native.INSTRUCTION_SET
+
+
+def get_include() -> str:
+    """The folder of the C++ headers, for a compiler's -I."""
+    return str(_package_folder() / "include")

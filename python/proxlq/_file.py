@@ -6,7 +6,7 @@ import json
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -145,8 +145,7 @@ def _read_problem(file: dict[str, Any]) -> Problem:
 
 
 def _read_start(given: Any, sizes: Sizes) -> Plan:
-    plan = Plan()
-    plan._sizes, plan._flat = sizes, np.zeros(sizes.plan_size)
+    plan = Plan._of(sizes, np.zeros(sizes.plan_size))
     vectors = _vectors_of(sizes, plan._flat)
     for name, series in _json.to_object(given, "start", _SERIES).items():
         for t, entry in enumerate(_json.to_list(series, f"start.{name}", len(vectors[name]))):
@@ -155,11 +154,11 @@ def _read_start(given: Any, sizes: Sizes) -> Plan:
 
 
 def _read_options(given: dict[str, Any]) -> Options:
-    options: Any = {}
+    options: dict[str, float] = {}
     for name, default in zip(_OPTIONS, (0, 0, None, math.inf), strict=True):
         if name in given and (number := _json.to_number(given[name], f"options.{name}")) != default:
             is_count = name in ("threads", "max_iterations")
             if is_count and not (number.is_integer() and 0 <= number < 2**31):
                 raise ValueError(f"options.{name} is not a whole number from 0 to {2**31 - 1}")
             options[name] = int(number) if is_count else number
-    return Options(**options)
+    return cast(Options, options)

@@ -20,6 +20,12 @@ class Plan:
     _sizes: Sizes
     _flat: Array
 
+    @staticmethod
+    def _of(sizes: Sizes, flat: Array) -> "Plan":
+        plan = Plan()
+        plan._sizes, plan._flat = sizes, flat
+        return plan
+
     def _series(self, name: str) -> Series:
         return self._sizes.spans[name].view(self._flat)
 

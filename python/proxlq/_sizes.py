@@ -68,6 +68,7 @@ class Sizes:
     ng: tuple[int, ...]
     start: int
     parameters: int | None = None  # A number for a nonlinear problem.
+    moves: int = 0  # The controls whose moves a nonlinear problem weighs or limits.
 
     @property
     def horizon(self) -> int:
@@ -92,6 +93,8 @@ class Sizes:
         }
         if self.parameters is not None:
             series.update(p=self.parameters, p_multiplier=self.parameters, p_costate=(self.parameters,) * len(self.nx))
+        if self.moves:
+            series.update(du_multiplier=self.nu[:-1], du_costate=(self.moves,) * len(self.nx))
         return lay_out(series)
 
     @cached_property
@@ -123,7 +126,7 @@ class Sizes:
         if self.is_even:
             return self
         nx, nu, nc, ng = ((*sizes[1:-1], sizes[0], sizes[-1]) for sizes in (self.nx, self.nu, self.nc, self.ng))
-        return Sizes(nx, nu, nc, ng, self.start, self.parameters)
+        return Sizes(nx, nu, nc, ng, self.start, self.parameters, self.moves)
 
 
 def stacked(stages: list[Array]) -> Array | list[Array]:

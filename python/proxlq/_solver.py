@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn, overload
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Array, as_value, is_ready
 from ._blocks import SPECS, AllBlocks, Block, check_names
+from ._export._linear import export
 from ._layout import Layout, Piece, check_needs
 from ._options import Arguments, Options, Turns, solver_settings, take_options
 from ._outcome import Outcome, plain_error
@@ -59,7 +61,7 @@ class Solver:
         self._native = _native.Solver(data.sizes.native, self._settings)
         self._native.update(data.pieces)
         self._turns = Turns()
-        self._has_shifted = False
+        self._moves_stages: bool | None = None  # As in the last shift.
 
     @property
     def horizon(self) -> int:
@@ -107,7 +109,7 @@ class Solver:
             If the first shift turns what looks like a control horizon, and `stages` is not given.
         """
         with self._turns.lock:
-            if stages is None and not self._has_shifted and blocks.keys().isdisjoint(_CONTROL_BLOCKS):
+            if stages is None and self._moves_stages is None and blocks.keys().isdisjoint(_CONTROL_BLOCKS):
                 self._warn_of_control_horizon()
             old, moves = self._layout, stages is None or bool(stages)
             if not blocks and (old.sizes.is_even or not moves):
@@ -118,7 +120,7 @@ class Solver:
                 pieces, layout = self._read(moved, None, blocks, self.horizon - 1)
                 self._native.shift(pieces, moves)
                 self._layout = layout
-            self._has_shifted = True
+            self._moves_stages = moves
 
     def solve(
         self, x0: ArrayLike | None = None, *, warm_start: bool | Solution = True, **blocks: Unpack[AllBlocks]
@@ -149,6 +151,19 @@ class Solver:
     def cost_to_go(self, stage: int | None = None) -> Series:
         """The Hessian P_t of the cost-to-go of a problem without limits, or without a stage all N + 1 of them."""
         return self._gains(self._native.cost_to_go, stage, terminal=True)
+
+    def export(self, folder: str | os.PathLike[str], name: str = "mpc") -> None:
+        """Writes a folder that builds this solver, as it now is, into a C++ or C program. See docs/export.md.
+
+        Raises
+        ------
+        ValueError
+            For a name that is no identifier.
+        FileExistsError
+            If the folder has files that no export of this name left there. Nothing is then overwritten.
+        """
+        with self._turns.lock:
+            export(self, folder, name)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a Solver cannot be pickled or copied; its `problem` can, and makes a new one")

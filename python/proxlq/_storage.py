@@ -15,6 +15,9 @@ FORMAT = 1
 # That of a nonlinear stage whose function has the residuals as a fifth output, which an earlier reader would not see.
 FORMAT_WITH_RESIDUALS = 2
 
+# That of a nonlinear stage with rates, algebraic states or moves, and of a solution with moves.
+FORMAT_WITH_MODELS = 3
+
 State: TypeAlias = dict[str, Any]
 
 # Release 0.1 stored the message of a failure in the names of C++.
@@ -41,10 +44,10 @@ def stamp(**fields: Any) -> State:
 
 
 def check_stamp(state: State) -> None:
-    if state.get("format") not in (FORMAT, FORMAT_WITH_RESIDUALS):
+    if state.get("format") not in (FORMAT, FORMAT_WITH_RESIDUALS, FORMAT_WITH_MODELS):
         raise UnpicklingError(
             f"this pickle has proxlq's format {state.get('format')}, "
-            f"but this release reads up to format {FORMAT_WITH_RESIDUALS}"
+            f"but this release reads up to format {FORMAT_WITH_MODELS}"
         )
 
 

@@ -13,7 +13,7 @@ from jax.test_util import check_grads
 from numpy.testing import assert_allclose
 
 import proxlq
-from proxlq import _blocks, _native, nonlinear
+from proxlq import _blocks, _native, linear, nonlinear
 
 MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
 
@@ -42,7 +42,7 @@ def test_the_jax_layer_in_single_precision(manual):
 
 
 def test_all_that_is_public_has_a_docstring():
-    for public in [getattr(module, name) for module in (proxlq, nonlinear) for name in module.__all__]:
+    for public in [getattr(module, name) for module in (proxlq, linear, nonlinear) for name in module.__all__]:
         members = [member for name, member in inspect.getmembers(public) if name[0] != "_" and name != "args"]
         for thing in [public, *members]:
             assert inspect.getdoc(thing), thing

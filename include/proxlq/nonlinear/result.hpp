@@ -74,6 +74,9 @@ struct Result : Iteration {
   Timings time;
   /// What `message` says, if more is known than the status. It is a literal.
   const char* cause = nullptr;
+  /// Why the answer may not be that of the continuous model, and the cure, as a literal; or null. Real time does not
+  /// look.
+  const char* warning = nullptr;
 
   /// The status and, after a colon, its cause and what to do.
   const char* message() const { return cause != nullptr ? cause : to_string(status); }

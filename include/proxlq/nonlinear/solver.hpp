@@ -5,6 +5,7 @@
 #include <cmath>
 #include <memory>
 #include <stdexcept>
+#include <tuple>
 #include <utility>
 
 #include "proxlq/detail/base/misuse.hpp"
@@ -97,7 +98,9 @@ Result Solver<Scalar>::solve(const Problem<Scalar>& problem, Trajectory<Scalar>&
   detail::nlp::check_fit(detail::nlp::checked(problem), trajectory);
   if (!system_.is_prepared || !horizon_->serves(problem)) system_ = {};
   horizon_->bind(problem);
-  return detail::nlp::Driver<Scalar>(*horizon_, problem, options_).solve(trajectory, system_);
+  Result result = detail::nlp::Driver<Scalar>(*horizon_, problem, options_).solve(trajectory, system_);
+  if (!options_.real_time) detail::nlp::review_integrators(*horizon_, trajectory, result);
+  return result;
 }
 
 template <class Scalar>
@@ -172,7 +175,11 @@ qp::Problem<Scalar> Solver<Scalar>::subproblem() {
 template <class Scalar>
 void Solver<Scalar>::set_options(Options options) {
   Options accepted = checked(std::move(options));
-  horizon_->set_options(accepted.lq);
+  const auto fields = [](const proxlq::Options& lq) {
+    return std::tie(lq.threads, lq.legs, lq.factorization, lq.instruction_set, lq.reserve, lq.tolerance,
+                    lq.max_iterations, lq.reserve_dense);
+  };
+  if (fields(accepted.lq) != fields(options_.lq)) horizon_->set_options(accepted.lq);
   system_.lose_factors();
   options_ = std::move(accepted);
 }

@@ -9,6 +9,10 @@
 #include "proxlq/detail/base/misuse.hpp"
 #include "proxlq/nonlinear/manifold.hpp"
 
+namespace proxlq::detail::nlp {
+struct Integrators;
+}
+
 namespace proxlq::nonlinear {
 
 /// What a stage writes into Values::dynamics.
@@ -227,6 +231,11 @@ class StageModel {
   }
 
  private:
+  friend struct detail::nlp::Integrators;
+
+  /// Why an integrator cannot be trusted at this point, as a literal; or null. It leaves the scratch's values whole.
+  virtual const char* integrator_warning(const Point<Scalar>& /*at*/, Scratch& /*scratch*/) const { return nullptr; }
+
   static constexpr Scalar infinity = std::numeric_limits<Scalar>::infinity();
 
   static Bounds<Scalar> unbounded(Index size) {

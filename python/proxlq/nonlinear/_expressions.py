@@ -1,29 +1,59 @@
 """Checks a stage's symbols and expressions, and joins them into one CasADi function."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 
+from .._arrays import as_count
+
 INPUTS = ("x", "u", "x_next", "p", "data")
+MORE_INPUTS = ("du", "z")  # A stage that has neither leaves them out.
 OUTPUTS = ("cost", "dynamics", "equalities", "inequalities")
 
 _COMPARISONS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
+_MOST_STEPS = 100000
 
 
-def stage_function(symbols: Mapping[str, Any], expressions: Mapping[str, Any]) -> Any:
-    """A function from INPUTS to OUTPUTS, and then to the residuals if there are any, which its cost leaves out.
+class Scheme(NamedTuple):
+    order: int  # Of Radau collocation, or 0 for RK4.
+    steps: int
 
-    Whatever is None has no entries, but the cost is then zero.
-    """
-    given = {name: _symbol(name, symbols[name]) for name in INPUTS if symbols[name] is not None}
+
+class Functions(NamedTuple):
+    """Both take the same inputs. Whatever was None has no entries, but the cost is then zero."""
+
+    # To OUTPUTS, and then to the residuals if there are any, which the cost leaves out. It holds RK4's steps.
+    # Under collocation its dynamics are zero, and its cost lacks the integral.
+    stage: Any
+    rates: Any  # To dt * rate, algebraic and dt * cost_rate; or None.
+
+
+def read_scheme(integrator: Any, steps: Any, order: Any, has_rate: bool) -> Scheme:
+    if integrator not in (None, "rk4", "radau"):
+        raise ValueError(f"integrator is {integrator!r}; it must be 'rk4' or 'radau'")
+    if not has_rate and (integrator, steps, order) != (None, None, None):
+        raise ValueError("integrator, steps and order need rate and dt")
+    if order is not None and (integrator != "radau" or as_count("order", order, 1) not in (1, 3, 5)):
+        raise ValueError(f"order is {order}, but only integrator='radau' has a choice: 1, 3 or 5")
+    count = 1 if steps is None else as_count("steps", steps, 1)
+    if count > _MOST_STEPS:
+        raise ValueError(f"steps is {count}; it must be from 1 to {_MOST_STEPS}")
+    return Scheme(int(order or 5) if integrator == "radau" else 0, count)
+
+
+def stage_functions(symbols: Mapping[str, Any], expressions: Mapping[str, Any], scheme: Scheme) -> Functions:
+    given = {name: _symbol(name, symbols[name]) for name in INPUTS + MORE_INPUTS if symbols[name] is not None}
     if "x" not in given:
         raise TypeError("a stage needs the symbol x")
     kind = type(given["x"])
     for name, symbol in given.items():
         if not isinstance(symbol, kind):
             raise TypeError(f"{name} is {type(symbol).__name__}, but x is {kind.__name__}; a stage must keep to one")
-    inputs = [given.get(name, kind.sym(name, 0)) for name in INPUTS]
+    input_names = INPUTS if given.keys().isdisjoint(MORE_INPUTS) else INPUTS + MORE_INPUTS
+    inputs = [given.get(name, kind.sym(name, 0)) for name in input_names]
+    if "du" in given and given["du"].shape != inputs[1].shape:
+        raise ValueError(f"du has shape {given['du'].shape}, expected {inputs[1].shape} as u")
     if len(ca.symvar(ca.vertcat(*inputs))) != sum(len(ca.symvar(symbol)) for symbol in inputs):
         raise ValueError(f"{', '.join(given)} must not share a symbol")
 
@@ -31,22 +61,35 @@ def stage_function(symbols: Mapping[str, Any], expressions: Mapping[str, Any]) -
     for name, part in parts.items():
         _check_symbols(name, part, given)
         _check_shape(name, part, given)
-    if "rate" in parts or "dt" in parts or "cost_rate" in parts:
-        parts.update(_integrate(inputs, parts))
+    rates = _rates(inputs, given, parts, scheme)
+    if "rate" in parts:
+        parts.update(
+            {"dynamics": kind.zeros(given["x"].shape)} if scheme.order else _integrate(inputs, parts, scheme.steps)
+        )
     if "x_next" in given and "dynamics" not in parts:
         raise ValueError("x_next needs dynamics, which are then a residual that must vanish")
     parts.setdefault("cost", kind(0))
     names = (*OUTPUTS, "residuals") if parts.get("residuals", kind()).numel() else OUTPUTS
-    return ca.Function("stage", inputs, [parts.get(name, kind(0, 1)) for name in names], INPUTS, names)
+    return Functions(
+        ca.Function("stage", inputs, [parts.get(name, kind(0, 1)) for name in names], input_names, names), rates
+    )
 
 
-def with_whole_cost(function: Any) -> Any:
-    """The function from INPUTS to OUTPUTS whose cost has the squares of the residuals."""
-    if function.n_out() == len(OUTPUTS):
+def whole_function(functions: Functions, scheme: Scheme) -> Any:
+    """To OUTPUTS, with the squares of the residuals in the cost, and with CasADi's own collocation."""
+    function = functions.stage
+    if function.n_out() == len(OUTPUTS) and not scheme.order:
         return function
-    inputs = function.sx_in() if function.is_a("SXFunction") else function.mx_in()
-    cost, *rows, residuals = function.call(inputs)
-    return ca.Function("stage", inputs, [cost + ca.sumsqr(residuals) / 2, *rows], INPUTS, OUTPUTS)
+    inputs = function.sx_in() if function.is_a("SXFunction") and not scheme.order else function.mx_in()
+    cost, dynamics, equalities, inequalities, *residuals = function.call(inputs)
+    if scheme.order:
+        x, known, z = inputs[0], ca.vertcat(*inputs[1:6]), ca.vertcat(ca.MX(0, 1), *inputs[6:])
+        system = dict(zip(("ode", "alg", "quad"), functions.rates.call(inputs), strict=True), x=x, z=z, p=known)
+        options = {"number_of_finite_elements": scheme.steps, "interpolation_order": (scheme.order + 1) // 2}
+        end = ca.integrator("radau", "collocation", system, 0, 1, options)(x0=x, z0=z, p=known)
+        cost, dynamics = cost + ca.sum1(ca.vec(end["qf"])), end["xf"]
+    cost += sum(ca.sumsqr(part) / 2 for part in residuals)
+    return ca.Function("stage", inputs, [cost, dynamics, equalities, inequalities], function.name_in(), OUTPUTS)
 
 
 def _column(value: Any) -> Any:
@@ -86,6 +129,7 @@ def _call(name: str, function: Any, given: Mapping[str, Any]) -> Any:
     names = function.name_in()
     if not set(names) <= set(given):
         names = [one for one in given if one != "x_next" or name == "dynamics"]
+        names = [one for one in names if one != "du" or len(names) == function.n_in()]
     found = [function.size_in(i) for i in range(function.n_in())]
     expected = [given[one].shape for one in names]
     if found != expected:
@@ -104,20 +148,38 @@ def _check_symbols(name: str, expression: Any, given: Mapping[str, Any]) -> None
 
 def _check_shape(name: str, expression: Any, given: Mapping[str, Any]) -> None:
     lengths = {"cost": 1, "cost_rate": 1, "dt": 1, "rate": given["x"].numel()}
+    if "z" in given:
+        lengths["algebraic"] = given["z"].numel()
     if "x_next" in given:
         lengths["dynamics"] = given["x_next"].numel()
     if name in lengths and expression.numel() != lengths[name]:
         raise ValueError(f"{name} has shape {expression.shape}, expected {(lengths[name], 1)}")
 
 
-def _integrate(inputs: list[Any], parts: Mapping[str, Any]) -> dict[str, Any]:
-    """One step of the classical Runge-Kutta method, on the state and on the cost's integral."""
-    if "rate" not in parts or "dt" not in parts or "dynamics" in parts or inputs[INPUTS.index("x_next")].numel():
+def _rates(inputs: list[Any], given: Mapping[str, Any], parts: Mapping[str, Any], scheme: Scheme) -> Any:
+    is_continuous = not parts.keys().isdisjoint(("rate", "dt", "cost_rate"))
+    if is_continuous and ("rate" not in parts or "dt" not in parts or "dynamics" in parts or inputs[2].numel()):
         raise ValueError("continuous dynamics need both rate and dt, and neither dynamics nor x_next")
-    x, dt = inputs[0], parts["dt"]
+    if ("z" in given) != ("algebraic" in parts):
+        raise ValueError("algebraic states need both the symbol z, and as many equations in algebraic")
+    if "z" in given and ("x_next" in given or (is_continuous and not scheme.order)):
+        raise ValueError("algebraic states need integrator='radau', or explicit dynamics")
+    if not is_continuous and "z" not in given:
+        return None
+    none, dt = type(inputs[0])(0, 1), parts.get("dt", 1)
+    return ca.Function(
+        "rates", inputs, [dt * parts.get("rate", none), parts.get("algebraic", none), dt * parts.get("cost_rate", none)]
+    )
+
+
+def _integrate(inputs: list[Any], parts: Mapping[str, Any], steps: int) -> dict[str, Any]:
+    """The classical Runge-Kutta method, on the state and on the cost's integral."""
+    x, cost, dt = inputs[0], parts.get("cost", 0), parts["dt"] / steps
     rates = ca.Function("rates", inputs, [ca.vertcat(parts["rate"], parts.get("cost_rate", 0))])
-    slope = mean = ca.DM.zeros(x.numel() + 1)
-    for reach, weight in ((0, 1 / 6), (1 / 2, 1 / 3), (1 / 2, 1 / 3), (1, 1 / 6)):
-        slope = rates(x + reach * dt * slope[:-1, :], *inputs[1:])
-        mean = mean + weight * slope
-    return {"dynamics": x + dt * mean[:-1, :], "cost": parts.get("cost", 0) + dt * mean[-1]}
+    for _ in range(steps):
+        slope = mean = ca.DM.zeros(x.numel() + 1)
+        for reach, weight in ((0, 1 / 6), (1 / 2, 1 / 3), (1 / 2, 1 / 3), (1, 1 / 6)):
+            slope = rates(x + reach * dt * slope[:-1, :], *inputs[1:])
+            mean = mean + weight * slope
+        x, cost = x + dt * mean[:-1, :], cost + dt * mean[-1]
+    return {"dynamics": x, "cost": cost}

@@ -9,7 +9,7 @@ import numpy as np
 
 _NO_CODE = (
     "CasADi can generate no C for a part of this stage, as for a Python callback or an integrator{}. "
-    "Give the stage rate and dt, or use the integrator 'rk' with the option simplify"
+    "Give the stage rate and dt, with integrator='radau' if it is stiff or has algebraic states"
 )
 
 # What ends a comment or a string, or means something in a format.

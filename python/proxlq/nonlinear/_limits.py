@@ -7,7 +7,7 @@ from .._arrays import Array
 from ._stage import Limits
 from ._values import LIMIT_PARTS, as_limits, as_series, as_vector
 
-StageLimits: TypeAlias = Mapping[str, Array]  # The tables of g, x and u. Stages may share one, so it never changes.
+StageLimits: TypeAlias = Mapping[str, Array]  # The tables of g, du, x and u. Stages may share one, so it never changes.
 
 
 class Change(NamedTuple):
@@ -40,10 +40,11 @@ def check_names(names: Iterable[str]) -> None:
 def _per_stage(name: str, value: Any, present: Sequence[StageLimits], stage: int | None) -> dict[int, Array]:
     if value is None:
         raise TypeError(f"{name} is None; to take a limit away, make it infinite, and a weight zero")
-    lengths = tuple(limits[name[0]].shape[1] for limits in present)
+    vector = name.partition("_")[0]
+    lengths = tuple(limits[vector].shape[1] for limits in present)
     if not any(lengths if stage is None else [lengths[stage]]):
         where = "no stage has" if stage is None else f"stage {stage} has no"
-        raise ValueError(f"{name} is given, but {where} {'inequalities' if name[0] == 'g' else name[0]}")
+        raise ValueError(f"{name} is given, but {where} {'inequalities' if vector == 'g' else vector}")
     if stage is None:
         return dict(enumerate(as_series(name, value, lengths)))
     return {stage: as_vector(name, value, lengths[stage])}
@@ -51,7 +52,7 @@ def _per_stage(name: str, value: Any, present: Sequence[StageLimits], stage: int
 
 def _merged(limits: StageLimits, given: Mapping[str, Array]) -> StageLimits:
     merged = dict(limits)
-    for vector in {name[0] for name in given}:
+    for vector in {name.partition("_")[0] for name in given}:
         old = {f"{vector}_{part}": row for part, row in zip(LIMIT_PARTS, limits[vector], strict=True)}
         merged[vector] = as_limits(vector, {**old, **given}, limits[vector].shape[1])
     return merged

@@ -38,9 +38,11 @@ class Problem:
         The bounds on the parameters.
     data : (nd,), (N + 1, nd) or a list
         The values of the stages' `data`. N rows will do if the terminal stage has none.
+    u_previous : (nu,)
+        The control that was last applied, if a stage has `du` or limits on it. The default is zero.
     x_guess, u_guess, p_guess
         Where the solve starts: once for all stages, stacked along time, or as a list. A guess need not satisfy any
-        constraint. The defaults are x0 at every stage of its size, and zero for all else.
+        constraint. The defaults are x0 at every stage of its size, `u_previous` for u, and zero for all else.
     """
 
     def __init__(
@@ -57,6 +59,7 @@ class Problem:
         x_guess: Block | None = None,
         u_guess: Block | None = None,
         p_guess: ArrayLike | None = None,
+        u_previous: ArrayLike | None = None,
     ) -> None:
         self._stages = _chain(stages, terminal, horizon)
         self._sizes = sizes = _sizes_of(self._stages)
@@ -65,6 +68,7 @@ class Problem:
         self._p_min, self._p_max = as_limits("p", {"p_min": p_min, "p_max": p_max}, sizes.parameters or 0)[:2]
         self._data = read_data(data, self._stages)
         self._guess = read_guess(sizes, x_guess, u_guess, p_guess)
+        self._u_previous = np.zeros(sizes.moves) if u_previous is None else read_previous(u_previous, sizes)
 
     @property
     def horizon(self) -> int:
@@ -82,6 +86,8 @@ class Problem:
         arguments = {"x0": self._x0, "free_states": self._free_states, "p_min": self._p_min, "p_max": self._p_max}
         if any(map(len, self._data)):
             arguments["data"] = stacked(self._data)
+        if self._sizes.moves:
+            arguments["u_previous"] = self._u_previous
         for name, guess in self._guess.items():
             arguments[f"{name}_guess"] = guess if name == "p" else stacked(guess[:-1] if name == "u" else guess)
         return deepcopy(arguments)
@@ -107,6 +113,12 @@ def read_data(data: Any, stages: Sequence[Stage]) -> list[Array]:
     if (data is None) == any(lengths):
         raise ValueError("a stage has the symbol data, so data needs a value" if any(lengths) else "no stage has data")
     return [np.empty(0)] * len(stages) if data is None else as_series("data", data, lengths)
+
+
+def read_previous(u: Any, sizes: Sizes) -> Array:
+    if not sizes.moves:
+        raise ValueError("u_previous is given, but no stage has du, du_min or du_max")
+    return as_vector("u_previous", u, sizes.moves)
 
 
 def read_guess(sizes: Sizes, x: Any, u: Any, p: Any) -> dict[str, Any]:
@@ -152,7 +164,10 @@ def _sizes_of(stages: tuple[Stage, ...]) -> Sizes:
             found = (stages[t - 1]._next,)
             raise ValueError(f"stage {t - 1}: dynamics has shape {found}, expected {(stage._nx,)} as the next x")
     nx, nu, nc, ng = zip(*((stage._nx, stage._nu, stage._nc, stage._ng) for stage in stages), strict=True)
-    return Sizes(nx, nu, nc, ng, nx[0], parameters)
+    moves = max((stage._nu for stage in stages if "du" in stage._limits), default=0)
+    if moves and set(nu[:-1]) != {moves}:
+        raise ValueError(f"moves need the same u in every running stage, but their sizes are {sorted(set(nu[:-1]))}")
+    return Sizes(nx, nu, nc, ng, nx[0], parameters, moves)
 
 
 def _indices(free_states: Iterable[int], nx: int) -> list[int]:

@@ -46,9 +46,6 @@ def _to_tape(function: Any) -> _native.Program | None:
 
 def _from_library(library: ctypes.CDLL, function: Any, has_state: bool) -> _native.Program:
     name = function.name()
-    work = [ctypes.c_longlong() for _ in range(4)]
-    library[f"{name}_work"](*map(ctypes.byref, work))
     library[f"{name}_incref"]()
-    address = ctypes.cast(library[name], ctypes.c_void_p).value or 0
-    sizes = [size.value for size in work]
-    return _native.Program.from_address(function.nnz_in(), function.nnz_out(), address, sizes, has_state)
+    address, work = (ctypes.cast(library[symbol], ctypes.c_void_p).value or 0 for symbol in (name, f"{name}_work"))
+    return _native.Program.from_address(address, work, has_state)

@@ -1,5 +1,7 @@
 """The solution of a nonlinear problem."""
 
+import numpy as np
+
 from .. import _storage
 from .._answer import Answer
 from .._arrays import Array
@@ -30,6 +32,11 @@ class Solution(Answer):
         return self._series("p_multiplier")
 
     @property
+    def du_multiplier(self) -> Series:
+        """The multipliers of the limits on the moves, (N, nu); or (N, 0) in a problem without moves."""
+        return self._series("du_multiplier") if self._sizes.moves else np.zeros((self._sizes.horizon, 0))
+
+    @property
     def relaxed(self) -> bool:
         """Whether the linearised constraints of a real-time step contradicted each other. It violates them least."""
         return self._outcome.stage >= 0
@@ -45,13 +52,16 @@ class Solution(Answer):
         return self._function_seconds
 
     def __getstate__(self) -> _storage.State:
-        return _storage.stamp(
+        state = _storage.stamp(
             sizes=(*self._sizes.native, self._sizes.parameters),
             series=_storage.encode_series(self._sizes.spans, self._flat),
             outcome=self._outcome._asdict(),
             time=self._seconds,
             function_time=self._function_seconds,
         )
+        if self._sizes.moves:
+            state.update(format=_storage.FORMAT_WITH_MODELS, sizes=(*state["sizes"], self._sizes.moves))
+        return state
 
     def __setstate__(self, state: _storage.State) -> None:
         _storage.check_stamp(state)

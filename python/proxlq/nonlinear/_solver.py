@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -11,21 +12,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
+from .._archive import Archive, archive_of, distinct
 from .._arrays import Array
 from .._blocks import Block
 from .._options import Options, Turns, solver_settings, take_options
 from .._outcome import RAISE_THE_LIMIT, Outcome, Report, plain_error
 from .._plan import Series, start_from
 from .._problem import Problem as LinearProblem
-from .._sizes import stacked
+from .._sizes import Sizes, stacked
 from .._snapshot import from_stages
 from .._warnings import warn
 from ._compiler import CompilerError, find_compiler
+from ._export import export
 from ._limits import Change, StageLimits, check_names, read_changes
-from ._problem import Problem, read_data, read_guess
+from ._problem import Problem, read_data, read_guess, read_previous
 from ._solution import Solution
-from ._stage import Limits, Stage
-from ._values import as_vector, limit_table
+from ._stage import Kind, Limits, Stage
+from ._values import as_limits, as_vector, limit_table
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -58,22 +61,24 @@ class Solver:
             raise TypeError(
                 f"problem must be a proxlq.nonlinear.Problem, not {type(problem).__module__}.{type(problem).__name__}"
             )
-        configuration = _configuration(dict(options))
-        self._stages, self._sizes, self._options = list(problem.stages), problem._sizes, options
+        _configuration(dict(options))
+        self._problem, self._stages, self._sizes, self._options = problem, list(problem.stages), problem._sizes, options
         self._x0, self._data, self._guess = problem._x0, problem._data, problem._guess
-        self._limits: list[StageLimits] = [stage._limits for stage in self._stages]
-        kinds = _kinds(self._stages, self._sizes.parameters or 0, compile)
-        bounds = problem._p_min.tolist(), problem._p_max.tolist()
-        self._native = _native.NonlinearSolver(kinds, problem._free_states, *bounds)
-        self._native.configure(*configuration)
-        self._has_plan = False
-        self._turns = Turns()
+        tables = {
+            id(s): {"du": as_limits("du", {}, min(s._nu, self._sizes.moves)), **s._limits} for s in set(self._stages)
+        }
+        self._limits: list[StageLimits] = [tables[id(stage)] for stage in self._stages]
+        self._kinds = _kinds(self._stages, self._sizes, compile)
+        self._has_plan = self._has_warned = False
+        self._moves_stages: bool | None = None  # As in the last shift.
+        self._open(problem._u_previous, None)
 
     def set_options(self, **options: Unpack[NonlinearOptions]) -> None:
         """Changes the options that are named, and keeps the plan."""
         with self._turns.lock:
             merged: NonlinearOptions = {**self._options, **options}
-            self._native.configure(*_configuration(dict(merged)))
+            settings, verbose = _configuration(dict(merged))
+            self._native.configure(archive_of(settings), verbose)
             self._options = merged
 
     def update(self, *, stage: int | None = None, data: Block | None = None, **limits: Unpack[Limits]) -> None:
@@ -112,6 +117,7 @@ class Solver:
         x_guess: Block | None = None,
         u_guess: Block | None = None,
         p_guess: ArrayLike | None = None,
+        u_previous: ArrayLike | None = None,
         **limits: Unpack[Limits],
     ) -> Solution:
         """Solves from the last plan, or from the problem's guess if there is none. A new x0, data or limit stays.
@@ -119,24 +125,38 @@ class Solver:
         `warm_start` is False for the problem's guess, or a solution to start from. A guess that is given here replaces
         that part of the problem's, for a cold start.
 
+        `u_previous` is the control last applied, for a problem with moves. A `shift` makes it the plan's first.
+
         Raises
         ------
         SolveError
             If there is no answer. The solver keeps its last plan, and can go on.
+
+        Warns
+        -----
+        UserWarning
+            Once, if a step of RK4 is unstable at the answer. Real time does not look.
         """
         with self._turns.lock:
             sizes = self._sizes
             first = self._x0 if x0 is None else as_vector("x0", x0, sizes.nx[0], fills=False)
             numbers, changes = self._read(self._data, self._limits, data, limits, None)
-            start = self._start(first, warm_start, read_guess(sizes, x_guess, u_guess, p_guess))
+            applied = None if u_previous is None else read_previous(u_previous, sizes)
+            start = self._start(first, applied, warm_start, read_guess(sizes, x_guess, u_guess, p_guess))
             self._x0 = first
             self._apply(numbers, changes)
+            if applied is not None:
+                self._native.set_u_previous(applied)
             flat = np.empty(sizes.plan_size)
-            report, *times = self._native.solve(first, np.concatenate(numbers), start, flat, _is_main_thread())
-            outcome = _outcome_of(report)
+            report, doubt, *times = self._native.solve(first, np.concatenate(numbers), start, flat, _is_main_thread())
+            outcome, doubt = _outcome_of(report), doubt.replace("the integrator radau", "integrator='radau'")
             if not outcome.answered:
-                raise outcome.error()
+                is_new = doubt and outcome.status != "stalled"
+                raise (outcome._replace(text=f"{outcome.text}. Note that {doubt}") if is_new else outcome).error()
             self._has_plan = True
+            if doubt and not self._has_warned:
+                self._has_warned = True
+                warn(doubt)
             return Solution(sizes, flat, outcome, *times)
 
     def shift(self, *, stages: bool = True, data: ArrayLike | None = None, **limits: Unpack[Limits]) -> None:
@@ -152,7 +172,7 @@ class Solver:
             numbers, tables = (_turned(self._data), _turned(self._limits)) if stages else (self._data, self._limits)
             numbers, changes = self._read(numbers, tables, data, limits, sizes.horizon - 1)
             self._native.shift(bool(stages))
-            self._sizes, self._limits = sizes, tables
+            self._sizes, self._limits, self._moves_stages = sizes, tables, bool(stages)
             self._apply(numbers, changes)
             if not stages:
                 return
@@ -174,8 +194,52 @@ class Solver:
         with self._turns.lock:
             return from_stages(dict(zip(_native.SLOTS, self._native.subproblem(), strict=True)))
 
+    def export(self, folder: str | os.PathLike[str], name: str = "mpc") -> None:
+        """Writes a folder that builds this solver, as it now is, into a C++ or C program. See docs/export.md.
+
+        Raises
+        ------
+        ValueError
+            For a name that is no identifier, or a model that C cannot hold.
+        FileExistsError
+            If the folder has files that no export of this name left there. Nothing is then overwritten.
+        """
+        with self._turns.lock:
+            export(self, folder, name)
+
     def __reduce__(self) -> NoReturn:
         raise TypeError("a Solver cannot be pickled or copied; its problem and its solutions can")
+
+    def _describe(
+        self, kinds: Mapping[Stage, Kind], u_previous: Array, plan: Array | None
+    ) -> tuple[Archive, list[Any]]:
+        """Its numbers, and the programs that they count. The kinds are numbered as they first appear."""
+        order = {stage: k for k, stage in enumerate(dict.fromkeys(self._stages))}
+        hidden, problem = (self._sizes.parameters or 0) + self._sizes.moves, self._problem
+        made = {key: limit_table(one, hidden) for key, one in {id(one): one for one in self._limits}.items()}
+        tables, indices = distinct([made[id(one)] for one in self._limits])
+        numbers = {
+            **_configuration(dict(self._options))[0],
+            "moves": self._sizes.moves,
+            "free_states": problem._free_states,
+        }
+        numbers.update(
+            p_min=problem._p_min, p_max=problem._p_max, u_previous=u_previous, data=np.concatenate(self._data)
+        )
+        numbers.update(limits_of_stages=indices, **{f"limits{k}": table for k, table in enumerate(tables)})
+        numbers["kinds_of_stages"] = [order[stage] for stage in self._stages]
+        programs: list[Any] = []
+        for stage, k in order.items():
+            own = {f"{name}_program": index for index, name in enumerate(kinds[stage].programs, len(programs))}
+            numbers.update({f"kind{k}_{name}": value for name, value in {**kinds[stage].numbers, **own}.items()})
+            programs += kinds[stage].programs.values()
+        return archive_of({**numbers, "plan": plan}), programs
+
+    def _open(self, u_previous: Array, plan: Array | None) -> None:
+        self._native = _native.NonlinearSolver(*self._describe(self._kinds, u_previous, plan))
+        self._turns = Turns()
+        if self._options.get("verbose"):
+            self.set_options()
 
     def _read(
         self, numbers: list[Array], tables: list[StageLimits], data: Any, limits: Mapping[str, Any], stage: int | None
@@ -196,11 +260,11 @@ class Solver:
     def _apply(self, numbers: list[Array], changes: list[Change]) -> None:
         self._data = numbers
         for stages, limits in changes:
-            self._native.limit(stages, limit_table(limits, self._sizes.parameters or 0))
+            self._native.limit(stages, limit_table(limits, (self._sizes.parameters or 0) + self._sizes.moves))
             for t in stages:
                 self._limits[t] = limits
 
-    def _start(self, x0: Array, warm_start: Any, guess: dict[str, Any]) -> Array | None:
+    def _start(self, x0: Array, applied: Array | None, warm_start: Any, guess: dict[str, Any]) -> Array | None:
         """None stands for the last plan."""
         if warm_start is not None and not isinstance(warm_start, (bool, np.bool_)):
             if guess:
@@ -210,19 +274,22 @@ class Solver:
             return None
         states = [x0 if n == len(x0) else np.zeros(n) for n in self._sizes.nx]
         flat = np.zeros(self._sizes.plan_size)
-        for name, part in {"x": states, **self._guess, **guess}.items():
+        defaults = {"x": states}
+        if self._sizes.moves:
+            defaults["u"] = [self._native.u_previous() if applied is None else applied] * self._sizes.horizon
+        for name, part in {**defaults, **self._guess, **guess}.items():
             span = self._sizes.spans[name]
             flat[span.begin : span.end] = part if name == "p" else np.concatenate(part)
         return flat
 
 
-def _kinds(stages: list[Stage], parameters: int, compile: bool | None) -> list[_native.Kind]:
+def _kinds(stages: list[Stage], sizes: Sizes, compile: bool | None) -> dict[Stage, Kind]:
     if compile is not None or find_compiler() is None:
-        return [stage._kind(parameters, bool(compile)) for stage in stages]
+        return {stage: stage._kind(sizes.parameters or 0, sizes.moves, bool(compile)) for stage in stages}
     try:
-        return _kinds(stages, parameters, True)
+        return _kinds(stages, sizes, True)
     except CompilerError as error:
-        kinds = _kinds(stages, parameters, False)
+        kinds = _kinds(stages, sizes, False)
         warn(f"the stages are interpreted, which is slower, since {error}")
         return kinds
 
@@ -236,7 +303,8 @@ def _turned(stages: list[Any]) -> list[Any]:
     return [*stages[1:-1], stages[0], stages[-1]]
 
 
-def _configuration(options: dict[str, Any]) -> tuple[Any, Any]:
+def _configuration(options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+    """The settings, and whether to be verbose."""
     gauss_newton, real_time, verbose = (
         bool(options.pop(name, False)) for name in ("gauss_newton", "real_time", "verbose")
     )
@@ -246,7 +314,12 @@ def _configuration(options: dict[str, Any]) -> tuple[Any, Any]:
     shared = {"allow_partial": real_time, **take_options(options)}
     for name in options:
         raise TypeError(f"unexpected keyword argument {name!r}. help(proxlq.nonlinear.solve) lists the options.")
-    return solver_settings(shared), (gauss_newton, real_time, verbose, float(mu or 0))
+    return {
+        **solver_settings(shared)._asdict(),
+        "gauss_newton": gauss_newton,
+        "real_time": real_time,
+        "mu": mu,
+    }, verbose
 
 
 def _outcome_of(report: Report) -> Outcome:

@@ -51,10 +51,10 @@ def as_limits(vector: str, given: Mapping[str, Any], length: int) -> Array:
     return table
 
 
-def limit_table(limits: Mapping[str, Array], parameters: int) -> Array:
-    """A stage's limits as the solver takes them. Its state ends in the parameters."""
-    free = np.repeat([[-np.inf], [np.inf], [0], [0]], parameters, axis=1)
-    return np.ascontiguousarray(np.hstack([limits["g"], limits["x"], free, limits["u"]]))
+def limit_table(limits: Mapping[str, Array], hidden: int) -> Array:
+    """A stage's limits as the solver takes them. Its state ends in so many entries that the user does not see."""
+    free = np.repeat([[-np.inf], [np.inf], [0], [0]], hidden, axis=1)
+    return np.ascontiguousarray(np.hstack([limits["g"], limits["du"], limits["x"], free, limits["u"]]))
 
 
 def as_series(name: str, value: Any, lengths: tuple[int, ...]) -> list[Array]:

@@ -9,7 +9,8 @@
 #include <utility>
 
 #include "proxlq/detail/base/misuse.hpp"
-#include "proxlq/detail/models/outputs.hpp"
+#include "proxlq/detail/models/inner_call.hpp"
+#include "proxlq/detail/models/rk4_stability.hpp"
 #include "proxlq/nonlinear/continuous_model.hpp"
 
 namespace proxlq::detail::nlp {
@@ -71,6 +72,8 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
     Matrix<Scalar> slope, sum;             // nx by (nx + nu)
     Matrix<Scalar> square;                 // nx by nx
     Matrix<Scalar> hessian, half_product;  // nx + nu, square
+    Sample<Scalar> probe;                  // These two serve RK4 alone.
+    Rk4Stability<Scalar> stability;
   };
 
   IntegratedStage(Continuous model, nonlinear::ModelPtr<Scalar> terms, Scalar dt, nonlinear::Dynamics kind)
@@ -80,7 +83,7 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
         dt_(dt),
         flat_(space().flat_size() == space().size()) {
     if (!model_) misuse("an integrator's continuous model is null");
-    if (!(dt > 0) || !std::isfinite(dt)) misuse("dt must be positive and finite");
+    check_step(dt, 1);
     this->copy_limits(*terms_);
   }
 
@@ -89,12 +92,14 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
     const Index nz = nx + this->shape().nu;
     auto memory = std::make_unique<IntegratorScratch>();
     memory->terms = terms_->make_scratch();
-    for (Sample<Scalar>& sample : memory->samples) {
+    const auto equip = [&](Sample<Scalar>& sample) {
       sample.x.setZero(space().size()), sample.step.setZero(nx), sample.rate.setZero(nx);
       sample.A.setZero(nx, nx), sample.B.setZero(nx, nz - nx), sample.sensitivity.setIdentity(nx, nz);
       sample.scratch = model_->make_scratch();
       if (sample.scratch) model_->serve(*this, *sample.scratch);
-    }
+    };
+    for (Sample<Scalar>& sample : memory->samples) equip(sample);
+    if (Samples > 1) equip(memory->probe), memory->stability = Rk4Stability<Scalar>(nx);
     memory->step.setZero(nx), memory->weights.setZero(nx);
     memory->slope.setZero(nx, nz), memory->sum.setZero(nx, nz), memory->square.setZero(nx, nx);
     memory->hessian.setZero(nz, nz), memory->half_product.setZero(nz, nz);
@@ -111,14 +116,7 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
   void differentiate(const Point& at, Derivatives& out, nonlinear::Scratch& scratch) const final {
     auto& memory = static_cast<IntegratorScratch&>(scratch);
     terms_->differentiate(at, out, *memory.terms);
-    for (Sample<Scalar>& sample : memory.samples) {
-      const Index nx = sample.step.size();
-      sample.A.resize(nx, nx), sample.B.resize(nx, at.u.size());
-      xx(sample.A).setZero(), xu(sample.B).setZero();
-      model_->jacobians(sample.x, at.u, sample.A, sample.B, *sample.scratch);
-      check_block("the rate's A", sample.A, nx, nx);
-      check_block("the rate's B", sample.B, nx, at.u.size());
-    }
+    for (Sample<Scalar>& sample : memory.samples) sample_jacobians(sample, at.u);
     check_sizes(this->shape(), out);
     linearize(at, out, memory);
   }
@@ -198,6 +196,15 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
     check_block("the rate", sample.rate, sample.step.size(), 1);
   }
 
+  void sample_jacobians(Sample<Scalar>& sample, const Vector<Scalar>& u) const {
+    const Index nx = sample.step.size();
+    sample.A.resize(nx, nx), sample.B.resize(nx, u.size());
+    xx(sample.A).setZero(), xu(sample.B).setZero();
+    model_->jacobians(sample.x, u, sample.A, sample.B, *sample.scratch);
+    check_block("the rate's A", sample.A, nx, nx);
+    check_block("the rate's B", sample.B, nx, u.size());
+  }
+
   /// memory.hessian = the Hessian of weights . rate at the sample.
   bool sample_curvature(Sample<Scalar>& sample, const Vector<Scalar>& u, const Vector<Scalar>& weights,
                         IntegratorScratch& memory) const {
@@ -213,10 +220,7 @@ class IntegratedStage : public nonlinear::StageModel<typename Size::Scalar> {
 
  private:
   static nonlinear::Shape<Scalar> shape_of(const nonlinear::ModelPtr<Scalar>& terms, nonlinear::Dynamics kind) {
-    if (!terms || terms->shape().dynamics != nonlinear::Dynamics::none) {
-      misuse("an integrator takes its cost and constraints from a stage without dynamics");
-    }
-    const nonlinear::Shape<Scalar>& shape = terms->shape();
+    const nonlinear::Shape<Scalar>& shape = shape_of_terms(terms);
     if (Size::nx != Eigen::Dynamic && (shape.nx() != Size::nx || shape.nu != Size::nu)) {
       misuse("the continuous model's nx and nu are not those of the stage");
     }

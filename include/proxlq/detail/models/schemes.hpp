@@ -56,6 +56,14 @@ class Rk4 final : public IntegratedStage<Size, 4> {
     Base::split(memory.sum, out);
   }
 
+  const char* integrator_warning(const Point& at, nonlinear::Scratch& scratch) const override {
+    auto& memory = static_cast<IntegratorScratch&>(scratch);
+    memory.probe.x = at.x;
+    this->sample_rate(memory.probe, at.u), this->sample_jacobians(memory.probe, at.u);
+    memory.stability.jacobian = dt() * memory.probe.A;
+    return memory.stability.warning();
+  }
+
   /// The sum over samples of Z' H Z, where Z = d(x_i, u) / d(x, u) and H is the Hessian of adjoint_i . rate.
   bool curve(const Point& at, Matrix<Scalar>& hessian, IntegratorScratch& memory) const override {
     const Index nx = memory.weights.size();

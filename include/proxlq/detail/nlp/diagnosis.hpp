@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "proxlq/detail/models/inner_call.hpp"
 #include "proxlq/detail/nlp/context.hpp"
 
 namespace proxlq::detail::nlp {
@@ -78,5 +79,22 @@ class Diagnosis {
   Context<Scalar>& context_;
   Horizon<Scalar>& horizon_;
 };
+
+/// An integrator that cannot be trusted is a warning, and the cause of a stall.
+template <class Scalar>
+void review_integrators(Horizon<Scalar>& horizon, const nonlinear::Trajectory<Scalar>& answer,
+                        nonlinear::Result& result) {
+  for (std::size_t t = 0; t < answer.x.size() && result.warning == nullptr; ++t) {
+    Node<Scalar>& node = horizon[static_cast<Index>(t)];
+    const Vector<Scalar>& u = t < answer.u.size() ? answer.u[t] : node.now.u;
+    try {
+      if (is_finite(answer.x[t], u))
+        result.warning = Integrators::warning_of<Scalar>(*node.model, {answer.x[t], u, node.trial.next}, *node.scratch);
+    } catch (const ResizedOutput& error) {
+      misuse("stage %td: %s", t, error.what());
+    }
+  }
+  if (result.warning != nullptr && result.status == nonlinear::Status::stalled) result.cause = result.warning;
+}
 
 }  // namespace proxlq::detail::nlp

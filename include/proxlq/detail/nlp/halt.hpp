@@ -51,7 +51,8 @@ inline Halt stalled(Stall why) {
       "stalled: the values do not follow the derivatives; check those, and that the models are smooth",
       "stalled: the residuals are at the level of rounding; loosen the tolerance",
       "stalled: the variables grow without end; the cost may have no lower bound",
-      "stalled: the derivatives are right, yet no step gains; look for a kink, or a constraint with no gradient"};
+      "stalled: the derivatives are right, yet no step gains; look for dynamics too stiff for their step, a model that "
+      "is not smooth, or a constraint with no gradient"};
   return {nonlinear::Status::stalled, kCauses[static_cast<std::size_t>(why)]};
 }
 

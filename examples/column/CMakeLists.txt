@@ -1,0 +1,2 @@
+proxlq_add_example(column column.cpp)
+target_link_libraries(column PRIVATE proxlq_compiled_qp_double proxlq_allocations)

@@ -1,0 +1,17 @@
+# Exports of every kind in one program. They lie in EXPORTS.
+cmake_minimum_required(VERSION 3.21)
+project(all_kinds LANGUAGES C CXX)
+find_package(Threads REQUIRED)
+set(support ${CMAKE_CURRENT_SOURCE_DIR}/../../../tests)
+add_compile_options(-Wall -Wextra -Werror)
+
+add_executable(all_kinds all_kinds.cpp from_c.c ${support}/support/allocations.cpp)
+target_include_directories(all_kinds PRIVATE ${support})
+target_link_libraries(all_kinds PRIVATE Threads::Threads)
+foreach(name reactor lift free tank)
+  add_subdirectory(${EXPORTS}/${name} ${name})
+  target_link_libraries(all_kinds PRIVATE ${name}_controller)
+  add_executable(${name}_test ${EXPORTS}/${name}/${name}_test.cpp)
+  target_include_directories(${name}_test PRIVATE ${EXPORTS}/${name}/proxlq/include)
+  target_link_libraries(${name}_test PRIVATE ${name}_controller)
+endforeach()
