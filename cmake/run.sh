@@ -127,6 +127,8 @@ prepare_python() {
 }
 
 run_python_tests() {
+  require compiler cmake ninja
+  require Eigen3 # An export is built.
   prepare_python test
   cd "$root"
   "$python" -m pytest -p no:cacheprovider "$@"

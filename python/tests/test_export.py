@@ -82,10 +82,10 @@ def play(reactor, lift, free, tank):
     return seen
 
 
-@pytest.mark.skipif(not shutil.which("cmake"), reason="it builds with CMake")
+@pytest.mark.skipif(not all(map(shutil.which, ("cmake", "ninja"))), reason="it builds with CMake and Ninja")
 def test_all_kinds_live_in_one_program_and_do_as_python_does(tmp_path):
     controllers, build = export_all(tmp_path), tmp_path / "build"
-    options = [f"-DEXPORTS={tmp_path}", "-DCMAKE_CXX_FLAGS=-DPROXLQ_NO_VECTOR_KERNELS"]
+    options = ["-GNinja", f"-DEXPORTS={tmp_path}", "-DCMAKE_CXX_FLAGS=-DPROXLQ_NO_VECTOR_KERNELS"]
     subprocess.run(["cmake", "-S", Path(__file__).parent / "export", "-B", build, *options], check=True)
     subprocess.run(["cmake", "--build", build, "--parallel", "2"], check=True)
     for name in ("reactor", "lift", "free", "tank"):
@@ -131,14 +131,9 @@ def test_a_name_must_be_an_identifier(tmp_path, name):
 
 
 def test_a_model_with_static_state_is_refused(tmp_path):
-    x, u, z = (ca.MX.sym(name) for name in "xuz")
-    inner = ca.qpsol(
-        "inner",
-        "qrqp",
-        {"x": z, "p": x, "f": (z - x) ** 2},
-        {"print_iter": False, "print_header": False, "print_info": False},
-    )
-    stage = nonlinear.Stage(x, u, dynamics=ca.stop_diff(inner(p=x)["x"], 1) + u, cost=x**2 + u**2)
+    x, u = ca.MX.sym("x"), ca.MX.sym("u")
+    inner = ca.nlpsol("inner", "sqpmethod", {"x": x, "p": u, "f": (x - u) ** 2 + x**4}, {"qpsol": "qrqp"})
+    stage = nonlinear.Stage(x, u, dynamics=x + inner(p=u)["x"], cost=x**2 + u**2)
     with pytest.raises(ValueError, match="static state"):
         nonlinear.Solver(nonlinear.Problem(stage, None, [1], horizon=2)).export(tmp_path / "new")
     assert not list(tmp_path.iterdir())

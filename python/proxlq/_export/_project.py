@@ -42,6 +42,7 @@ def _problem(export: Export) -> str:
     listed = f"  const std::initializer_list<GeneratedProgram> functions{{\n{functions}  }};\n" if functions else ""
     return f"""// The problem, the options and the warm start of "{export.name}".
 #include <cmath>
+#include <memory>
 #include <proxlq/detail/control/{export.loop.lower()}_loop.hpp>
 
 using namespace proxlq::detail::control;

@@ -16,6 +16,19 @@ from ._values import LIMIT_PARTS
 if TYPE_CHECKING:
     from ._solver import Solver
 
+_MODEL = """/* The model's functions, as CasADi generated them. They compile as C, and as C++. */
+#include <math.h>
+
+#ifdef __cplusplus
+extern "C" {{
+#endif
+
+{}
+#ifdef __cplusplus
+}}
+#endif
+"""
+
 
 def export(solver: Solver, folder: str | os.PathLike[str], name: str) -> None:
     check_name(name)
@@ -48,7 +61,7 @@ def export(solver: Solver, folder: str | os.PathLike[str], name: str) -> None:
     cycles = record(solver._x0, play, lambda: twin.shift(stages=shift == "shift"))
     arrays, names = {"State": max(sizes.nx), "Control": max(*sizes.nu, 1)}, tuple(one.name() for one in functions)
     description = Export(name, "Nonlinear", sizes.horizon, arrays, _calls(solver), archive, cycles, shift, names)
-    write_export(folder, description, {f"{name}_model.c": code.source})
+    write_export(folder, description, {f"{name}_model.c": _MODEL.format(code.source)})
 
 
 def _calls(solver: Solver) -> list[Call]:

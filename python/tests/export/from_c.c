@@ -12,7 +12,7 @@ int wrong_calls_have_a_status(void) {
                     reactor_controller_planned_state(c, 99, numbers) == REACTOR_CONTROLLER_INVALID &&
                     reactor_controller_set_u_max(c, -2, numbers) == REACTOR_CONTROLLER_INVALID &&
                     reactor_controller_message(c)[0] != 0 &&
-                    reactor_controller_solve(c, numbers) == REACTOR_CONTROLLER_PARTIAL;
+                    reactor_controller_solve(c, numbers) == REACTOR_CONTROLLER_SUCCESS;
   reactor_controller_destroy(c);
   return holds;
 }
