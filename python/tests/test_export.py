@@ -123,7 +123,7 @@ def test_only_its_own_files_are_replaced(tmp_path):
         assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("name", ["", "2nd", "a b", "../up", "class", "x\n", "é", None])
+@pytest.mark.parametrize("name", ["", "2nd", "a b", "../up", "class", "a__b", "x\n", "é", None])
 def test_a_name_must_be_an_identifier(tmp_path, name):
     with pytest.raises(ValueError, match="no identifier"):
         proxlq.Solver(**CART).export(tmp_path / "new", name)

@@ -15,15 +15,24 @@ from numpy.testing import assert_allclose
 import proxlq
 from proxlq import _blocks, _native, linear, nonlinear
 
-MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def run(page):
+    names = {}
+    for program in re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL):
+        exec(compile(program, page, "exec"), names)
+    return names
 
 
 @pytest.fixture(scope="module")
 def manual():
-    names = {}
-    for program in re.findall(r"^```python\n(.*?)^```", MANUAL.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL):
-        exec(compile(program, MANUAL, "exec"), names)
-    return names
+    return run(DOCS / "python.md")
+
+
+def test_the_loops_of_the_page_on_modelling_settle():
+    names = run(DOCS / "modelling.md")
+    assert_allclose([names["mpc"].outputs[0, 0], names["state"][0]], 2, atol=1e-3)
 
 
 def test_the_jax_layer_has_the_gradient_of_finite_differences(manual):

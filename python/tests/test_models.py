@@ -97,6 +97,27 @@ def test_a_guess_picks_the_root_and_a_missing_root_is_named():
         cost(-4)
 
 
+def test_a_temperature_is_found_without_a_guess():
+    stage = nl.Stage(
+        x,
+        u,
+        z=z,
+        algebraic=ca.exp(9.2 - 2790 / (z - 50)) - x,
+        rate=u + 350 - z,
+        dt=0.1,
+        integrator="radau",
+        cost=(z - 360) ** 2,
+    )
+    plan = nl.solve(nl.Problem(stage, nl.Stage(x, cost=(x - 1) ** 2), [1], horizon=3))
+    assert_allclose(plan.x[1], np.exp(0.2), atol=1e-5)
+
+
+def test_a_runaway_within_a_step_is_named():
+    stage = nl.Stage(x, u, rate=ca.exp(x), dt=1, integrator="radau", cost=u**2)
+    with pytest.raises(proxlq.SolveError, match="more steps"):
+        nl.solve(nl.Problem(stage, None, [1], horizon=1))
+
+
 @pytest.mark.parametrize("options", [{}, {"real_time": True, "max_iterations": 1}])
 def test_a_loop_keeps_its_moves_within_limits_that_change(options):
     solver = nl.Solver(lag(integrator="radau", du_min=-0.2, du_max=0.2), compile=False)

@@ -53,8 +53,8 @@ def test_only_public_classes_and_plain_values_are_stored():
 
 def test_a_later_format_is_refused():
     problem = uneven_problem()
-    with pytest.raises(pickle.UnpicklingError, match="format 3, but this release reads up to format 2"):
-        problem.__setstate__({**problem.__getstate__(), "format": 3})
+    with pytest.raises(pickle.UnpicklingError, match="format 4, but this release reads up to format 3"):
+        problem.__setstate__({**problem.__getstate__(), "format": 4})
 
 
 def test_format_1():

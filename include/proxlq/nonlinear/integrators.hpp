@@ -52,7 +52,7 @@ struct RadauOptions {
   /// The model's state is then (x, z), and its rate is xdot and then as many equations that must vanish. The stage's
   /// state is x alone.
   Index algebraic_states = 0;
-  Vector<Scalar> algebraic_guess{};  ///< Only for equations that have several solutions, or none near 0, 1 or -1.
+  Vector<Scalar> algebraic_guess{};  ///< Only for equations that have several solutions, or none that the stage finds.
 };
 
 /// Radau IIA collocation, for stiff models and for algebraic states, in R^n. The stage solves for its own inner

@@ -58,9 +58,13 @@ class Export(NamedTuple):
 
 
 def check_name(name: Any) -> None:
-    if not isinstance(name, str) or not re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,63}", name) or name in _KEYWORDS.split():
+    if (
+        not isinstance(name, str)
+        or not re.fullmatch("[A-Za-z](_?[A-Za-z0-9]){0,63}", name)
+        or name in _KEYWORDS.split()
+    ):
         raise ValueError(
-            f"name is {name!r}, which is no identifier: a letter, up to 63 more letters, digits or _, and no keyword"
+            f"name is {name!r}, which is no identifier: a letter, then letters, digits or single inner _; no keyword"
         )
 
 

@@ -63,7 +63,7 @@ class Stage:
     z, algebraic : symbol, expression
         Algebraic states, and as many equations that must vanish and that fix them. The solver finds z by itself.
     z_guess : (nz,)
-        Only for equations that have several solutions, or none that is found from 0, 1 or -1.
+        Only for equations that have several solutions, or whose solution the search is slow to find.
     dynamics : expression
         The next state, of any size. With the symbol `x_next`, it is a residual that must vanish.
     rate, dt, cost_rate : expressions

@@ -31,6 +31,7 @@ class CollocatedStage final : public nonlinear::StageModel<Scalar> {
     check_sizes(this->shape(), out);
     memory.has_failed = !memory.work.integrate(at.x, at.u);
     out.dynamics.head(scheme_.dae->states) = memory.work.state, out.cost += memory.work.cost;
+    memory.has_ever_failed = memory.has_ever_failed || memory.has_failed;
     if (memory.has_failed) out.dynamics.setConstant(std::numeric_limits<Scalar>::quiet_NaN());
   }
 
@@ -69,6 +70,7 @@ class CollocatedStage final : public nonlinear::StageModel<Scalar> {
     Collocation<Scalar> work;
     Matrix<Scalar> hessian;
     bool has_failed = false;
+    bool has_ever_failed = false;  // Since the last warning: the iterates may creep up to a point with no solution.
   };
 
   static nonlinear::Shape<Scalar> shape_of(const nonlinear::Shape<Scalar>& terms) {
@@ -78,8 +80,8 @@ class CollocatedStage final : public nonlinear::StageModel<Scalar> {
 
   const char* integrator_warning(const nonlinear::Point<Scalar>& at, nonlinear::Scratch& scratch) const override {
     auto& memory = static_cast<CollocationScratch&>(scratch);
-    if (!memory.has_failed) return Integrators::warning_of(*terms_, at, *memory.terms);
-    return "the collocation equations found no solution; give the stage more steps, or its algebraic states a guess";
+    const char* const of_terms = Integrators::warning_of(*terms_, at, *memory.terms);
+    return std::exchange(memory.has_ever_failed, false) && of_terms == nullptr ? kUnsolvedCollocation : of_terms;
   }
 
   nonlinear::ModelPtr<Scalar> terms_;

@@ -8,6 +8,11 @@
 
 namespace proxlq::detail::nlp {
 
+/// It explains a failure, and casts no doubt on an answer.
+inline constexpr const char* kUnsolvedCollocation =
+    "the collocation equations had no solution at some points; give the stage more steps, or its algebraic states a "
+    "guess";
+
 /// Reaches what a stage tells the solver alone.
 struct Integrators {
   template <class Scalar>

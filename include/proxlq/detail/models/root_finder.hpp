@@ -81,15 +81,17 @@ class RootFinder {
   Vector<Scalar> step_, trial_, next_;
 };
 
-/// Where to look for algebraic states: at the user's guess, or else at 0, 1 and -1, since a model is often singular at
-/// 0.
+/// Where to look for algebraic states: at the user's guess, or else at a few magnitudes in turn.
 template <class Scalar>
 std::vector<Vector<Scalar>> algebraic_starts(Index count, const Vector<Scalar>& guess) {
   detail::check_size("the number of algebraic states", count);
   if (guess.size() != 0 && guess.size() != count)
     misuse("the guess of the algebraic states has size %td, expected %td", guess.size(), count);
   if (guess.size() == count) return {guess};
-  return {Vector<Scalar>::Zero(count), Vector<Scalar>::Ones(count), -Vector<Scalar>::Ones(count)};
+  std::vector<Vector<Scalar>> starts;
+  for (const int value : {0, 1, -1, 10, 100, 1000})
+    starts.push_back(Vector<Scalar>::Constant(count, static_cast<Scalar>(value)));
+  return starts;
 }
 
 }  // namespace proxlq::detail::nlp

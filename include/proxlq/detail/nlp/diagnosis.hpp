@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <string_view>
 
 #include "proxlq/detail/models/inner_call.hpp"
 #include "proxlq/detail/nlp/context.hpp"
@@ -84,12 +85,15 @@ class Diagnosis {
 template <class Scalar>
 void review_integrators(Horizon<Scalar>& horizon, const nonlinear::Trajectory<Scalar>& answer,
                         nonlinear::Result& result) {
-  for (std::size_t t = 0; t < answer.x.size() && result.warning == nullptr; ++t) {
+  for (std::size_t t = 0; t < answer.x.size(); ++t) {
     Node<Scalar>& node = horizon[static_cast<Index>(t)];
     const Vector<Scalar>& u = t < answer.u.size() ? answer.u[t] : node.now.u;
     try {
-      if (is_finite(answer.x[t], u))
-        result.warning = Integrators::warning_of<Scalar>(*node.model, {answer.x[t], u, node.trial.next}, *node.scratch);
+      if (!is_finite(answer.x[t], u)) continue;
+      const char* const warning =
+          Integrators::warning_of<Scalar>(*node.model, {answer.x[t], u, node.trial.next}, *node.scratch);
+      const bool is_idle = warning == nullptr || (result && std::string_view(warning) == kUnsolvedCollocation);
+      if (result.warning == nullptr && !is_idle) result.warning = warning;
     } catch (const ResizedOutput& error) {
       misuse("stage %td: %s", t, error.what());
     }
