@@ -84,7 +84,7 @@ Record play(bool on_proxlq) {
   x0.head(kMasses).setLinSpaced(-2, 3);
   const std::vector<xyz::polymorphic<aligator::StageModelTpl<double>>> stages(kHorizon, stage);
   aligator::TrajOptProblemTpl<double> problem(x0, stages, cost());
-  aligator::SolverProxDDPTpl<double> solver(1e-6, 1e-2, 200);
+  aligator::SolverProxDDPTpl<double> solver(1e-6, 1e-4, 200);
   solver.setup(problem);
   if (on_proxlq) proxlq::interop::attach(solver);
 

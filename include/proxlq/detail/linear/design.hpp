@@ -4,6 +4,7 @@
 #include <Eigen/SVD>
 #include <optional>
 
+#include "proxlq/detail/base/numbers.hpp"
 #include "proxlq/detail/linalg/spectral_radius.hpp"
 #include "proxlq/detail/models/lu.hpp"
 
