@@ -132,6 +132,13 @@ def test_a_loop_keeps_its_moves_within_limits_that_change(options):
     assert_allclose(solver.solve(state, warm_start=pickle.loads(pickle.dumps(plan))).u[0], 0.25, atol=1e-6)
 
 
+def test_a_step_has_the_true_multipliers_where_equalities_fix_a_weightless_control():
+    stage = nl.Stage(x, [u, z], dynamics=z, equalities=3 * z - x - u - 1, cost=(x**2 + u**2) / 2)
+    plan = nl.solve(nl.Problem(stage, nl.Stage(x, cost=x**2 / 2), [2], horizon=4), real_time=True, max_iterations=1)
+    exact = proxlq.solve([[0]], [[0, 1]], [[1]], np.diag([1, 0]), [2], horizon=4, C=[[-1]], D=[[-1, 3]], h=[-1])
+    assert_allclose(np.c_[plan.u, plan.multiplier], np.c_[exact.u, exact.multiplier], atol=1e-9)
+
+
 def test_a_relaxed_step_keeps_the_rate_limit():
     problem = lag(integrator="radau", du_max=0.01, x_min=0.5)
     plan = nl.solve(problem, real_time=True, max_iterations=1)

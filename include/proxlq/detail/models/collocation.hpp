@@ -5,7 +5,7 @@
 //
 //   r_i = sum_j l_j'(c_i) (X_j - x, 0) - h F(Y_i, v) = 0,      next = x + sum_j l_j(1) (X_j - x).
 //
-// Newton's method solves that from X_i = x, so a stage is a function of its point alone. The implicit function theorem
+// Newton's method solves that from X_i = x, or from the last solution where that is near. The implicit function theorem
 // gives W_i = d(v, z at node i) / dv. For a weight w on `next`, the adjoint solves r_Y' m = (l_j(1) w)_j, and the
 // curvature is the sum of W_i' (h m_i . F)'' W_i.
 #pragma once
@@ -13,6 +13,7 @@
 #include <cmath>
 #include <limits>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "proxlq/detail/models/dae.hpp"
@@ -90,9 +91,14 @@ class Collocation {
   bool integrate(const Vector<Scalar>& x, const Vector<Scalar>& u) {
     point_.head(x.size()) = x, point_.segment(x.size(), u.size()) = u;
     state = x.head(nx_), cost = 0;
-    const Scalar* z = ny_ > nx_ && find_consistent() ? consistent_.root.data() : nullptr;
+    const Scalar* z = nullptr;
     for (Step& step : steps_) {
-      if (!solve(step.newton, z)) return false;
+      const auto residual = [&](const Vector<Scalar>& y, Vector<Scalar>& out) { write_residual(y, h_, out); };
+      if (!std::exchange(step.is_factored, false) || !step.newton.resume(residual)) {
+        if (z == nullptr && ny_ > nx_ && find_consistent()) z = consistent_.root.data();
+        if (!solve(step.newton, z)) return false;
+      }
+      step.is_factored = true;
       const Scalar* const y = step.newton.root.data();
       for (Index i = 0; i < nodes_ && dae_.has_cost; ++i) cost += quadrature(i) * values_at(y + i * ny_)[ny_];
       advance(y, state.data());
@@ -118,7 +124,8 @@ class Collocation {
         for (Index k = 0; k < ny_ && dae_.has_cost; ++k)
           step.cost_slope[i * ny_ + k] = quadrature(i) * jacobian_(ny_, place_of(k));
       });
-      if (!step.newton.lu.factor()) return false;
+      step.is_factored = step.newton.lu.factor();
+      if (!step.is_factored) return false;
       for (Index j = 0; j < nv_; ++j) {
         step.newton.lu.solve(&step.change(0, j));
         advance(&step.change(0, j), &sensitivity(0, j));
@@ -159,6 +166,7 @@ class Collocation {
     RootFinder<Scalar> newton;
     Matrix<Scalar> change;      // dY / dv
     Vector<Scalar> cost_slope;  // In Y.
+    bool is_factored = false;
   };
 
   Index place_of(Index k) const { return k < nx_ ? k : k - nx_ + nv_; }
@@ -216,6 +224,7 @@ class Collocation {
   /// The z of the stage's own point, so that all steps follow one branch. A system of a higher index has none.
   bool find_consistent() {
     const Index nz = ny_ - nx_;
+    point_.head(nx_) = state;
     const auto residual = [&](const Vector<Scalar>& z, Vector<Scalar>& g) {
       point_.tail(nz) = z, dae_.values(point_, rows_, *scratch_), g = rows_.segment(nx_, nz);
     };

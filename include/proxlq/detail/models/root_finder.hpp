@@ -53,6 +53,19 @@ class RootFinder {
     return false;
   }
 
+  /// From the last root, on the last factors. It gives up unless they contract quickly, which shows that the root is
+  /// the only one nearby.
+  template <class Residual>
+  bool resume(const Residual& residual) {
+    for (Scalar before = 0;;) {
+      residual(root, step_), lu.solve(step_.data());
+      const Scalar size = length(step_, floor_), contraction = before > 0 ? size / before : 1;
+      if (before > 0 ? !(contraction <= kQuick) : !(size < 1)) return false;
+      root -= step_, before = size;
+      if (contraction * size <= kTolerance) return true;
+    }
+  }
+
   /// From the first of these guesses that leads to a root.
   template <class Residual, class Jacobian>
   bool solve_from(const std::vector<Vector<Scalar>>& starts, const Residual& residual, const Jacobian& jacobian) {

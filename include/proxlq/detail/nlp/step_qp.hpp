@@ -22,6 +22,9 @@ class StepQp {
 
   /// Writes it, with hard limits and with x0 as it is in the iterate.
   void write(bool with_curvature) {
+    for (Index t = 0; t < horizon_.size() && !context_.has_scaling; ++t) {
+      if (is_augmented(t)) context_.need_scaling();
+    }
     horizon_.for_each([&](Index t) { write_cost(t, with_curvature), write_limits(t, 0); });
     problem_.g0.setZero();
     context_.result.regularization = 0;
@@ -160,6 +163,23 @@ class StepQp {
     const Scalar* const rhs = horizon_[NlpVector::rhs];
     copy_short(rhs + at.x(), at.nx, lq.q.data()), copy_short(rhs + at.u(), at.nu, lq.r.data());
     copy_short(rhs + at.multiplier(), at.nc, lq.h.data());
+    for (Index k = 0, rows = is_augmented(t) ? at.nc : 0; k < rows; ++k)
+      add_square(lq.C, lq.D, k, augmentation(t, k), lq);
+  }
+
+  /// Where equalities fix controls that cost nothing, as collocation points, the stage would need pivoting. So the cost
+  /// gets w (C dx + D du)^2 / 2, which is constant where they hold. That adds w h to their multipliers, and nothing
+  /// else.
+  bool is_augmented(Index t) const {
+    const Matrix<Scalar>& R = horizon_[t].linear.derivatives.R;
+    bool is_weightless = false;
+    for (Index j = 0; j < R.cols() && horizon_.at(t).nc > 0 && !is_weightless; ++j) is_weightless = R(j, j) == 0;
+    return is_weightless;
+  }
+
+  Scalar augmentation(Index t, Index k) const {
+    const Scalar scale = horizon_[NlpVector::scale][horizon_.at(t).multiplier() + k];
+    return context_.system.cost_scale / scale / scale;
   }
 
   /// With a `price` above zero, that is what a hard limit costs when it is passed by its scale.
@@ -236,6 +256,8 @@ class StepQp {
       const StageShape& at = horizon_.at(t);
       std::copy_n(answer.z + memory_.kkt.shape()[t].costate, at.end() - at.costate,
                   horizon_[NlpVector::step] + at.costate);
+      for (Index k = 0, rows = is_augmented(t) ? at.nc : 0; k < rows; ++k)
+        horizon_[NlpVector::step][at.multiplier() + k] -= augmentation(t, k) * horizon_.lq(t).h[k];
     }
     horizon_.for_each([&](Index t) {
       context_.system.read_step(t);
