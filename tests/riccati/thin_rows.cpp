@@ -118,6 +118,24 @@ TEMPLATE_TEST_CASE("thin rows change no answer, whatever was solved before", "[k
   if (sets.size() > 1) CHECK(thin > count / 2);
 }
 
+TEST_CASE("every medium stage with thin rows gives the dense answer", "[kernels]") {
+  if (supported_sets().back() != InstructionSet::avx512) return;
+  Random random(5);
+  for (Index nx = 25; nx < 44; ++nx) {
+    for (const Structure structure :
+         {Structure::euler, Structure::trapezoid, Structure::integrators, Structure::delays}) {
+      const Index nu = random.integer(4, 14), nc = random.integer(0, 1) * random.integer(1, 4);
+      CAPTURE(nx, nu, nc, structure);
+      const Problem<double> problem = thin_problem(random, {nx, nu, nc}, structure, static_cast<int>(nx % 2));
+      const Regularization<double> mu{nx % 3 == 0 ? 1e-3 : 0, 1e-2, 0.5};
+      Fixture<double> run(problem, {}), truth(problem, with_legs(1, 1, Factorization::dense));
+      REQUIRE((run.sweep(mu) && truth.sweep(mu)));
+      CHECK(thin_stages(run) == 5);
+      CHECK(relative_error(run.point(), truth.point()) < 1e-11);
+    }
+  }
+}
+
 TEMPLATE_TEST_CASE("thin rows are found in any order and units, and a NaN among them is seen", "[kernels]", float,
                    double) {
   Options options;
@@ -125,9 +143,11 @@ TEMPLATE_TEST_CASE("thin rows are found in any order and units, and a NaN among 
   const Structure structure = GENERATE(Structure::trapezoid, Structure::integrators, Structure::delays);
   if (options.instruction_set == InstructionSet::eigen) return;
   Random random(3);
-  const Index nx = structure == Structure::trapezoid ? 120 : 90;
+  const bool is_medium = GENERATE(false, true);
+  if (is_medium && (options.instruction_set != InstructionSet::avx512 || sizeof(TestType) == 4)) return;
+  const Index nx = is_medium ? 35 : structure == Structure::trapezoid ? 120 : 90;
   Fixture<TestType> run(rescale(random, thin_problem(random, {nx, 6, 0}, structure, 1), 1, 1).problem, options);
-  CAPTURE(to_string(options.instruction_set), structure);
+  CAPTURE(to_string(options.instruction_set), structure, nx);
   REQUIRE(run.sweep());
   REQUIRE(thin_stages(run) == 5);
   for (int trial = 0; trial < 8; ++trial) {

@@ -28,7 +28,8 @@ struct EliminationLayout {
   int V_stride = 0;
   bool lower_P = false;  ///< Only the lower triangle is stored.
   bool lower_V = false;
-  bool fetches = false;  ///< Its tiles should fetch the next stage's data.
+  bool is_medium = false;  ///< See MediumStages.
+  bool fetches = false;    ///< Its tiles should fetch the next stage's data.
 };
 
 /// The most states, and controls and multipliers together, of a short stage.
@@ -171,6 +172,9 @@ constexpr Index kMediumWidth = 8, kMediumRows = 64;
 template <class Scalar>
 struct MediumStages {
   std::array<EliminationKernels<Scalar>, 4> by_vectors;
+
+  /// As KernelTable::factor_thin, from the rows' `columns`.
+  bool (*factor_thin)(const Elimination<Scalar>& stage, Factoring<Scalar>& task, const ThinRows<Scalar>& rows);
 
   /// Null if none serves.
   const EliminationKernels<Scalar>* for_layout(const EliminationLayout& at) const {

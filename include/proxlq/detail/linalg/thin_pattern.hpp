@@ -19,6 +19,7 @@ class ThinPattern {
     entries_.reserve(terms), sources_.reserve(terms), terms_.reserve(terms), starts_.reserve(terms);
     values_.reserve(terms * height), first_diagonal_.reserve(panels + 1),
         packing_.reserve(2 * padding(nx) + height + 1);
+    order_.reserve(whole_blocks(nx)), column_terms_.reserve(terms + nx);
     V_.reserve(padding.capacity(nx, nx) + 2 * height);
     weighted_.reserve((panels * (padding(nx) + height) + height) * height);
   }
@@ -31,7 +32,7 @@ class ThinPattern {
                            const Scalar* B) {
     const Transition<Scalar> G{A, B, at.nx, at.nx + at.nu};
     const ThinKernels<Scalar>& kernels = *table.thin_stages;
-    if (holds_ && at.nx == nx_ && at.nu == nu_) {
+    if (holds_ && at.nx == nx_ && at.nu == nu_ && at.is_medium == is_medium_) {
       const int entries = read(G);
       if (entries >= 0 && entries == kernels.count_entries(G, {windows_.data(), window_count_}, factors_.data()))
         return true;
@@ -52,6 +53,7 @@ class ThinPattern {
             starts_.data(),
             values_.data(),
             {packing_.data(), packing_size_},
+            &columns_,
             V_.data() + height_,
             weighted_.data() + height_ * height_,
             stride * Index{sizeof(Scalar)}};
@@ -112,7 +114,7 @@ class ThinPattern {
   /// Lays out what it finds, if that is worth it.
   PROXLQ_NOINLINE bool search(const KernelTable<Scalar>& table, const EliminationLayout& at,
                               const Transition<Scalar>& G) {
-    nx_ = at.nx, nu_ = at.nu, height_ = static_cast<int>(table.width);
+    nx_ = at.nx, nu_ = at.nu, is_medium_ = at.is_medium, height_ = static_cast<int>(table.width);
     dense_ = search_.nominate(G);
     if (!repays(at, 0)) return false;
     dense_ = search_.judge(G, nx_ - table.thin_stages->width);
@@ -121,6 +123,7 @@ class ThinPattern {
     if (!repays(at, list_diagonals(at))) return false;
     list_windows(table.thin_stages->width);
     list_packing();
+    if (is_medium_) return list_columns(), true;
     std::fill_n(V_.data(), Index{at.V_stride} * nx_ + 2 * height_, Scalar(0));
     std::fill_n(weighted_.data(), (panels_ * weighted_columns() + height_) * height_, Scalar(0));
     return true;
@@ -128,8 +131,10 @@ class ThinPattern {
 
   /// Both sides count multiply-adds. The cost of the sums, copies and checks is fitted to timings on AVX2, where a
   /// third of 36 rows does not repay it, and half of 28 just does. Wider vectors speed them less than the products.
+  /// A medium stage has cheaper sums: it breaks even near a quarter of its rows, less what the diagonals cost.
   bool repays(const EliminationLayout& at, Index diagonals) const {
     const Index n = nx_, z = n + nu_, dense = dense_, thin = smaller(z, 2 * (n - dense));
+    if (is_medium_) return (3 * n - 4 * dense) * z > 40 * diagonals;
     const Index whole = at.lower_V ? z * n * (n + z) / 2 + n * n * n / 4 : z * n * (n + z / 2);
     const Index products = z * dense * (dense + z / 2) + thin * thin * dense / 4;
     return products + (height_ + kBlock) / 2 * (diagonals * (2 * n + z) + 6 * n * z) < whole;
@@ -222,18 +227,47 @@ class ThinPattern {
     packing_size_ = static_cast<int>(end - packing_.data());
   }
 
+  void list_columns() {
+    int* const order = order_.data();
+    const int* const places = places_.data();
+    for (int i = 0, thin = 0; i < whole_blocks(nx_); ++i)
+      order[i] = i >= nx_ ? i : places[i] < 0 ? thin++ : nx_ - dense_ + places[i];
+    ColumnTerm *first = column_terms_.data(), *end = first;
+    const auto listed = [&] {
+      const ColumnTerm* const begin = std::exchange(first, end);
+      return Span<const ColumnTerm>{begin, end - begin};
+    };
+    for (int i = 0; i < nx_; ++i) {
+      if (places[i] >= 0) *end++ = {places[i], i, 0};
+    }
+    columns_.order = order, columns_.ones = listed();
+    for (const bool of_V : {true, false}) {
+      for (const Source* one = multiples_.data(); one != multiples_.data() + multiple_count_; ++one)
+        *end++ = {places[one->base], of_V ? one->row : order[one->row], one->place};
+      (of_V ? columns_.V_M : columns_.U_M) = listed();
+    }
+    for (const bool in_A : {true, false}) {
+      for (const Source* one = sources_.data(); one != sources_.data() + entry_count_; ++one) {
+        if ((one->column < nx_) == in_A) *end++ = {one->column - (in_A ? 0 : nx_), order[one->row], one->place};
+      }
+      (in_A ? columns_.U_T_in_A : columns_.U_T_in_B) = listed();
+    }
+  }
+
   ThinSearch<Scalar> search_;
   Buffer<Source> sources_, multiples_;
   Buffer<ThinEntry<Scalar>> entries_;
   Buffer<ThinWindow> windows_;
   Buffer<Term> terms_;
-  Buffer<int> places_, first_diagonal_, starts_, packing_;
+  Buffer<int> places_, first_diagonal_, starts_, packing_, order_;
+  Buffer<ColumnTerm> column_terms_;
+  ThinColumns columns_{};
   Buffer<Scalar> factors_, values_, V_, weighted_;
   int nx_ = 0, nu_ = 0, dense_ = 0, height_ = 1, panels_ = 0;
   int entry_count_ = 0, multiple_count_ = 0, window_count_ = 0, packing_size_ = 0;
   int first_ = 0, end_ = 0, in_A_ = 0, in_B_ = 0;  ///< See SparseRows.
   int wait_ = 0;
-  bool holds_ = false;
+  bool holds_ = false, is_medium_ = false;
 };
 
 }  // namespace proxlq::detail

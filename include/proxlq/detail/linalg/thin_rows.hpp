@@ -8,7 +8,8 @@
 //
 //   [A B]'V [A B] = W G + G'Y' + T'V T,
 //
-// whose products are only as deep as G is tall.
+// whose products are only as deep as G is tall. A medium stage takes its sums by whole columns; see
+// kernels/medium_thin.inl.
 #pragma once
 
 #include "proxlq/detail/linalg/view.hpp"
@@ -57,6 +58,18 @@ struct ThinWindow {
   unsigned lanes;
 };
 
+/// Column `to` of one matrix gets column `from` of another, times the value in this `place` of the diagonals.
+struct ColumnTerm {
+  int to, from, place;
+};
+
+/// The products of V, and of U = [A B]'V, with M and T. Column i of U lies at order[i]: the thin rows' come first.
+struct ThinColumns {
+  const int* order;
+  Span<const ColumnTerm> ones, V_M, U_M;  ///< M's ones for V; and its other entries, for V and for U.
+  Span<const ColumnTerm> U_T_in_A, U_T_in_B;
+};
+
 /// N = [T M] as the factorization reads it. Its columns come in row panels: first those of the stage's rows (x, u), and
 /// then those of its dense rows. Each row panel is a sum of diagonals, whose entry i lies in row `start` + i.
 template <class Scalar>
@@ -69,6 +82,8 @@ struct ThinRows {
   /// For each vector of rows of [A B] that has dense ones: its first, and then each row's number in G, or -1,
   /// times the height of a row panel.
   Span<const int> packing;
+
+  const ThinColumns* columns;  ///< Only for a medium stage, which needs none of what follows.
 
   /// Room for the whole of V, and for the row panels of N'V. Around them lie zeros for the diagonals to overhang into.
   Scalar* V;

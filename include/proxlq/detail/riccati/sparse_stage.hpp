@@ -156,7 +156,8 @@ class SparseStage {
 
   PROXLQ_INLINE bool factor_thin(const Elimination<Scalar>& stage, Factoring<Scalar>& blocks) const {
     const ThinRows<Scalar> rows = task_.work.thin_pattern().rows();
-    return algebra_.kernels().factor_thin(stage, blocks, rows);
+    const KernelTable<Scalar>& table = algebra_.kernels();
+    return (stage.layout.is_medium ? table.medium_stages->factor_thin : table.factor_thin)(stage, blocks, rows);
   }
 
   /// -x, which is put in `out` unless it is null.

@@ -25,6 +25,7 @@ struct Native<double> {
   using Mask = __mmask8;
 
   PROXLQ_KERNEL_INLINE static Mask mask(Index count) { return static_cast<Mask>((1U << count) - 1); }
+  PROXLQ_KERNEL_INLINE static Mask nonzero(Vec values) { return _mm512_cmp_pd_mask(values, Vec{}, _CMP_NEQ_UQ); }
   PROXLQ_KERNEL_INLINE static Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_pd(a, b, c); }
   PROXLQ_KERNEL_INLINE static Vec fnma(Vec a, Vec b, Vec c) { return _mm512_fnmadd_pd(a, b, c); }
   PROXLQ_KERNEL_INLINE static double sqrt(double value) { return _mm_cvtsd_f64(_mm_sqrt_pd(_mm_set1_pd(value))); }
@@ -65,8 +66,12 @@ using avx2::copy, avx2::expand, avx2::kVectorKernels, avx2::mirror, avx2::reduce
 /// The height of the tallest tile of a medium stage.
 constexpr int kMediumTile = 6;
 
+// clang-format off
+#include "proxlq/detail/linalg/kernels/medium_work.inl"
 #include "proxlq/detail/linalg/kernels/medium_factor.inl"
+#include "proxlq/detail/linalg/kernels/medium_thin.inl"
 #include "proxlq/detail/linalg/kernels/medium_vectors.inl"
+// clang-format on
 
 /// Short stages would leave half of a wider register empty.
 template <class Scalar>

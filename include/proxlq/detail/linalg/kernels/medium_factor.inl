@@ -5,105 +5,6 @@
 //
 // A tile of L or of P is then the caller's block plus one product, over the columns that are known so far.
 
-template <class Scalar>
-struct MediumWork {
-  static constexpr Index kWidth = Pack<Scalar>::kWidth;
-
-  const Elimination<Scalar>& stage;
-  const Factoring<Scalar>& task;
-  const Index nx = stage.layout.nx, nu = stage.layout.nu, ny = stage.layout.ny;
-  const Index gains = nu + stage.layout.nc, top = stage.layout.top;
-  const Index rows = Padding{kWidth}(top + gains);
-  Scalar* const left = stage.scratch;
-  Scalar* const right = left + rows * (ny + whole_blocks(gains));
-};
-
-template <class Scalar, int Height, int Width>
-struct MediumTile {
-  using P = Pack<Scalar>;
-  using Vec = typename P::Vec;
-
-  Vec sum[Width][Height];
-
-  /// Calls visit(c, v) for each of its vectors.
-  template <class Visit>
-  PROXLQ_KERNEL_INLINE static void for_each(const Visit& visit) {
-    PROXLQ_UNROLL
-    for (int c = 0; c < Width; ++c) {
-      PROXLQ_UNROLL
-      for (int v = 0; v < Height; ++v) visit(c, v);
-    }
-  }
-
-  /// Adds `depth` columns from `tall` on, times the Width numbers from `wide` on, which then moves by `step`.
-  PROXLQ_KERNEL_INLINE void gather(const MediumWork<Scalar>& work, const Scalar* tall, const Scalar* wide, Index step,
-                                   Index depth) {
-    const Index rows = work.rows;
-    std::uintptr_t ahead = work.task.lookahead->address();
-    for (const Scalar* const end = tall + depth * rows; tall != end; tall += rows, wide += step) {
-      keep_as_base(tall), keep_as_base(wide);
-      fetch_on<(Height * Width + 11) / 12>(ahead);
-      Vec column[Height];
-      PROXLQ_UNROLL
-      for (int v = 0; v < Height; ++v) column[v] = P::load(tall + v * P::kWidth);
-      for_each([&](int c, int v)
-                   PROXLQ_TARGET PROXLQ_INLINE_LAMBDA { sum[c][v] = P::fma(column[v], P::splat(wide[c]), sum[c][v]); });
-    }
-    work.task.lookahead->reach(ahead);
-  }
-};
-
-/// right = G
-template <class Scalar>
-PROXLQ_KERNEL void pack_medium(const MediumWork<Scalar>& given) {
-  using P = Pack<Scalar>;
-  static constexpr Scalar kZeros[kMediumRows] = {};
-  const MediumWork<Scalar> work = given;
-  const Index last = P::last_vector(work.ny);
-  const auto tail = P::first(work.ny - last);
-  const Scalar *A = work.stage.A, *B = work.stage.B;
-  for (Index row = 0; row < work.rows; row += P::kWidth) {
-    const Scalar* from[P::kWidth];
-    PROXLQ_UNROLL
-    for (int c = 0; c < P::kWidth; ++c) {
-      const Index i = row + c;
-      from[c] = i < work.nx                               ? std::exchange(A, A + work.ny)
-                : i >= work.top && i < work.top + work.nu ? std::exchange(B, B + work.ny)
-                                                          : kZeros;
-      keep_as_base(from[c]);
-    }
-    Scalar* to = work.right + row;
-    const auto move = [&](Index k, const auto&... mask) PROXLQ_TARGET PROXLQ_INLINE_LAMBDA {
-      typename P::Vec block[P::kWidth];
-      PROXLQ_UNROLL
-      for (int c = 0; c < P::kWidth; ++c) block[c] = P::load(from[c] + k, mask...);
-      P::transpose(block);
-      PROXLQ_UNROLL
-      for (int c = 0; c < P::kWidth; ++c, to += work.rows) keep_as_base(to), P::store(to, block[c]);
-    };
-    for (Index k = 0; k != last; k += P::kWidth) keep_as_base(k), move(k);
-    move(last, tail);
-  }
-}
-
-/// Height vectors of left = G V. V is symmetric, so its rows serve as its columns.
-template <class Scalar, int Height>
-struct MediumWeigh {
-  using Tile = MediumTile<Scalar, Height, kBlock>;
-
-  PROXLQ_KERNEL static void run(const MediumWork<Scalar>& work, Index row) {
-    for (Index col = 0; col < work.ny; col += kBlock) {
-      Tile tile{};
-      tile.gather(work, work.right + row, work.stage.V + col, work.stage.layout.V_stride, work.ny);
-      Scalar* const out = work.left + col * work.rows + row;
-      const Index rows = work.rows;
-      Tile::for_each([&](int c, int v) PROXLQ_TARGET PROXLQ_INLINE_LAMBDA {
-        Tile::P::store(out + c * rows + v * Tile::P::kWidth, tile.sum[c][v]);
-      });
-    }
-  }
-};
-
 /// A block that the columns of w start from. Bit i of `rows` says whether it has row i; `first` is that of its data.
 template <class Scalar>
 struct MediumOrigin {
@@ -116,13 +17,10 @@ struct MediumOrigin {
   PROXLQ_KERNEL_INLINE void add(Tile& tile, int v, Index row, Index col, Index count) const {
     const auto lanes = static_cast<typename Tile::P::Mask>(rows >> static_cast<unsigned>(row));
     if (lanes == 0) return;
-    auto from =
-        reinterpret_cast<std::uintptr_t>(data + col * stride);  // It may lie before the data, in lanes that are off.
-    from += static_cast<std::uintptr_t>(row - first) * sizeof(Scalar);
+    const Scalar* from = displaced(data, col * stride + row - first);
     PROXLQ_UNROLL
-    for (int c = 0; c < kBlock; ++c, from += static_cast<std::uintptr_t>(stride) * sizeof(Scalar)) {
-      // NOLINTNEXTLINE(performance-no-int-to-ptr)
-      if (c == 0 || c < count) tile.sum[c][v] += Tile::P::load(reinterpret_cast<const Scalar*>(from), lanes);
+    for (int c = 0; c < kBlock; ++c, from = displaced(from, stride)) {
+      if (c == 0 || c < count) tile.sum[c][v] += Tile::P::load(from, lanes);
     }
   }
 };
@@ -136,9 +34,9 @@ struct MediumGains {
 
   PROXLQ_KERNEL static bool run(const MediumWork<Scalar>& work, const MediumOrigin<Scalar> (&origins)[2], Index row,
                                 Index col, BlockSolve<Scalar>& pivots) {
-    const Index diagonal = work.top + col, depth = work.ny + col, count = work.gains - col, rows = work.rows;
+    const Index diagonal = work.top + col, depth = work.depth + col, count = work.gains - col, rows = work.rows;
     Tile tile{};
-    const Index zeros = col >= work.nu ? work.ny * rows : 0;  // A multiplier has no row of G.
+    const Index zeros = col >= work.nu ? work.depth * rows : 0;  // A multiplier has no row of G.
     tile.gather(work, work.left + zeros + row, work.right + zeros + diagonal, rows, col >= work.nu ? col : depth);
     Scalar* const right = work.right + depth * rows + row;
     PROXLQ_UNROLL
@@ -166,7 +64,7 @@ struct MediumGains {
 
   PROXLQ_KERNEL_INLINE static bool find_pivots(const MediumWork<Scalar>& work, Index col, Scalar* H,
                                                BlockSolve<Scalar>& pivots) {
-    const Index rows = work.rows, first = work.ny * rows + work.top + col;
+    const Index rows = work.rows, first = work.depth * rows + work.top + col;
     PivotTest<Scalar> test{work.nu - col, work.task.tolerance, {}};
     const auto block = P::first(kBlock);
     Vec terms{};
@@ -177,7 +75,7 @@ struct MediumGains {
       test.terms[i] = P::entry(terms, i);
       if (work.task.shifts != nullptr && col + i < work.nu) H[i * (rows + 1)] += work.task.shifts[work.nx + col + i];
     }
-    if (!factor_block(H, rows, work.gains - col, pivots, test)) return false;
+    if (!factor_block<false>(H, rows, work.gains - col, pivots, test)) return false;
     std::copy_n(pivots.scale, kBlock, work.stage.inverse_diagonal + col);
     return true;
   }
@@ -202,20 +100,20 @@ struct MediumCost {
 
   PROXLQ_KERNEL static void run(const MediumWork<Scalar>& work, Index row, Index col) {
     Tile tile{};
-    tile.gather(work, work.left + row, work.right + col, work.rows, work.ny + work.gains);
-    const Index nx = work.nx, stride = work.stage.layout.P_stride;
+    tile.gather(work, work.left + row, work.right + col, work.rows, work.depth + work.gains);
+    const Index nx = work.nx, Q_stride = work.Q_stride, stride = work.stage.layout.P_stride;
     Scalar* const matrix = work.task.P;
     PROXLQ_UNROLL
     for (int v = 0; v < Height; ++v) {
       const Index at = row + v * P::kWidth;
       const bool is_diagonal = v == 0 && row == col;
       const auto given = P::first(v + 1 < Height ? P::kWidth : nx - at);
-      const Scalar* Q = work.task.Q + col * nx + at;
+      const Scalar* Q = work.Q + col * Q_stride + at;
       Vec lower[P::kWidth], upper[P::kWidth];
       PROXLQ_UNROLL
       for (int c = 0; c < P::kWidth; ++c) {
         lower[c] = tile.sum[c][v] + P::load(Q, given);
-        Q = hidden(Height > 1 || col + c + 1 < nx ? Q + nx : Q);
+        Q = hidden(Height > 1 || col + c + 1 < nx ? Q + Q_stride : Q);
       }
       if (is_diagonal) shift_diagonal<P::kWidth>(work, col, lower);
       PROXLQ_UNROLL
@@ -240,10 +138,10 @@ struct MediumCostEdge {
   PROXLQ_KERNEL static void run(const MediumWork<Scalar>& work) {
     constexpr Index kEdge = (Height - 1) * P::kWidth;
     MediumTile<Scalar, Height, kBlock> tile{};
-    tile.gather(work, work.left, work.right + kEdge, work.rows, work.ny + work.gains);
-    const Index nx = work.nx, stride = work.stage.layout.P_stride;
+    tile.gather(work, work.right, work.left + kEdge, work.rows, work.depth + work.gains);
+    const Index nx = work.nx, Q_stride = work.Q_stride, stride = work.stage.layout.P_stride;
     const auto given = P::first(nx - kEdge);
-    const Scalar* Q = work.task.Q + kEdge;
+    const Scalar* Q = work.Q + kEdge;
     Scalar* const matrix = work.task.P;
     PROXLQ_UNROLL
     for (int v = 0; v < Height; ++v) {
@@ -255,7 +153,7 @@ struct MediumCostEdge {
       for (int c = 0; c < P::kWidth; ++c) {
         if (is_diagonal && c >= kBlock) continue;
         lower[c] += P::load(Q, given);
-        Q = hidden(!is_diagonal || col + c + 1 < nx ? Q + nx : Q);
+        Q = hidden(!is_diagonal || col + c + 1 < nx ? Q + Q_stride : Q);
         if (!is_diagonal) P::store(matrix + (col + c) * stride + kEdge, lower[c]);
       }
       if (is_diagonal) shift_diagonal<kBlock>(work, col, lower);
@@ -269,16 +167,15 @@ struct MediumCostEdge {
   }
 };
 
-/// [Sh C'; Rh D'; D -mu] = [Lx; Lw] Dw Lw'. Rows that are too many for one tile make two, from `split` on.
+/// [Sh C'; Rh D'; D -mu] = [Lx; Lw] Dw Lw'. If it `is_assembled`, the stage's columns hold what it starts from.
 template <class Scalar>
-PROXLQ_KERNEL_INLINE bool factor_medium_gains(const MediumWork<Scalar>& work, Index split) {
+PROXLQ_KERNEL_INLINE bool factor_medium_gains(const MediumWork<Scalar>& work, bool is_assembled) {
   using P = Pack<Scalar>;
+  const Index split = medium_split(work.rows);
   const auto first = [](Index count) { return ~std::uint64_t{0} >> static_cast<unsigned>(kMediumRows - count); };
   MediumOrigin<Scalar> origins[2] = {{work.stage.columns, work.stage.layout.stride, 0, first(work.rows)},
                                      {work.stage.columns, 0, 0, 0}};
-  if (work.gains > work.nu) {
-    assemble_gains(work.stage, work.task);
-  } else {
+  if (!is_assembled) {
     origins[0] = {work.task.S, work.nx, 0, first(work.nx)};
     origins[1] = {work.task.R, work.nu, work.top, first(work.nu) << static_cast<unsigned>(work.top)};
   }
@@ -294,16 +191,11 @@ PROXLQ_KERNEL_INLINE bool factor_medium_gains(const MediumWork<Scalar>& work, In
   return true;
 }
 
+/// All that follows the first product.
 template <class Scalar>
-PROXLQ_KERNEL bool factor_medium(const Elimination<Scalar>& stage, Factoring<Scalar>& task) {
+PROXLQ_KERNEL bool eliminate_medium(const MediumWork<Scalar>& work, bool is_assembled) {
   using P = Pack<Scalar>;
-  if (task.form != CurvatureForm::whole) return factor_stage(stage, task);
-  const MediumWork<Scalar> work{stage, task};
-  const Index split = work.rows > kMediumTile * P::kWidth ? kMediumRows / 2 : 0;
-  pack_medium(work);
-  if (split > 0) MediumWeigh<Scalar, kMediumRows / 2 / P::kWidth>::run(work, 0);
-  run_at_height<MediumWeigh, Scalar, kMediumTile, 3>(P::vectors(work.rows - split), work, split);
-  if (!factor_medium_gains(work, split)) return false;
+  if (!factor_medium_gains(work, is_assembled)) return false;
 
   // P = Qh - Lx Dw Lx'
   const Index whole = work.top & -P::kWidth;
@@ -314,5 +206,16 @@ PROXLQ_KERNEL bool factor_medium(const Elimination<Scalar>& stage, Factoring<Sca
     }
   }
   if (whole < work.top) run_at_height<MediumCostEdge, Scalar, kMediumTile, 3>(P::vectors(work.top), work);
-  return all_finite(task.Q, work.nx * work.nx, task.R, work.nu * work.nu);
+  return true;
+}
+
+template <class Scalar>
+PROXLQ_KERNEL bool factor_medium(const Elimination<Scalar>& stage, Factoring<Scalar>& task) {
+  if (task.form != CurvatureForm::whole) return factor_stage(stage, task);
+  const MediumWork<Scalar> work{stage, task, nullptr};
+  pack_medium(work);
+  weigh_medium(work);
+  const bool is_assembled = work.gains > work.nu;
+  if (is_assembled) assemble_gains(stage, task);
+  return eliminate_medium(work, is_assembled) && all_finite(task.Q, work.nx * work.nx, task.R, work.nu * work.nu);
 }

@@ -73,7 +73,8 @@ struct MediumVectors {
 template <class Scalar, int... Each>
 constexpr MediumStages<Scalar> medium_stages(std::integer_sequence<int, Each...> /*each*/) {
   return {{{{&factor_medium<Scalar>, &MediumVectors<Scalar, Each + 3>::reduce,
-             &MediumVectors<Scalar, Each + 3>::expand}...}}};
+             &MediumVectors<Scalar, Each + 3>::expand}...}},
+          &factor_thin_medium<Scalar>};
 }
 
 template <class Scalar>

@@ -48,6 +48,14 @@ PROXLQ_INLINE T* moved(T* pointer, Index bytes) {
   return reinterpret_cast<T*>(reinterpret_cast<Byte*>(pointer) + bytes);
 }
 
+/// An address that may lie outside the data, for a load whose lanes there are off.
+template <class T>
+PROXLQ_INLINE const T* displaced(const T* pointer, Index count) {
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  return reinterpret_cast<const T*>(reinterpret_cast<std::uintptr_t>(pointer) +
+                                    static_cast<std::uintptr_t>(count) * sizeof(T));
+}
+
 template <class T>
 PROXLQ_INLINE T* hidden(T* pointer) {
   keep_as_base(pointer);

@@ -120,7 +120,7 @@ struct PivotTest {
 
 /// Factors the lower triangle at H as unit D unit', with the inverse of D in `scale`. No pivot waits for a root.
 /// Without a `test`, the pivots need only be positive.
-template <class Scalar, class... Test>
+template <bool WithRoots = true, class Scalar, class... Test>
 PROXLQ_KERNEL_INLINE bool factor_block(const Scalar* H, Index stride, Index count, BlockSolve<Scalar>& out,
                                        const Test&... test) {
   Scalar scaled[kBlock][kBlock];  // unit D
@@ -146,7 +146,7 @@ PROXLQ_KERNEL_INLINE bool factor_block(const Scalar* H, Index stride, Index coun
     const Scalar size = negative ? -pivot : pivot;
     if (!(size > (kSmallest<Scalar> + ... + (test.tolerance[negative] * (size + terms + test.terms[i]))))) return false;
     out.scale[i] = inverse[i] = 1 / pivot;
-    out.root[i] = Pack<Scalar>::sqrt(size) * (negative ? -inverse[i] : inverse[i]);
+    if constexpr (WithRoots) out.root[i] = Pack<Scalar>::sqrt(size) * (negative ? -inverse[i] : inverse[i]);
   }
   return true;
 }

@@ -13,17 +13,14 @@ struct ThinWork : ThinRows<Scalar> {
   const PanelMajor<Scalar> curvature{
       moved(static_cast<Scalar*>(work.spare), 2 * kBlock * work.row_panels.stride / kRows), work.thin_part};
 
-  /// The whole of V, with zeros in its padding. False if its diagonal is not finite: a NaN in the next stage's data
-  /// shows there, and a row of zeros would not hand it on.
+  /// The whole of V, with zeros in its padding. False if its diagonal is not finite.
   PROXLQ_KERNEL bool copy_curvature() const {
     const Index ny = work.ny, stride = work.stage.layout.V_stride, last = P::last_vector(ny);
     Scalar* column = this->V;
     mirror<Scalar>({column, ny, ny, stride}, work.stage.V);
     for (Index j = 0; j < ny && last + kWidth != ny; ++j, column += stride)
       P::store(column + last, P::join(P::load(column + last), Vec{}, ny - last));
-    Scalar probe = 0;
-    for (Index at = 0, end = ny * stride; at < end; at += stride + 1) probe += this->V[at] * 0;
-    return probe == 0;
+    return has_finite_diagonal<Scalar>({this->V, ny, ny, stride});
   }
 
   /// N'V, two diagonals at a time.
