@@ -129,15 +129,16 @@ class ThinPattern {
     return true;
   }
 
-  /// Both sides count multiply-adds. The cost of the sums, copies and checks is fitted to timings on AVX2, where a
-  /// third of 36 rows does not repay it, and half of 28 just does. Wider vectors speed them less than the products.
-  /// A medium stage has cheaper sums: it breaks even near a quarter of its rows, less what the diagonals cost.
+  /// Both sides count multiply-adds. The cost of the sums, copies and checks is fitted to timings: on AVX2 a third of
+  /// 36 rows does not repay it, and half of 28 just does; on AVX-512 two fifths of 56 do. Float speeds them less than
+  /// the products. A medium stage has cheaper sums: it breaks even near a quarter of its rows.
   bool repays(const EliminationLayout& at, Index diagonals) const {
     const Index n = nx_, z = n + nu_, dense = dense_, thin = smaller(z, 2 * (n - dense));
     if (is_medium_) return (3 * n - 4 * dense) * z > 40 * diagonals;
     const Index whole = at.lower_V ? z * n * (n + z) / 2 + n * n * n / 4 : z * n * (n + z / 2);
     const Index products = z * dense * (dense + z / 2) + thin * thin * dense / 4;
-    return products + (height_ + kBlock) / 2 * (diagonals * (2 * n + z) + 6 * n * z) < whole;
+    const Index weight = sizeof(Scalar) == sizeof(double) ? kBlock : (height_ + kBlock) / 2;
+    return products + weight * (diagonals * (2 * n + z) + 6 * n * z) < whole;
   }
 
   /// The entries that the vector passes need come first.
