@@ -53,7 +53,7 @@ class ThinPattern {
             starts_.data(),
             values_.data(),
             {packing_.data(), packing_size_},
-            &columns_,
+            sums_columns() ? &columns_ : nullptr,
             V_.data() + height_,
             weighted_.data() + height_ * height_,
             stride * Index{sizeof(Scalar)}};
@@ -79,6 +79,9 @@ class ThinPattern {
     int panel, start, lane;
     int* place;
   };
+
+  /// With no dense row there is no product, and the sums of the kernel for any stage are the quicker.
+  bool sums_columns() const { return is_medium_ && dense_ > 0; }
 
   Index weighted_columns() const { return Padding{height_}(nx_) + height_; }
 
@@ -123,7 +126,7 @@ class ThinPattern {
     if (!repays(at, list_diagonals(at))) return false;
     list_windows(table.thin_stages->width);
     list_packing();
-    if (is_medium_) return list_columns(), true;
+    if (sums_columns()) return list_columns(), true;
     std::fill_n(V_.data(), Index{at.V_stride} * nx_ + 2 * height_, Scalar(0));
     std::fill_n(weighted_.data(), (panels_ * weighted_columns() + height_) * height_, Scalar(0));
     return true;
@@ -134,7 +137,7 @@ class ThinPattern {
   /// the products. A medium stage has cheaper sums: it breaks even near a quarter of its rows.
   bool repays(const EliminationLayout& at, Index diagonals) const {
     const Index n = nx_, z = n + nu_, dense = dense_, thin = smaller(z, 2 * (n - dense));
-    if (is_medium_) return (3 * n - 4 * dense) * z > 40 * diagonals;
+    if (sums_columns()) return (3 * n - 4 * dense) * z > 40 * diagonals;
     const Index whole = at.lower_V ? z * n * (n + z) / 2 + n * n * n / 4 : z * n * (n + z / 2);
     const Index products = z * dense * (dense + z / 2) + thin * thin * dense / 4;
     const Index weight = sizeof(Scalar) == sizeof(double) ? kBlock : (height_ + kBlock) / 2;

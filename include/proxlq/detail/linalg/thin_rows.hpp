@@ -83,7 +83,7 @@ struct ThinRows {
   /// times the height of a row panel.
   Span<const int> packing;
 
-  const ThinColumns* columns;  ///< Only for a medium stage, which needs none of what follows.
+  const ThinColumns* columns;  ///< Null, or for the kernel of a medium stage, which needs none of what follows.
 
   /// Room for the whole of V, and for the row panels of N'V. Around them lie zeros for the diagonals to overhang into.
   Scalar* V;

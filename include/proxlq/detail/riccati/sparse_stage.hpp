@@ -157,7 +157,7 @@ class SparseStage {
   PROXLQ_INLINE bool factor_thin(const Elimination<Scalar>& stage, Factoring<Scalar>& blocks) const {
     const ThinRows<Scalar> rows = task_.work.thin_pattern().rows();
     const KernelTable<Scalar>& table = algebra_.kernels();
-    return (stage.layout.is_medium ? table.medium_stages->factor_thin : table.factor_thin)(stage, blocks, rows);
+    return (rows.columns != nullptr ? table.medium_stages->factor_thin : table.factor_thin)(stage, blocks, rows);
   }
 
   /// -x, which is put in `out` unless it is null.

@@ -86,7 +86,7 @@ PROXLQ_KERNEL bool factor_thin_medium(const Elimination<Scalar>& stage, Factorin
   // U
   if (!has_finite_diagonal(V)) return false;
   sum_columns<Scalar>(P, V, terms.ones, nullptr), sum_columns(P, V, terms.V_M, rows.values);
-  if (rows.dense > 0) pack_dense_rows(work);
+  pack_dense_rows(work);
   weigh_medium(work);
   const View<const Scalar> U{stage.scratch, work.weighted_rows, at.ny, work.rows};
 
