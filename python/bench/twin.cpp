@@ -49,9 +49,10 @@ extern "C" [[gnu::visibility("default")]] double time_cycles(int horizon, int nx
   qp::Solution<double> plan(problem);
   const auto apply = [&](Eigen::Index k) { std::copy_n(plan.u[0].data(), nu, controls + k * nu); };
   if (most == nullptr) {
-    proxlq::Solver<double> solver(problem);
+    const proxlq::Problem<double>& unlimited = problem;
+    proxlq::Solver<double> solver(unlimited);
     return replay(problem, {states, cycles, nx}, [&](Eigen::Index k) {
-      const bool solved = static_cast<bool>(solver.solve(problem, plan));
+      const bool solved = static_cast<bool>(solver.solve(unlimited, plan));
       apply(k);
       return solved;
     });
