@@ -39,15 +39,20 @@ def with_proxlq(plant: Plant, limited: bool = True, new_matrices: bool = False) 
     return control
 
 
-def lap_of(control: Controller, states: Array, warm_up: bool = False) -> Lap:
+def lap_of(control: Controller, states: Array) -> Lap:
     def lap() -> tuple[float, Array]:
-        for x in states if warm_up else ():
-            control(x)
         start = time.perf_counter()
         controls = [control(x) for x in states]
         return (time.perf_counter() - start) / len(states), np.array(controls)
 
     return lap
+
+
+def second_lap(plant: Plant, limited: bool, new_matrices: bool, states: Array) -> tuple[float, Array]:
+    """Of a new solver, as in C++: an older one would have kept more of its work."""
+    lap = lap_of(with_proxlq(plant, limited, new_matrices), states)
+    lap()
+    return lap()
 
 
 def lap_in_cpp(library: str, plant: Plant, limited: bool, states: Array) -> Lap:
@@ -84,7 +89,7 @@ def beside_cpp(library: str, masses: list[int], rounds: int) -> None:
         for limited in (True, False):
             laps = {"C++": lap_in_cpp(library, plant, limited, states)}
             for name, new in (("x0", False), ("all", True)):
-                laps[name] = lap_of(with_proxlq(plant, limited, new), states, warm_up=True)
+                laps[name] = partial(second_lap, plant, limited, new, states)
             cpp, x0, everything = race(laps, rounds).values()
             if not max(x0[2], everything[2]) < TOLERANCE:
                 raise RuntimeError("the controls of Python and C++ differ")
