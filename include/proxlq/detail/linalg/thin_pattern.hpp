@@ -239,7 +239,7 @@ class ThinPattern {
     ColumnTerm *first = column_terms_.data(), *end = first;
     const auto listed = [&] {
       const ColumnTerm* const begin = std::exchange(first, end);
-      return Span<const ColumnTerm>{begin, end - begin};
+      return Span<const ColumnTerm>{begin, static_cast<Index>(end - begin)};
     };
     for (int i = 0; i < nx_; ++i) {
       if (places[i] >= 0) *end++ = {places[i], i, 0};
