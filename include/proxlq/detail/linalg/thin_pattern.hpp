@@ -126,9 +126,12 @@ class ThinPattern {
     if (!repays(at, list_diagonals(at))) return false;
     list_windows(table.thin_stages->width);
     list_packing();
-    if (sums_columns()) return list_columns(), true;
-    std::fill_n(V_.data(), Index{at.V_stride} * nx_ + 2 * height_, Scalar(0));
-    std::fill_n(weighted_.data(), (panels_ * weighted_columns() + height_) * height_, Scalar(0));
+    if (sums_columns()) {
+      list_columns();
+    } else {
+      std::fill_n(V_.data(), Index{at.V_stride} * nx_ + 2 * height_, Scalar(0));
+      std::fill_n(weighted_.data(), (panels_ * weighted_columns() + height_) * height_, Scalar(0));
+    }
     return true;
   }
 

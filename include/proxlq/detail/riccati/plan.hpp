@@ -32,8 +32,10 @@ struct StagePlan {
     const Index top = whole_blocks(at.nx);
     layout = layout_of(padding, {at.nx, at.nu, at.nc}, at.next);
     if (table.short_stages != nullptr) kernels = table.short_stages->for_layout(layout, table.width);
-    if (kernels == nullptr && table.medium_stages != nullptr) kernels = table.medium_stages->for_layout(layout);
-    layout.is_medium = table.medium_stages != nullptr && kernels != nullptr && at.nx > kSmallState;
+    if (kernels == nullptr && table.medium_stages != nullptr) {
+      kernels = table.medium_stages->for_layout(layout);
+      layout.is_medium = kernels != nullptr;
+    }
     layout.fetches = kernels == nullptr || (at.nx > 2 * kBlock && outgrows_cache<Scalar>(at, horizon));
     may_be_thin = table.thin_stages != nullptr && at.nx >= kLeastThinStates && at.next == at.nx && !at.implicit;
     is_plain = kernels != nullptr && !at.implicit && !may_be_thin;

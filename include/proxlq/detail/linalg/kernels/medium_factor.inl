@@ -129,7 +129,7 @@ struct MediumCost {
 };
 
 /// The last rows of P, if they fill only half a vector. As the mirror image of one block of columns, they waste no
-/// lane.
+/// lane. It must be the mirror image of the lower part: with thin rows, left right' alone is not symmetric.
 template <class Scalar, int Height>
 struct MediumCostEdge {
   using P = Pack<Scalar>;

@@ -12,7 +12,7 @@ PROXLQ_KERNEL void pack_dense_rows(const MediumWork<Scalar>& given) {
   const MediumWork<Scalar> work = given;
   const Index step = P::vectors(work.rows);
   const int *const first = work.thin->packing.data, *const end = first + work.thin->packing.size;
-  MediumRows<Scalar> rows(work);
+  MediumRows<Scalar> rows{work};
   for (Index row = 0; row < work.weighted_rows; row += P::kWidth) {
     rows.advance(row);
     for (const int* window = first; window != end; window += P::kWidth + 1) {

@@ -62,15 +62,11 @@ struct MediumTile {
 template <class Scalar>
 struct MediumRows {
   using P = Pack<Scalar>;
+  static constexpr Scalar kZeros[kMediumRows] = {};
 
   const MediumWork<Scalar>& work;
   const Scalar *A = work.stage.A, *B = work.stage.B;
   const Scalar* from[P::kWidth] = {};
-
-  /// The scratch's first column stands for the rows that have none.
-  PROXLQ_KERNEL_INLINE explicit MediumRows(const MediumWork<Scalar>& given) : work(given) {
-    for (Index k = 0; k < work.ny; k += P::kWidth) keep_as_base(k), P::store(work.stage.scratch + k, typename P::Vec{});
-  }
 
   PROXLQ_KERNEL_INLINE void advance(Index row) {
     PROXLQ_UNROLL
@@ -78,7 +74,7 @@ struct MediumRows {
       const Index i = row + c;
       from[c] = i < work.nx                               ? std::exchange(A, A + work.ny)
                 : i >= work.top && i < work.top + work.nu ? std::exchange(B, B + work.ny)
-                                                          : work.stage.scratch;
+                                                          : kZeros;
       keep_as_base(from[c]);
     }
   }
@@ -99,7 +95,7 @@ PROXLQ_KERNEL void pack_medium(const MediumWork<Scalar>& given) {
   const MediumWork<Scalar> work = given;
   const Index last = P::last_vector(work.ny);
   const auto tail = P::first(work.ny - last);
-  MediumRows<Scalar> rows(work);
+  MediumRows<Scalar> rows{work};
   for (Index row = 0; row < work.weighted_rows; row += P::kWidth) {
     rows.advance(row);
     Scalar* to = work.right + row;
