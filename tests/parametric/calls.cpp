@@ -286,9 +286,22 @@ TEST_CASE("a borrowed weight does not drown the cost-to-go of a state that its l
   CHECK(of_float[Call::sweep].right > 0);
 }
 
+TEST_CASE("a small true entry of an exact row is not lost under a steep pivot") {
+  Scores of_double, of_float;
+  play_script(13044524, of_double, of_float);
+  CHECK(of_float[Call::gains].right == 4);
+}
+
+TEST_CASE("the weight of exact rows does not drown a cost-to-go that is small when scaled") {
+  Scores of_double, of_float;
+  play_script(33021261, of_double, of_float);
+  CHECK(of_float[Call::gains].right == 8);
+}
+
 TEST_CASE("the gains under rows survive entries near rounding, and rows of extreme weight") {
   Scores of_double, of_float;
-  for (const long index : {7024535, 9013127, 9030475, 9048287}) play_script(index, of_double, of_float);
+  for (const long index : {7024535, 9013127, 9030475, 9048287, 13052314, 21041555})
+    play_script(index, of_double, of_float);
   CHECK(of_float[Call::gains].right > 0);
 }
 

@@ -56,7 +56,7 @@ class ConstrainedRecursion {
 
   PROXLQ_COLD void begin(Index t) {
     const Stage<Scalar>& data = system_.data(t);
-    at_ = &system_.shape[t], has_new_exact_row_ = false;
+    at_ = &system_.shape[t], has_new_exact_row_ = false, state_weight_ = 0;
     const Index own = at_->nx + at_->nu;
     const bool substitutes = !at_->implicit && system_.mu.dynamics == 0;
     size_ = substitutes ? own : own + at_->next;
@@ -75,6 +75,7 @@ class ConstrainedRecursion {
         add_weight(i, j, k < 0 ? H.Q(i, j) : j < at_->nx ? H.S(j, k) : H.R(k, j - at_->nx));
       }
       add_weight(j, j, system_.mu.shift(at_->x() + j));
+      if (j < at_->nx) state_weight_ = larger(state_weight_, H.Q(j, j) * inverse_scales()[j] * inverse_scales()[j]);
     }
     for (Index i = 0; i < data.h.size(); ++i) add_row(view(data.C), view(data.D), i, system_.mu.row(*at_, i));
   }
@@ -253,12 +254,14 @@ class ConstrainedRecursion {
   }
 
   /// The true cost-to-go is infinite off the exact rows. They get the weight that leaves W half its digits on them, and
-  /// no less than any other row has. Those rows may vanish on them, so they set no such margin.
+  /// no less than any other row has. Those rows may vanish on them, so they set no such margin. A small W is rounding
+  /// only beside the stage's own Q.
   void sum_cost_to_go(View<Scalar> P) const {
     algebra_.copy(P, W());
-    const Scalar size = largest_diagonal(P);
+    const Scalar size = largest_diagonal(P), unit = state_weight_ > 0 ? smaller<Scalar>(state_weight_, 1) : 1;
     add_rows(P, false, 0);
-    add_rows(P, true, larger((size > kEpsilon<Scalar> ? size : 1) / kSqrtEpsilon<Scalar>, largest_diagonal(P)));
+    add_rows(P, true,
+             larger((size > kEpsilon<Scalar> * unit ? size : unit) / kSqrtEpsilon<Scalar>, largest_diagonal(P)));
   }
 
   const System<Scalar>& system_;
@@ -267,7 +270,8 @@ class ConstrainedRecursion {
   CarriedCost& memory_;
   WeightedRows<Scalar>& rows_;
   const StageShape* at_ = nullptr;
-  Index size_ = 0;  ///< The variables that are left.
+  Index size_ = 0;           ///< The variables that are left.
+  Scalar state_weight_ = 0;  ///< The largest diagonal entry of Q, when scaled.
   bool has_new_exact_row_ = false;
 };
 

@@ -115,7 +115,7 @@ class WeightedRows {
       if (at(i).exact && !at(0).exact) std::swap(at(i), at(0)), divide(algebra, at(0), entries(at(0))[j]);
       rotate(algebra, at(0), at(i), j);
     }
-    for (Index i = involved; i < count_; ++i) skip_rotation(at(0), at(i), j);
+    for (Index i = involved; i < count_; ++i) eliminate_rounding(algebra, at(0), at(i), j);
     remove(0);
     return &at(count_);
   }
@@ -136,7 +136,7 @@ class WeightedRows {
       std::swap(at(done), *std::min_element(&at(done), &at(count_ - 1) + 1, is_heavier));
       const Index j = leading_entry(at(done));
       for (Index i = done + 1; i < count_; ++i) {
-        is_rounding(at(i), j) ? skip_rotation(at(done), at(i), j) : rotate(algebra, at(done), at(i), j);
+        is_rounding(at(i), j) ? eliminate_rounding(algebra, at(done), at(i), j) : rotate(algebra, at(done), at(i), j);
         entries(at(i))[j] = 0;
       }
     }
@@ -215,13 +215,14 @@ class WeightedRows {
     pivot.mu *= ratio_or_zero(other.mu, mu), other.mu = mu;
   }
 
-  /// An entry that is taken for rounding may be a small multiple of the pivot after all. The rest of that multiple
-  /// stays in the row, and must then count as rounding too.
-  void skip_rotation(const WeightedRow& pivot, const WeightedRow& other, Index j) {
-    const Scalar l = entries(other)[j];
+  /// An entry that is taken for rounding may be true after all, and a steep pivot would magnify its loss. Between exact
+  /// rows, elimination is right either way. What it adds to the row must count as rounding too, or it could be a pivot.
+  void eliminate_rounding(const Ops& algebra, const WeightedRow& pivot, const WeightedRow& other, Index j) {
+    const Vec a = entries(pivot), b = entries(other), of_b = errors(other);
+    const Scalar l = b[j];
     if (!pivot.exact || !other.exact || l == 0) return;
-    const Vec a = entries(pivot), of_b = errors(other);
     for (Index k = 0; k < size_; ++k) of_b[k] += std::copysign(2 * l * a[k] / kRounding, of_b[k]);
+    algebra.add_scaled(b, b, -l, a);
   }
 
   Buffer<Scalar> memory_;  ///< A spare vector, and then the entries and the errors of each slot.
