@@ -3,7 +3,7 @@
 import argparse
 import ctypes
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -46,6 +46,13 @@ def lap_of(control: Controller, states: Array) -> Lap:
         return (time.perf_counter() - start) / len(states), np.array(controls)
 
     return lap
+
+
+def next_lap_of(control: Controller, stretches: Sequence[Array]) -> Lap:
+    """Each lap goes on with states that the solver has not seen, after a first that is not counted."""
+    laps = (lap_of(control, states)() for states in stretches)
+    next(laps)
+    return lambda: next(laps)
 
 
 def second_lap(plant: Plant, limited: bool, new_matrices: bool, states: Array) -> tuple[float, Array]:
@@ -109,10 +116,11 @@ def beside_peers(masses: list[int], rounds: int) -> None:
     print("| --- " * 5 + "|")
     for count in masses:
         plant = chain_of_masses(PLANTS[count], count)
-        states = closed_loop(plant, 20)
-        laps = {"proxlq": lap_of(with_proxlq(plant), states)}
+        stretches = np.split(closed_loop(plant, 20 * (rounds + 1)), rounds + 1)
+        laps = {"proxlq": next_lap_of(with_proxlq(plant), stretches)}
         for peer, makers in variants.items():
-            laps[peer] = min((lap_of(make(plant), states) for make in makers), key=lambda lap: lap()[0])
+            best = min(makers, key=lambda make: lap_of(make(plant), stretches[0])()[0])
+            laps[peer] = next_lap_of(best(plant), stretches)
         for name, (seconds, ratio, error) in race(laps, rounds).items():
             print(f"| {sizes_of(plant)} | {name} | {1e6 * seconds:.0f} | {ratio:.1f} | {error:.0e} |", flush=True)
 
