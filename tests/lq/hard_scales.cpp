@@ -22,6 +22,27 @@ Problem<double> integrators(Index order, Index horizon, double step, double weig
   return problem;
 }
 
+enum class FixedBy { own_row, dense_rows, stage_row };
+
+/// Entry 1 of x_0 has a linear cost, and acts on nothing but the rows that fix it. The terminal row needs a proximal
+/// mu.
+Problem<double> with_idle_start(Random& random, FixedBy rows) {
+  Dims dims = uniform_dims(4, {3, 2, 0}, 1);
+  dims[0].nc = rows == FixedBy::stage_row ? 1 : 0;
+  Problem<double> problem =
+      random_problem(random, dims, random.chance(0.5) ? Dynamics::implicit_form : Dynamics::explicit_form);
+  Stage<double>& first = problem.stages[0];
+  first.Q.row(1).setZero(), first.Q.col(1).setZero(), first.S.row(1).setZero(), first.A.col(1).setZero();
+  if (rows == FixedBy::dense_rows) set_initial_rows(random, problem, 3);
+  if (rows == FixedBy::stage_row) {
+    problem.G0 = (Matrix<double>(2, 3) << -1, 0, 0, 0, 0, -1).finished(), problem.g0.resize(2);
+    first.C << 0, 1, 0;
+    first.D.setZero();
+  }
+  plant_trajectory(random, problem);
+  return problem;
+}
+
 }  // namespace
 
 TEST_CASE("a tiny weight does not hide a missed terminal state", "[accuracy]") {
@@ -159,6 +180,24 @@ TEST_CASE("a state that the cost hardly sees stays right across the cuts", "[acc
   Fixture<double> run(problem, with_legs(GENERATE(2, 6, 12)));
   REQUIRE(run.sweep(mu));
   CHECK(relative_error(run.point().primal, dense_solve(assemble(problem, mu)).primal) < 1e-7);
+}
+
+TEMPLATE_TEST_CASE("a state that only its rows fix is right in any units", "[accuracy]", float, double) {
+  const FixedBy rows = GENERATE(FixedBy::own_row, FixedBy::dense_rows, FixedBy::stage_row);
+  int solved = 0;
+  for (std::uint64_t seed = 4000; seed < 4500; ++seed) {
+    Random random(seed);
+    const Problem<double> problem = with_idle_start(random, rows);
+    const DenseProblem dense = assemble(problem);
+    const Rescaled given = rescale(random, problem, std::pow(10.0, random.uniform(-4, 4)), 3);
+    Fixture<TestType> run(given.problem, {});
+    if (!run.solve()) continue;
+    ++solved;
+    CAPTURE(rows, seed);
+    CHECK(error_of_minimiser(dense, classify(dense), run.point().primal.cwiseProduct(given.unit)) <
+          (std::is_same_v<TestType, float> ? 1e-2 : 1e-9));
+  }
+  CHECK(solved >= 490);
 }
 
 }  // namespace proxlq::test

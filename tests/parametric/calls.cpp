@@ -298,6 +298,12 @@ TEST_CASE("the weight of exact rows does not drown a cost-to-go that is small wh
   CHECK(of_float[Call::gains].right == 8);
 }
 
+TEST_CASE("the rounding of a gradient does not move a state that has no weight") {
+  Scores of_double, of_float;
+  play_script(67011593, of_double, of_float);
+  CHECK(of_float[Call::refine].right == 1);
+}
+
 TEST_CASE("the gains under rows survive entries near rounding, and rows of extreme weight") {
   Scores of_double, of_float;
   for (const long index : {7024535, 9013127, 9030475, 9048287, 13052314, 21041555})

@@ -44,28 +44,14 @@ class Start {
   void reserve(Padding padding, Index unknowns) { memory_.reserve(Ldlt<Scalar>::capacity(padding, unknowns) + 1); }
 
   /// `unmerged` is the first leg's own P, or null if that is P. Merging leaves its rounding, so it sets the scales too.
-  PROXLQ_NOINLINE Status factor(const Algebra<Scalar>& algebra, const System<Scalar>& system, View<const Scalar> P,
-                                View<const Scalar> unmerged) {
-    const Index rows = system.shape[0].costates;
-    const Ldlt<Scalar> ldlt(algebra, memory_.data(), rows + P.rows);
-    const View<Scalar> M = ldlt.matrix();
-    const Penalties<Scalar>& mu = system.mu;
-    algebra.clear(M.block(0, 0, rows, rows));
-    for (Index i = 0; i < rows; ++i) M(i, i) = system.fixed_start ? -mu.dynamics : -mu.with_proximal(mu.dynamics, i);
-    algebra.transpose(M.block(rows, 0, P.rows, rows), view(system.problem.G0));
-    algebra.copy(M.block(rows, rows, P.rows, P.rows), P);
-    const bool is_merged = unmerged.data != nullptr, is_wary = system.wary && rows < P.rows;
-    const View<const Scalar> terms = is_merged ? unmerged : is_wary ? system.hessian(0).Q : P;
-    for (Index i = 0; i < rows; ++i) ldlt.scales()[i] = 0;
-    for (Index i = 0; i < P.rows; ++i)
-      ldlt.scales()[rows + i] = std::sqrt(larger(std::abs(P(i, i)), std::abs(terms(i, i))));
-    const Inertia inertia = ldlt.factor();
-    const Status status = judge<Scalar>(inertia, rows, rows > 0 && mu.dynamics == 0 && mu.proximal_level == 0);
-    bool is_weak = (is_merged || is_wary) && inertia.weakest < static_cast<double>(kExactRowPivot<Scalar>);
-    for (Index i = 0; i < P.rows && is_wary; ++i) {
-      is_weak |= system.hessian(0).Q(i, i) == 0 && mu.hessian == 0;  // all of its P may be rounding
-    }
-    return status == Status::success && is_weak ? Status::inaccurate : status;
+  ///
+  /// All of x_0 is there to meet these rows, so they take a proximal mu only if they fail without one.
+  Status factor(const Algebra<Scalar>& algebra, const System<Scalar>& system, View<const Scalar> P,
+                View<const Scalar> unmerged) {
+    const bool is_proximal = system.mu.proximal_level > 0 && system.shape[0].costates > 0 && !system.fixed_start;
+    if (is_proximal && system.mu.dynamics == 0 && factor_with(false, algebra, system, P, unmerged) == Status::success)
+      return Status::success;
+    return factor_with(is_proximal, algebra, system, P, unmerged);
   }
 
   /// Turns (g0, p) into (costate_0, x_0).
@@ -75,6 +61,30 @@ class Start {
   }
 
  private:
+  PROXLQ_NOINLINE Status factor_with(bool is_proximal, const Algebra<Scalar>& algebra, const System<Scalar>& system,
+                                     View<const Scalar> P, View<const Scalar> unmerged) {
+    const Index rows = system.shape[0].costates;
+    const Ldlt<Scalar> ldlt(algebra, memory_.data(), rows + P.rows);
+    const View<Scalar> M = ldlt.matrix();
+    const Penalties<Scalar>& mu = system.mu;
+    algebra.clear(M.block(0, 0, rows, rows));
+    for (Index i = 0; i < rows; ++i) M(i, i) = is_proximal ? -mu.with_proximal(mu.dynamics, i) : -mu.dynamics;
+    algebra.transpose(M.block(rows, 0, P.rows, rows), view(system.problem.G0));
+    algebra.copy(M.block(rows, rows, P.rows, P.rows), P);
+    const bool is_merged = unmerged.data != nullptr, is_wary = system.wary && rows < P.rows;
+    const View<const Scalar> terms = is_merged ? unmerged : is_wary ? system.hessian(0).Q : P;
+    for (Index i = 0; i < rows; ++i) ldlt.scales()[i] = 0;
+    for (Index i = 0; i < P.rows; ++i)
+      ldlt.scales()[rows + i] = std::sqrt(larger(std::abs(P(i, i)), std::abs(terms(i, i))));
+    const Inertia inertia = ldlt.factor();
+    const Status status = judge<Scalar>(inertia, rows, rows > 0 && mu.dynamics == 0 && !is_proximal);
+    bool is_weak = (is_merged || is_wary) && inertia.weakest < static_cast<double>(kExactRowPivot<Scalar>);
+    for (Index i = 0; i < P.rows && is_wary; ++i) {
+      is_weak |= system.hessian(0).Q(i, i) == 0 && mu.hessian == 0;  // all of its P may be rounding
+    }
+    return status == Status::success && is_weak ? Status::inaccurate : status;
+  }
+
   Buffer<Scalar> memory_;
 };
 

@@ -106,6 +106,7 @@ class Refinement {
     const Scalar step_goal = system.mu.proximal_level > 0 ? goal_ : tolerance_;
     while (refined.iterations < budget && error.absolute != 0 && error.non_finite < 0) {
       ++refined.iterations;
+      if (system.mu.proximal_level > 0) drop_rounding(system.shape);
       const Outcome outcome = kkt.solve(system, pass);
       if (!outcome) return {{Status::inaccurate, outcome.stage}, error, refined.iterations};
       const Scalar length = relative_length(error, kkt.shares(), system.shape, table_, step().data);
@@ -176,6 +177,15 @@ class Refinement {
 
   Scalar step_tolerance() const { return larger(tolerance_, kSqrtEpsilon<Scalar>); }
   Vec vector(Name name) { return {memory_.data() + static_cast<Index>(name) * unknowns_, unknowns_}; }
+
+  /// Zeroes each entry of the gradient that is the rounding of its own terms, which the last measurement left in the
+  /// step. An unknown with no weight is held by the mu of its rows alone, and would answer that rounding with a step of
+  /// any size.
+  void drop_rounding(const KktShape& shape) {
+    const Vec r = residual(), terms = step();
+    for_each_primal(shape,
+                    [&](Index /*t*/, Index i) { r[i] = std::abs(r[i]) > 2 * kEpsilon<Scalar> * terms[i] ? r[i] : 0; });
+  }
 
   /// How much of the constraints' residual a step has left; zero if it is small enough. A floor is only as good as its
   /// scales, so the rows that need theirs must fall far below it. They also speak when the others' rounding has risen.
