@@ -264,13 +264,13 @@ TEST_CASE("no call of a random sequence gives a wrong answer as a success", "[pr
 
 TEST_CASE("a dense step does not pivot in silence on a cost-to-go that is rounding") {
   Scores of_double, of_float;
-  for (const long index : {7023357, 7032920, 7044099}) play_script(index, of_double, of_float);
+  for (const long index : {7023357, 7032920, 7044099, 83020098}) play_script(index, of_double, of_float);
   CHECK(of_double[Call::sweep].right > 0);
 }
 
 TEST_CASE("a sweep does not take rounding for the weight of a free start") {
   Scores of_double, of_float;
-  for (const long index : {9044592, 9051928}) play_script(index, of_double, of_float);
+  for (const long index : {9044592, 9051928, 83050420}) play_script(index, of_double, of_float);
   CHECK(of_double[Call::sweep].wrong + of_float[Call::sweep].wrong == 0);
 }
 

@@ -61,6 +61,19 @@ class Start {
   }
 
  private:
+  /// Raises the scales until they bound every entry of P, as those of a semidefinite P do. A P that is all rounding is
+  /// not, and would else be pivoted on before the rows.
+  static void cover(View<const Scalar> P, Span<Scalar> scales) {
+    for (Index j = 0; j < P.cols; ++j) {
+      for (Index i = j + 1; i < P.rows; ++i) {
+        const Scalar entry = std::abs(P(i, j));
+        if (!(entry > scales[i] * scales[j])) continue;
+        Scalar& least = scales[i] < scales[j] ? scales[i] : scales[j];
+        least = ratio_or_zero(entry, larger(scales[i], scales[j]));
+      }
+    }
+  }
+
   PROXLQ_NOINLINE Status factor_with(bool is_proximal, const Algebra<Scalar>& algebra, const System<Scalar>& system,
                                      View<const Scalar> P, View<const Scalar> unmerged) {
     const Index rows = system.shape[0].costates;
@@ -71,15 +84,18 @@ class Start {
     for (Index i = 0; i < rows; ++i) M(i, i) = is_proximal ? -mu.with_proximal(mu.dynamics, i) : -mu.dynamics;
     algebra.transpose(M.block(rows, 0, P.rows, rows), view(system.problem.G0));
     algebra.copy(M.block(rows, rows, P.rows, P.rows), P);
-    const bool is_merged = unmerged.data != nullptr, is_wary = system.wary && rows < P.rows;
-    const View<const Scalar> terms = is_merged ? unmerged : is_wary ? system.hessian(0).Q : P;
+    const bool is_merged = unmerged.data != nullptr, is_wary = system.wary && !system.fixed_start;
+    const Span<Scalar> scales = ldlt.scales().segment(rows, P.rows);
     for (Index i = 0; i < rows; ++i) ldlt.scales()[i] = 0;
-    for (Index i = 0; i < P.rows; ++i)
-      ldlt.scales()[rows + i] = std::sqrt(larger(std::abs(P(i, i)), std::abs(terms(i, i))));
+    for (Index i = 0; i < P.rows; ++i) {
+      const Scalar of_leg = is_merged ? unmerged(i, i) : 0, of_stage = is_wary ? system.hessian(0).Q(i, i) : 0;
+      scales[i] = std::sqrt(larger({std::abs(P(i, i)), std::abs(of_leg), std::abs(of_stage)}));
+    }
+    cover(P, scales);
     const Inertia inertia = ldlt.factor();
     const Status status = judge<Scalar>(inertia, rows, rows > 0 && mu.dynamics == 0 && !is_proximal);
     bool is_weak = (is_merged || is_wary) && inertia.weakest < static_cast<double>(kExactRowPivot<Scalar>);
-    for (Index i = 0; i < P.rows && is_wary; ++i) {
+    for (Index i = 0; i < P.rows && is_wary && rows < P.rows; ++i) {
       is_weak |= system.hessian(0).Q(i, i) == 0 && mu.hessian == 0;  // all of its P may be rounding
     }
     return status == Status::success && is_weak ? Status::inaccurate : status;

@@ -97,6 +97,7 @@ class Ldlt {
   /// A derived scale leaves the row's entries this much above the others, so constraints are pivoted on before weights.
   static constexpr Scalar kConstraintBias = 16;
   static constexpr Scalar kAlpha = Scalar(0.64);
+  static constexpr Scalar kRounding = 32 * kEpsilon<Scalar>;
 
   Span<Scalar> note(Index i) const { return memory_.column(size_ + i); }
   Span<Scalar> diagonal() const { return note(0); }
@@ -158,7 +159,7 @@ class Ldlt {
   bool vanishes(Span<const Scalar> column, Index k, Index i, Index j) const {
     Scalar terms = std::abs(entry(i, j));
     for (Index l = 0; l < k; ++l) terms += std::abs(memory_(i, l) * weights()[l]);
-    return std::abs(column[i]) <= 32 * kEpsilon<Scalar> * terms;
+    return std::abs(column[i]) <= kRounding * terms;
   }
 
   /// Chooses and eliminates the pivot at k. Returns its size.
@@ -197,15 +198,19 @@ class Ldlt {
   }
 
   /// Eliminates unknown j in place k. A vanishing pivot is skipped, so that the rest of the inertia is still counted.
-  Index eliminate_one(Span<Scalar> column, Index k, Index j, bool zero, Inertia& inertia) const {
+  ///
+  /// An unknown with no weight gets its pivot from the squares of its ties to the rows. Where those ties have
+  /// cancelled, the pivot is squared rounding, though its own terms have not.
+  Index eliminate_one(Span<Scalar> column, Index k, Index j, bool has_cancelled, Inertia& inertia) const {
     swap(k, j);
-    const Scalar pivot = column[k];
+    const Scalar pivot = column[k], scaled = std::abs(pivot) * scales()[k] * scales()[k];
+    const bool zero = has_cancelled || (pivot > 0 && scaled <= kRounding * kRounding);
     diagonal()[k] = zero ? 1 : pivot;
     subdiagonal()[k] = 0;
     const Scalar inverse = zero ? 0 : 1 / guarded(pivot);
     for (Index i = k + 1; i < size_; ++i) memory_(i, k) = column[i] * inverse;
     inertia.finite = inertia.finite && is_finite(pivot);
-    inertia.weakest = smaller(inertia.weakest, static_cast<double>(std::abs(pivot) * scales()[k] * scales()[k]));
+    inertia.weakest = smaller(inertia.weakest, static_cast<double>(scaled));
     inertia.zero += zero ? 1 : 0;
     inertia.negative += !zero && pivot < 0 ? 1 : 0;
     return 1;

@@ -38,7 +38,7 @@ struct BackwardError {
   Largest<Scalar> largest;
   Scalar step_scale = 0;  ///< What a step is measured against.
   Scalar energy = 0;      ///< sum |z_i| (|K| |z| + |b|)_i
-  Scalar supply = 0;      ///< sum |z_i b_i|: far below the energy only if K is nearly singular.
+  Scalar supply = 0;      ///< |z'b|, which is |z'K z|: far below the energy only if K is nearly singular.
   Index non_finite = -1;  ///< The stage of a NaN or Inf.
 
   Scalar worst() const { return larger(primal.relative, dual.relative); }
@@ -112,7 +112,7 @@ class ResidualMeter {
     const ErrorScales sizes = shares_.fold(
         stages, [&](Share share) { return load(share, z, residual, terms); }, merged_sizes);
     BackwardError<Scalar> start;
-    start.supply = sizes.supply, start.largest = sizes.largest;
+    start.supply = std::abs(sizes.supply), start.largest = sizes.largest;
     start.size = larger(sizes.scaled, kNoise * sizes.pull);
     start.step_scale = larger(start.size, epsilon_power<Scalar>(1) * sizes.pull);
     return shares_.fold(
@@ -172,7 +172,8 @@ class ResidualMeter {
     const Interval rows = rows_of(share);
     system_.kernels.map_entries(EntryMap::magnitude, {terms + rows.begin, rows.end - rows.begin},
                                 residual + rows.begin);
-    sizes.supply = weigh(rows, z, terms);
+    const auto entries = [rows](const Scalar* v) { return Vector<Scalar>::Map(v + rows.begin, rows.end - rows.begin); };
+    sizes.supply = entries(z).dot(entries(residual));
     if (scales_ == nullptr) return sizes;
     const Scalar *const scale = scales_->scale(), *const inverse = scales_->inverse();
     Scalar gradient = 0;
