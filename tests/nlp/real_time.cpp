@@ -110,6 +110,29 @@ TEST_CASE("a concave cost needs no tuning, and neither do residuals") {
   CHECK(std::cos(problem.x0[0]) > 0.9999);
 }
 
+TEST_CASE("a cost that is summed in a state, and leaves the QP unbounded, still gets the optimal loop") {
+  const auto running = nl::autodiff_stage<3, 1, Dynamics::next_state>([](const auto& at, auto& out) {
+    using std::sin;
+    out.dynamics << at.x[0] + 0.1 * at.x[1], at.x[1] + 0.1 * (at.u[0] - sin(at.x[0])),
+        at.x[2] + 0.1 * (at.x[0] * at.x[0] + at.x[1] * at.x[1] + at.u[0] * at.u[0]);
+  });
+  const auto last = nl::autodiff_stage<3, 0>([](const auto& at, auto& out) { out.cost = at.x[2]; });
+  const auto cost_of_loop = [&](const nl::Options& options) {
+    Problem problem(Vector3d(1, 0, 0), 20, running, last);
+    Solved solved(problem);
+    solved.solver.set_options(options);
+    for (int cycle = 0; cycle < 80; ++cycle) {
+      REQUIRE(solved.solver.solve(problem, solved.trajectory).usable());
+      const Vector3d x = problem.x0;
+      const double u = solved.trajectory.u[0][0];
+      solved.solver.shift(problem, solved.trajectory);
+      problem.x0 = x + 0.1 * Vector3d(x[1], u - std::sin(x[0]), x.head(2).squaredNorm() + u * u);
+    }
+    return problem.x0[2];
+  };
+  CHECK(cost_of_loop(real_time()) == Approx(cost_of_loop({})).epsilon(1e-4));
+}
+
 TEST_CASE("residuals give J'J as the Hessian, and the rest of it as curvature") {
   const Problem squares = pendulum(true), plain = pendulum(false);
   const VectorXd x = Vector2d(2.5, 0.3), u = scalar(1), none = Vector2d::Zero();

@@ -116,6 +116,36 @@ TEST_CASE("a free time may start at zero, or far too short") {
   CHECK(solved.result.cost == Approx(2).epsilon(1e-5));
 }
 
+TEST_CASE("a free time that has collapsed is tried again far from its bound") {
+  // A damped spin is to be brought to the origin. Over short times it all but keeps its length.
+  const auto motion = nl::autodiff_rate<3, 1>([](const auto& x, const auto& u, auto& xdot) {
+    xdot << x[2] * (-0.2 * x[0] - u[0] * x[1]), x[2] * (0.05 * (1 - x[1]) + u[0] * x[0]), 0;
+  });
+  const auto running = nl::rk4(motion, nl::autodiff_stage<3, 1>([](const auto& /*at*/, auto& /*out*/) {}), 0.01);
+  running->bound_control(0, -1, 1), running->bound_state(2, 0, kInfinity);
+  const auto goal = nl::autodiff_stage<3, 0, Dynamics::none, 2>(
+      [](const auto& at, auto& out) { out.cost = at.x[2], out.equalities << at.x[0], at.x[1]; });
+  Problem problem(Vector3d(0, 1, GENERATE(0.05, 0.09, 0.13)), 100, running, goal);
+  problem.parameters = 1;
+  CHECK(Solved(problem).result.status == Status::converged);
+}
+
+TEST_CASE("a warm start may lie on a bound where its model has no derivative") {
+  const auto running = nl::autodiff_stage<1, 1, Dynamics::next_state>([](const auto& at, auto& out) {
+    using std::sqrt;
+    out.cost = (at.x[0] - 1) * (at.x[0] - 1) + at.u[0] * at.u[0];
+    out.dynamics << at.x[0] + 0.1 * (at.u[0] - sqrt(at.x[0]));
+  });
+  running->bound_state(0, 0, kInfinity);
+  const Problem problem(scalar(1), 10, running, no_cost<1>());
+  Solved solved(problem);
+  const double cost = solved.result.cost;
+  solved.trajectory.x[9][0] = 0;
+  const nl::Result warm = solved.solver.solve(problem, solved.trajectory);
+  CHECK(warm.status == Status::converged);
+  CHECK(warm.cost == Approx(cost).epsilon(1e-6));
+}
+
 TEST_CASE("a wall that is missed by less than the tolerance is met, cold and warm") {
   const double speed = GENERATE(1e-15, 1e-12, 1e-10, 1e-8, 1e-7);
   CAPTURE(speed);

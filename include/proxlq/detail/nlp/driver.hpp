@@ -134,11 +134,7 @@ class Driver {
     return ending ? *ending : follow(method, monitor).value_or(kStalled);
   }
 
-  /// The barrier has inflated the multipliers of the degenerate limits.
   Halt finish_without_interior(Monitor<Scalar>& monitor) {
-    context_.horizon.for_each_row([&](Row<Scalar>& row) {
-      if (!row.is_equality()) row.multiplier = smaller(row.multiplier, context_.system.cost_scale / row.scale);
-    });
     monitor.forgive();
     if (const MaybeHalt failure = context_.revisit()) return *failure;
     return follow(SqpMethod<Scalar>(context_), monitor).value_or(kStalled);

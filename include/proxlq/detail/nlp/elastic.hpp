@@ -25,7 +25,7 @@ class Elastic {
   explicit Elastic(Horizon<Scalar>& horizon) : horizon_(horizon) {}
 
   /// For a point that is to be reported. The defects, which add up along the horizon, then yield together only as much
-  /// as one equality does, and the inequalities of a stage yield alike.
+  /// as one equality does, and the inequalities of a stage yield alike, if their scales are near.
   bool strict = false;
 
   /// Takes the iterate for the guess. The barrier has so many terms.
@@ -76,15 +76,13 @@ class Elastic {
       if (strict && row.kind == RowKind::hard) common = larger(common, row.scale);
     }
     for (Row<Scalar>& row : horizon_[t].rows) {
-      row.elasticity = larger(row.scale, smaller(common, kAlike * row.scale));
+      row.elasticity = larger(row.scale, smaller(common, kScaleMargin<Scalar> * row.scale));
       if (row.kind == RowKind::pinned) row.multiplier = pull(row.value, row.elasticity);
     }
   }
 
  private:
   static constexpr Scalar kProximityWeight = 10;
-  /// Scales that lie further apart are those of unlike things.
-  static constexpr Scalar kAlike = 10;
   /// The elasticity of a row that only hands a number on. Such a row can always be met.
   static constexpr Scalar kCarried = Scalar(1e-3);
 

@@ -7,7 +7,7 @@
 #include <cmath>
 #include <cstddef>
 
-#include "proxlq/detail/base/numbers.hpp"
+#include "proxlq/detail/nlp/step_rules.hpp"
 
 namespace proxlq::detail::nlp {
 
@@ -81,7 +81,7 @@ class Filter {
   static constexpr Scalar kSmallViolation = Scalar(1e-4);
   static constexpr Scalar kViolationMargin = Scalar(1e-5), kObjectiveMargin = Scalar(1e-8);
   static constexpr Scalar kViolationPower = Scalar(1.1), kObjectivePower = Scalar(2.3);
-  static constexpr Scalar kArmijo = Scalar(1e-8), kLengthMargin = Scalar(0.05);
+  static constexpr Scalar kLengthMargin = Scalar(0.05);
 
   auto end() const { return points_.begin() + count_; }
 
@@ -89,7 +89,7 @@ class Filter {
   bool is_for_objective(Scalar length) const { return length > switch_; }
 
   bool passes_armijo(FilterPoint trial, Scalar length) const {
-    return trial.objective <= here_.objective + kArmijo * length * slope_ + noise_;
+    return trial.objective <= here_.objective + kArmijo<Scalar> * length * slope_ + noise_;
   }
 
   bool improves(FilterPoint trial, FilterPoint old) const {

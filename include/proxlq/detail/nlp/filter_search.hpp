@@ -28,10 +28,9 @@ class FilterSearch {
   bool search(const Direction<Scalar>& direction, bool judged) {
     const Scalar slope = (direction.cost + barrier_.mu() * direction.barrier) / system_.cost_scale;
     const Scalar magnitude = here.magnitude + barrier_.mu() * (std::abs(here.barrier) + barrier_.count());
-    noise_ = 16 * kEpsilon<Scalar> * (magnitude / system_.cost_scale + 1);
+    noise_ = kMeritNoise<Scalar> * (magnitude / system_.cost_scale + 1);
     filter.begin(point(here), slope, noise_);
     barrier_.non_finite_stage = -1;
-    judged = judged && direction.size > kNegligibleStep;
     const Scalar longest = barrier_.longest(direction.crossings), least = filter.least_length();
     for (Scalar length = longest; length >= least || length == longest; length /= 2) {
       const std::optional<Measure<Scalar>> trial = barrier_.try_length(length);
@@ -51,9 +50,7 @@ class FilterSearch {
  private:
   static constexpr int kCorrections = 4;
   static constexpr Scalar kCorrectionGain = Scalar(0.99);
-  /// The values cannot tell whether a step this small is good.
-  static constexpr Scalar kNegligibleStep = epsilon_power<Scalar>(5);
-  /// Nor can they tell its curvature, below this size.
+  /// The values cannot tell the curvature along a step below this size.
   static constexpr Scalar kTellingStep = epsilon_power<Scalar>(3);
 
   /// Old points may hem the iterates in. So the filter forgets them after some short steps in a row, but only finitely

@@ -14,6 +14,10 @@
 
 namespace proxlq::detail::nlp {
 
+/// A scale is only an order of magnitude: it may be off by this factor.
+template <class Scalar>
+constexpr Scalar kScaleMargin = 10;
+
 /// A node for each stage. The nodes lend their blocks to the subproblem.
 template <class Scalar>
 class Horizon {

@@ -26,12 +26,10 @@ class InertiaCorrection {
   static constexpr Scalar kFirst = Scalar(1e-4);
   static constexpr Scalar kLeast = kEpsilon<Scalar> / 100;
   static constexpr Scalar kMost = 1 / (kEpsilon<Scalar> * kEpsilon<Scalar>);
-  static constexpr Scalar kFirstGrowth = 100, kGrowth = 8, kDecay = 3;
+  /// A faster growth overshoots, and the steps are then too short for many iterations.
+  static constexpr Scalar kGrowth = 8, kDecay = 3;
 
-  Scalar next() const {
-    if (last_ == 0) return larger(kFirst, kFirstGrowth * damping_);
-    return larger({kLeast, last_ / kDecay, kGrowth * damping_});
-  }
+  Scalar next() const { return larger(last_ == 0 ? kFirst : larger(kLeast, last_ / kDecay), kGrowth * damping_); }
 
   Scalar damping_ = 0;
   Scalar last_ = 0;  // The last that was needed.

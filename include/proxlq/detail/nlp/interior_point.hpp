@@ -59,8 +59,8 @@ class FilterInteriorPoint {
   static constexpr Scalar kFirstBarrier = Scalar(0.01);
   /// A barrier problem counts as solved once its residuals are within this many times mu.
   static constexpr Scalar kAccuracy = 20;
-  /// mu then falls by the factor sqrt(mu), kept between these two.
-  static constexpr Scalar kSlowestDecay = Scalar(0.2), kFastestDecay = Scalar(1e-3);
+  /// mu then falls by the factor sqrt(mu), kept between kBarrierDecay and this.
+  static constexpr Scalar kFastestDecay = Scalar(1e-3);
   /// The share of the violation that the linearised constraints, and restoration, must get below.
   static constexpr Scalar kReduced = Scalar(0.1);
   /// The proximal term may leave this much of it in any case. More takes absurd multipliers.
@@ -71,7 +71,6 @@ class FilterInteriorPoint {
   static constexpr Scalar kOutgrown = 4;
   /// A cost that has fallen by this many of its first units has no lower bound.
   static constexpr Scalar kUnbounded = Scalar(1e20);
-  static constexpr Scalar kCautionDecay = 4;
 
   void start_afresh() {
     barrier_.start();
@@ -126,7 +125,8 @@ class FilterInteriorPoint {
     if (factored && consistent && search_.search(direction, context_.options.line_search)) {
       context_.result.step = search_.length();
       context_.progressed = search_.lowered_objective() || (!feasible && search_.here.violation < before);
-      caution_ = larger(search_.missing_curvature(), caution_ > kEpsilon<Scalar> ? caution_ / kCautionDecay : 0);
+      caution_ =
+          larger(search_.missing_curvature(), caution_ > kEpsilon<Scalar> ? caution_ / kCautionDecay<Scalar> : 0);
       return {};
     }
     if (!feasible) {
@@ -171,7 +171,7 @@ class FilterInteriorPoint {
         if (mu_ < first_mu) search_.here = barrier_.measure_iterate();
         return feasible;
       }
-      barrier_.set_mu(mu_ *= smaller(kSlowestDecay, larger(std::sqrt(mu_ / scale), kFastestDecay)));
+      barrier_.set_mu(mu_ *= smaller(kBarrierDecay<Scalar>, larger(std::sqrt(mu_ / scale), kFastestDecay)));
       search_.filter.clear();
     }
   }

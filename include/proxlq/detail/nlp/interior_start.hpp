@@ -69,7 +69,7 @@ void fit_multipliers(Context<Scalar>& context) {
 /// which makes a least violation. So a parameter goes much further from its lower or only bound than it has been.
 template <class Scalar>
 void lift_parameters(Horizon<Scalar>& horizon, Index parameters) {
-  constexpr Scalar kFurther = 10;
+  constexpr Scalar kFurther = 100;
   const Node<Scalar>& first = horizon[0];
   for (const Row<Scalar>& row : first.rows) {
     const Index i = row.index - first.first_bound(), from_end = first.nx - i;

@@ -9,6 +9,7 @@
 #include <cmath>
 
 #include "proxlq/detail/nlp/context.hpp"
+#include "proxlq/detail/nlp/step_rules.hpp"
 
 namespace proxlq::detail::nlp {
 
@@ -47,16 +48,16 @@ class MeritSearch {
     start_ = terms(method, 0);
     const Scalar curvature = start_.coupling - start_.descent, both = start_.descent + start_.coupling;
     const Scalar needed = ratio_or_zero(curvature > 0 ? both + curvature / 2 : 2 * both, start_.squared_defect);
-    const Scalar least = context_.system.cost_scale / static_cast<Scalar>(10 * horizon_.size());
-    weight_ = larger({2 * needed, weight_ / 2, least});
+    weight_ = larger(2 * needed, weight_ / 2);
     return slope_ = both - weight_ * start_.squared_defect;
   }
 
-  /// Shortens the step until the merit falls, and returns that length, or 0. The nodes hold the values there.
+  /// Shortens the step until the merit falls, and returns that length, or 0 if it would be below `least`. The nodes
+  /// hold the values there.
   template <class Method>
-  Scalar search(const Method& method, Scalar length, Confined confined) {
-    const Scalar noise = 50 * kEpsilon<Scalar> * start_.magnitude;
-    for (int trial = 0; trial < kTrials; ++trial) {
+  Scalar search(const Method& method, Scalar length, Scalar least, Confined confined) {
+    const Scalar noise = kMeritNoise<Scalar> * start_.magnitude;
+    while (length > least) {
       context_.iterate.place(length, confined);
       if (context_.iterate.evaluate_trial() >= 0) {
         length *= kShortest;
@@ -65,23 +66,16 @@ class MeritSearch {
       const MeritTerms<Scalar> end = terms(method, length);
       const Scalar change = (end.value - start_.value) + weight_ / 2 * (end.squared_defect - start_.squared_defect);
       const Scalar linear = length * slope_;
-      if (!(change <= kArmijo * linear + noise)) {
-        const Scalar parabola = -linear / (2 * (change - linear));
-        length *= parabola > kShortest ? smaller(parabola, Scalar(0.5)) : kShortest;
-      } else if (change < kTooGood * linear - 100 * noise && end.squared_defect > start_.squared_defect) {
-        length /= 2;  // The costates are paying for a growing defect.
-      } else {
-        return length;
-      }
+      if (change <= kArmijo<Scalar> * linear + noise) return length;
+      const Scalar parabola = -linear / (2 * (change - linear));
+      length *= parabola > kShortest ? smaller(parabola, Scalar(0.5)) : kShortest;
     }
     return 0;
   }
 
-  static constexpr int kTrials = 12;
-  static constexpr Scalar kShortest = Scalar(0.2);
-
  private:
-  static constexpr Scalar kArmijo = Scalar(1e-4), kTooGood = Scalar(1.5);
+  /// A parabola through a wild value would cut the step to nothing, so it is cut to no less than this share.
+  static constexpr Scalar kShortest = Scalar(0.2);
 
   template <class Method>
   MeritTerms<Scalar> terms(const Method& method, Scalar length) const {

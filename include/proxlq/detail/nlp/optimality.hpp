@@ -13,10 +13,6 @@ struct KktResiduals {
   Scalar primal = 0, gradient = 0, complementarity = 0;
   Index worst_stage = 0;  // Of `primal`.
 
-  // The same, where a residual whose scale is too large to round within the tolerance counts for less. They steer the
-  // method, and prove nothing.
-  Scalar resolved_primal = 0, resolved_gradient = 0;
-
   Scalar relative_primal = 0;    // In the constraints' scales.
   Scalar relative_gradient = 0;  // The gradient times the variable's scale: a cost.
   Scalar gap = 0;                // Multipliers times constraints: to first order, what the cost has yet to change by.
@@ -29,10 +25,9 @@ struct KktResiduals {
   KktResiduals& operator+=(const KktResiduals& other) {
     if (other.primal > primal) worst_stage = other.worst_stage;
     cost += other.cost, gap += other.gap, limit_gap += other.limit_gap;
-    for (Scalar KktResiduals::*field :
-         {&KktResiduals::primal, &KktResiduals::gradient, &KktResiduals::complementarity,
-          &KktResiduals::resolved_primal, &KktResiduals::resolved_gradient, &KktResiduals::relative_primal,
-          &KktResiduals::relative_gradient, &KktResiduals::multipliers, &KktResiduals::outgrowth}) {
+    for (Scalar KktResiduals::*field : {&KktResiduals::primal, &KktResiduals::gradient, &KktResiduals::complementarity,
+                                        &KktResiduals::relative_primal, &KktResiduals::relative_gradient,
+                                        &KktResiduals::multipliers, &KktResiduals::outgrowth}) {
       this->*field = larger(this->*field, other.*field);
     }
     return *this;
@@ -72,9 +67,9 @@ class OptimalityMeter {
     return horizon_.sum([&](Index t) {
       KktResiduals<Scalar> part;
       part.cost = horizon_[t].now.cost, part.worst_stage = t;
-      const Scalar largest_term = add_equalities(t, part);
+      add_equalities(t, part);
       for (const Row<Scalar>& row : horizon_[t].rows) add_row(row, part);
-      add_gradient(t, largest_term, part);
+      add_gradient(t, part);
       return part;
     });
   }
@@ -82,49 +77,40 @@ class OptimalityMeter {
  private:
   static void raise(Scalar& largest, Scalar value) { largest = larger(largest, value); }
 
-  static Scalar resolved(Scalar residual, Scalar size) {
-    constexpr Scalar kResolution = kSqrtEpsilon<Scalar>;
-    return size * kResolution > 1 ? residual / (size * kResolution) : residual;
-  }
-
-  static void add_violation(Scalar violation, Scalar scale, Scalar size, KktResiduals<Scalar>& part) {
+  static void add_violation(Scalar violation, Scalar scale, KktResiduals<Scalar>& part) {
     if (violation == 0) return;
-    raise(part.primal, violation), raise(part.resolved_primal, resolved(violation, size));
-    raise(part.relative_primal, violation / scale);
+    raise(part.primal, violation), raise(part.relative_primal, violation / scale);
   }
 
-  /// Returns the largest multiplier, as a cost.
-  Scalar add_equalities(Index t, KktResiduals<Scalar>& part) const {
+  void add_equalities(Index t, KktResiduals<Scalar>& part) const {
     const StageShape& at = horizon_.at(t);
     const Scalar *violation = horizon_[NlpVector::violation] + at.multiplier(),
                  *scale = horizon_[NlpVector::scale] + at.multiplier();
     const Scalar *of_equalities = horizon_[t].now.multiplier.data(), *costate = horizon_.next_costate(t).data();
     for (Index i = 0; i < at.nc + at.next; ++i) {
       const Scalar y = i < at.nc ? of_equalities[i] : costate[i - at.nc];
-      add_violation(std::abs(violation[i]), scale[i], scale[i], part);
+      add_violation(std::abs(violation[i]), scale[i], part);
       part.gap += y * violation[i];
       raise(part.multipliers, std::abs(y) * scale[i]);
     }
-    return part.multipliers;
   }
 
   PROXLQ_INLINE static void add_row(const Row<Scalar>& row, KktResiduals<Scalar>& part) {
     const Scalar g = row.value, force = row.idle_force();
-    add_violation(row.violation(), row.scale, larger(row.scale, std::abs(row.limit)), part);
+    add_violation(row.violation(), row.scale, part);
     if (row.kind == RowKind::soft && g > 0) part.cost += row.soft.cost(g);
     raise(part.complementarity, larger(row.surplus(), smaller(force, std::abs(g))));
     part.limit_gap += std::abs((row.is_equality() ? row.multiplier : force) * g);
   }
 
-  void add_gradient(Index t, Scalar largest_term, KktResiduals<Scalar>& part) const {
+  void add_gradient(Index t, KktResiduals<Scalar>& part) const {
     const Node<Scalar>& node = horizon_[t];
     const Index first = horizon_.at(t).x();
     const Scalar *slope = horizon_[NlpVector::slope] + first, *pull = horizon_[NlpVector::pull] + first;
     const Scalar* scale = horizon_[NlpVector::scale] + first;
     for (Index i = 0; i < node.nx + node.shape.nu; ++i) {
-      const Scalar gradient = std::abs(slope[i] + pull[i]), inverse = 1 / scale[i];
+      const Scalar gradient = std::abs(slope[i] + pull[i]);
       raise(part.gradient, gradient), raise(part.relative_gradient, gradient * scale[i]);
-      raise(part.resolved_gradient, resolved(gradient, larger(std::abs(slope[i]), largest_term * inverse)));
       if (node.is_plain(i))
         raise(part.outgrowth, std::abs(node.entry(node.now, i)) / horizon_[NlpVector::extent][first + i]);
     }
@@ -146,21 +132,18 @@ struct Tolerance {
   /// They are small in the problem's own scales, so that small numbers do not pass for an answer.
   bool holds_when_scaled(const KktResiduals<Scalar>& now, Scalar cost_scale) const {
     const Scalar cost = larger(cost_scale, std::abs(now.cost));
-    return now.relative_primal <= kScaleMargin * value && now.relative_gradient <= kScaleMargin * value * cost &&
-           std::abs(now.gap) + now.limit_gap <= kScaleMargin * value * cost;
+    return now.relative_primal <= kScaleMargin<Scalar> * value &&
+           now.relative_gradient <= kScaleMargin<Scalar> * value * cost &&
+           std::abs(now.gap) + now.limit_gap <= kScaleMargin<Scalar> * value * cost;
   }
 
   bool is_feasible(const KktResiduals<Scalar>& now) const {
-    return now.resolved_primal <= value && now.relative_primal <= kScaleMargin * value;
+    return now.primal <= value && now.relative_primal <= kScaleMargin<Scalar> * value;
   }
 
   bool is_stationary(const KktResiduals<Scalar>& now, Scalar cost_scale) const {
-    return now.resolved_gradient <= value && now.relative_gradient <= value * cost_scale;
+    return now.gradient <= value && now.relative_gradient <= value * cost_scale;
   }
-
- private:
-  /// A scale is only an order of magnitude.
-  static constexpr Scalar kScaleMargin = 10;
 };
 
 }  // namespace proxlq::detail::nlp

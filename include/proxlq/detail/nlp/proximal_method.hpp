@@ -64,7 +64,7 @@ class ProximalMethod {
   StepOutcome take(Scalar length) {
     const bool is_evaluated = context_.options.line_search || !context_.is_last_step();
     if (context_.options.line_search) {
-      length = search_.search(*this, length, Confined::nothing);
+      length = search_.search(*this, length, kSqrtEpsilon<Scalar> * length, Confined::nothing);
       if (!(length > 0)) return {};
     } else {
       context_.iterate.place(length, Confined::nothing);
@@ -94,7 +94,7 @@ class ProximalMethod {
   Scalar model_minimum(Scalar first_slope) const {
     if (!(first_slope < 0) || model_slope(first_slope, 1) <= 0) return 1;
     Scalar low = 0, high = 1;
-    for (int i = 0; i < 40 && high - low > high / 20; ++i) {
+    while (high - low > high / 20) {
       const Scalar middle = (low + high) / 2;
       (model_slope(first_slope, middle) > 0 ? high : low) = middle;
     }

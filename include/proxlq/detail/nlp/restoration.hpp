@@ -50,10 +50,10 @@ class Restoration {
       if (promise + gap <= kStationary * here_.squares) {
         if (exact) return infeasible();
         gauss_newton_ = false;
-      } else if (promise > std::exchange(accuracy_, kAccuracy) * gap && gap < kLargestGap * here_.squares) {
+      } else if (promise > std::exchange(accuracy_, kAccuracy) * gap) {
         return search(direction, slope);
       } else if (gap > 0 && here_.squares > 0) {
-        set_mu(kDecay * barrier_.mu());
+        set_mu(kBarrierDecay<Scalar> * barrier_.mu());
       } else {
         return kStalled;
       }
@@ -61,16 +61,14 @@ class Restoration {
   }
 
  private:
-  /// The barrier's gap starts at this share of the squares. It falls once a step promises less than a share of it, or
-  /// once it is far above them.
-  static constexpr Scalar kFirstGap = Scalar(0.1), kAccuracy = Scalar(0.01), kLargestGap = 100, kDecay = Scalar(0.2);
+  /// The barrier's gap starts at this share of the squares. It falls once a step promises less than a share of it.
+  static constexpr Scalar kFirstGap = Scalar(0.1), kAccuracy = Scalar(0.01);
   /// A step that changes the squares by less than this share has only served the barrier, which then needs less care.
   static constexpr Scalar kIdle = Scalar(0.01), kIdleAccuracy = 10;
   /// Levenberg and Marquardt's damping, as a multiple of the squares (Yamashita and Fukushima, 2001).
-  static constexpr Scalar kDamping = Scalar(1e-3), kCautionDecay = 4, kCautionGrowth = 16;
+  static constexpr Scalar kDamping = Scalar(1e-3), kCautionGrowth = 16;
   /// Shares of the squares: what further steps must promise, and what a Gauss-Newton step must gain.
   static constexpr Scalar kStationary = epsilon_power<Scalar>(2), kQuick = Scalar(0.02);
-  static constexpr Scalar kArmijo = Scalar(1e-4);
 
   Scalar slacks() const { return larger<Scalar>(barrier_.count(), 1); }
   Scalar relative_mu() const { return barrier_.mu() / context_.system.cost_scale; }
@@ -90,19 +88,19 @@ class Restoration {
   MaybeHalt search(const Direction<Scalar>& direction, Scalar slope) {
     barrier_.non_finite_stage = -1;
     const Scalar longest = barrier_.longest(direction.crossings);
-    for (Scalar length = longest; length * -slope > 16 * kEpsilon<Scalar> * here_.squares; length /= 2) {
+    for (Scalar length = longest; length * -slope > kMeritNoise<Scalar> * here_.squares; length /= 2) {
       const std::optional<Measure<Scalar>> trial = barrier_.try_length(length);
-      if (!trial || !(merit(*trial) <= merit(here_) + kArmijo * length * slope)) continue;
+      if (!trial || !(merit(*trial) <= merit(here_) + kArmijo<Scalar> * length * slope)) continue;
       barrier_.accept(length, direction);
       gauss_newton_ = merit(here_) - merit(*trial) > kQuick * here_.squares * longest;
       accuracy_ = std::abs(here_.squares - trial->squares) < kIdle * here_.squares ? kIdleAccuracy : kAccuracy;
-      caution_ = length == longest ? larger<Scalar>(caution_ / kCautionDecay, 1)
+      caution_ = length == longest ? larger<Scalar>(caution_ / kCautionDecay<Scalar>, 1)
                                    : caution_ * smaller(longest / length, kCautionGrowth);
       context_.result.step = length;
       return {};
     }
     if (barrier_.non_finite_stage >= 0) return not_finite(NotFinite::ahead, barrier_.non_finite_stage);
-    return -slope <= kStationary * kStationary * here_.squares ? infeasible() : kStalled;
+    return kStalled;
   }
 
   Context<Scalar>& context_;

@@ -66,12 +66,10 @@ class Scaling {
 
  private:
   static constexpr Scalar kNone = std::numeric_limits<Scalar>::infinity();
-  /// A bound may stand for infinity, so it counts only up to this many times what the dynamics suggest.
-  static constexpr Scalar kTrust = 10;
   /// A size may be mere noise, so it counts as at least this share of what the rest suggests.
   static constexpr Scalar kLeastShare = Scalar(0.2);
-
-  /// A variable that nothing moves must, at its scale, move something by this share of that one's own.
+  /// A variable that nothing moves must, at its scale, move something by this share of that one's own. At kLeastShare,
+  /// a consumption that starts at zero would be pushed far enough in to use up its stock.
   static constexpr Scalar kLeastEffect = Scalar(1e-3);
   static constexpr Scalar kRounding = epsilon_power<Scalar>(6);
 
@@ -192,26 +190,24 @@ class Scaling {
     });
   }
 
-  Scalar forward_of(Evidence e) const {
-    return std::sqrt(e.caused) > noise_of_states_ ? denoised(std::sqrt(e.caused)) : 0;
-  }
+  Scalar forward_of(Evidence e) const { return denoised(std::sqrt(e.caused)); }
 
   /// A weak tie makes what the others cause too small, and what it takes to move them too large. The second errs on
-  /// the side that does not mend itself, so it is believed only so far.
+  /// the side that does not mend itself, so it is believed only so far. The same goes for a bound, which may stand for
+  /// infinity.
   Scalar suggested(Evidence e) const {
     const Scalar forward = forward_of(e), effect = std::sqrt(e.causing);
     const Scalar backward = denoised(inverse_or_zero(effect > kRounding ? effect : 0));
     if (!std::isfinite(forward + backward)) return 0;
-    if (std::isfinite(e.width)) return smaller(e.width / 2, kTrust * larger(forward, backward));
-    return forward > 0 && backward > 0 ? smaller(std::sqrt(forward) * std::sqrt(backward), kTrust * forward)
-                                       : forward + backward;
+    if (std::isfinite(e.width)) return smaller(e.width / 2, kScaleMargin<Scalar> * larger(forward, backward));
+    return forward > 0 && backward > 0
+               ? smaller(std::sqrt(forward) * std::sqrt(backward), kScaleMargin<Scalar> * forward)
+               : forward + backward;
   }
 
   void trace_dynamics() {
     for_each_pool([](Evidence e) { e.caused = e.causing = 0; });
     horizon_.for_each([&](Index t) { trace_stage(t); });
-    noise_of_states_ =
-        kHair<Scalar> * pool(0, &ScalingPools<Scalar>::state_pool).col(0).head(horizon_[0].nx).maxCoeff();
     for (Index t = 0; t + 1 < horizon_.size(); ++t) {
       const Node<Scalar>& node = horizon_[t];
       pool(t + 1, &ScalingPools<Scalar>::state_pool).col(3).head(node.spare.next_step.size()) += node.spare.next_step;
@@ -244,20 +240,6 @@ class Scaling {
     kernels.add_squares(span(causing).segment(at.nx, at.nu), view(lq.B), weights, true);
     if (keeps_states) lq.A.diagonal() = node.spare.step;
     for (Index i = 0; i < at.next && at.implicit; ++i) caused[i] *= std::pow(per_state(lq, i), 2);
-    trace_rows(t, lq.C, lq.D), trace_rows(t, node.linear.derivatives.Gx, node.linear.derivatives.Gu);
-  }
-
-  /// A control also causes changes in the constraints, beside those that the other variables' scales make.
-  void trace_rows(Index t, const Matrix<Scalar>& in_x, const Matrix<Scalar>& in_u) {
-    const StageShape& at = horizon_.at(t);
-    const Scalar* const squares = horizon_[NlpVector::step] + at.x();
-    for (Index k = 0; k < in_x.rows(); ++k) {
-      Scalar sum = 0;
-      for (Index j = 0; j < at.nx; ++j) sum += in_x(k, j) * in_x(k, j) * squares[j];
-      for (Index j = 0; j < at.nu; ++j) sum += in_u(k, j) * in_u(k, j) * squares[at.nx + j];
-      for (Index j = 0; j < at.nu && denoised(std::sqrt(sum)) > 0; ++j)
-        horizon_[t].spare.gradient[at.nx + j] += in_u(k, j) * in_u(k, j) / sum;
-    }
   }
 
   /// Where the dynamics tell nothing: from the bounds or the least of the cost, then from its curvature, and last 1.
@@ -340,7 +322,7 @@ class Scaling {
   }
 
   Horizon<Scalar>& horizon_;
-  Scalar noise_ = 0, noise_of_states_ = 0;
+  Scalar noise_ = 0;
 };
 
 }  // namespace proxlq::detail::nlp

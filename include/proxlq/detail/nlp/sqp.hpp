@@ -86,14 +86,14 @@ class SqpMethod {
   }
 
   /// Where the QP has no solution, a solve that has no time for the barrier method takes that of the nearest one that
-  /// has. Any other only lets the violations stay that are within the tolerance.
+  /// has. Any other only lets the violations stay that are within the tolerance. An unbounded QP lacks the curvature of
+  /// the dynamics, and is left to the barrier method.
   bool solve_convex() {
     qp::Result result = solve();
     if (!result && result.status != qp::Status::not_finite && qp_.convexify()) result = solve();
-    if (result.status == qp::Status::unbounded || result.status == qp::Status::not_convex)
-      qp_.damp(1 / static_cast<Scalar>(horizon_.size())), result = solve();
     is_relaxed_ = !result;
-    if (result || result.status == qp::Status::not_finite) return !is_relaxed_;
+    if (result || result.status == qp::Status::not_finite || result.status == qp::Status::unbounded)
+      return !is_relaxed_;
     const nonlinear::Options& options = context_.options;
     if (!real_time_ || (options.max_iterations > kMostSteps && std::isinf(options.time_limit) && !has_moved_start_))
       return qp_.keep_slight_violations(), context_.keeps_violations = static_cast<bool>(solve());
@@ -114,7 +114,7 @@ class SqpMethod {
     Scalar length = 1;
     if (is_tried && !is_last && !is_relaxed_) {
       search_.prepare(*this);
-      length = search_.search(*this, 1, confined);
+      length = search_.search(*this, 1, kLeastLength, confined);
     } else {
       do {
         context_.iterate.place(length, confined);

@@ -37,24 +37,11 @@ class StepQp {
     for (Index t = 0; t < horizon_.size(); ++t) {
       if (of(t).is_convex()) continue;
       context_.need_scaling();
-      note_damping(of(t).convexify(horizon_[NlpVector::scale] + horizon_.at(t).x()));
+      const Scalar added = of(t).convexify(horizon_[NlpVector::scale] + horizon_.at(t).x());
+      context_.result.regularization = larger<double>(context_.result.regularization, added);
       has_changed = true;
     }
     return has_changed;
-  }
-
-  /// Adds this multiple of the identity to the Hessian, in the scales of the variables and the cost.
-  void damp(Scalar damping) {
-    context_.need_scaling();
-    for (Index t = 0; t < horizon_.size(); ++t) {
-      const StageShape& at = horizon_.at(t);
-      for (Index i = 0; i < at.nx + at.nu; ++i) {
-        const Scalar scale = horizon_[NlpVector::scale][at.x() + i];
-        const Scalar added = damping * context_.system.cost_scale / scale / scale;
-        (i < at.nx ? horizon_.lq(t).Q(i, i) : horizon_.lq(t).R(i - at.nx, i - at.nx)) += added;
-        note_damping(added);
-      }
-    }
   }
 
   /// Makes the given states of stage 0 move by `step`.
@@ -149,10 +136,6 @@ class StepQp {
 
  private:
   static constexpr Scalar kOutweighs = 1000;
-
-  void note_damping(Scalar added) const {
-    context_.result.regularization = larger<double>(context_.result.regularization, added);
-  }
 
   void write_cost(Index t, bool with_curvature) const {
     const StageShape& at = horizon_.at(t);
