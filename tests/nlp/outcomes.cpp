@@ -187,6 +187,17 @@ TEST_CASE("a constraint that has no multiplier is not blamed on the derivatives"
   CHECK_THAT(solved.result.message(), contains("converged") || contains("a constraint with no gradient"));
 }
 
+TEST_CASE("a solve ends even if the scale of its cost overflows") {
+  const auto running = nl::autodiff_stage<1, 1, nl::Dynamics::next_state>([](const auto& at, auto& out) {
+    using std::exp;
+    out.cost = exp(at.x[0]), out.dynamics = at.x + at.u;
+  });
+  running->bound_control(0, -1, 1);
+  const Solved solved(
+      {scalar(GENERATE(697.0, 700.0, 705.0)), 3, running, std::make_shared<Tracking>(flat(1), 0, scalar(0), 1, 0)});
+  CHECK((!solved.result || solved.trajectory.u[0][0] == Approx(-1)));
+}
+
 TEST_CASE("a cost without a lower bound is named") {
   const auto stage = from_values({1, 1, nl::Dynamics::next_state}, [](const Point& at, Values& v) {
     v.cost = -at.u[0];

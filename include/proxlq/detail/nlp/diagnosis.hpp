@@ -19,6 +19,7 @@ class Diagnosis {
   Halt explain(Halt halt) {
     const KktResiduals<Scalar>& now = context_.optimality;
     const bool infeasible = halt.status == nonlinear::Status::infeasible && now.relative_primal > kRounding;
+    if (!infeasible && context_.holds_as_given(true)) return {nonlinear::Status::converged};
     if (!follows_derivatives()) return stalled(Stall::derivatives);
     if (infeasible) return halt;
     const Scalar cost = larger(context_.system.cost_scale, std::abs(now.cost));

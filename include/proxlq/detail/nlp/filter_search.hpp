@@ -32,7 +32,7 @@ class FilterSearch {
     filter.begin(point(here), slope, noise_);
     barrier_.non_finite_stage = -1;
     const Scalar longest = barrier_.longest(direction.crossings), least = filter.least_length();
-    for (Scalar length = longest; length >= least || length == longest; length /= 2) {
+    for (Scalar length = longest; length > 0 && length >= smaller(least, longest); length /= 2) {
       const std::optional<Measure<Scalar>> trial = barrier_.try_length(length);
       if (!trial) continue;
       if (!judged || filter.accepts(point(*trial), length)) return take(*trial, length, length, direction);

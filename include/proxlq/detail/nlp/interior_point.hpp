@@ -167,7 +167,8 @@ class FilterInteriorPoint {
           violation <= kRounding || (context_.tolerance.is_feasible(now) && rows.residual <= context_.tolerance.value);
       const Scalar primal = feasible ? 0 : violation;
       const bool solved = larger({gradient, rows.off_centre, primal * scale}) <= kAccuracy * mu_;
-      if (!solved || barrier_.count() == 0 || mu_ < kEpsilon<Scalar> * kEpsilon<Scalar> * scale) {
+      const bool can_fall = std::isfinite(mu_) && mu_ > kEpsilon<Scalar> * kEpsilon<Scalar> * scale;
+      if (!solved || barrier_.count() == 0 || !can_fall) {
         if (mu_ < first_mu) search_.here = barrier_.measure_iterate();
         return feasible;
       }

@@ -94,7 +94,7 @@ class ProximalMethod {
   Scalar model_minimum(Scalar first_slope) const {
     if (!(first_slope < 0) || model_slope(first_slope, 1) <= 0) return 1;
     Scalar low = 0, high = 1;
-    while (high - low > high / 20) {
+    while (high - low > larger(high / 20, kEpsilon<Scalar>)) {
       const Scalar middle = (low + high) / 2;
       (model_slope(first_slope, middle) > 0 ? high : low) = middle;
     }

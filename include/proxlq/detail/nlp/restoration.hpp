@@ -52,7 +52,7 @@ class Restoration {
         gauss_newton_ = false;
       } else if (promise > std::exchange(accuracy_, kAccuracy) * gap) {
         return search(direction, slope);
-      } else if (gap > 0 && here_.squares > 0) {
+      } else if (gap > 0 && std::isfinite(gap) && here_.squares > 0) {
         set_mu(kBarrierDecay<Scalar> * barrier_.mu());
       } else {
         return kStalled;
