@@ -108,6 +108,20 @@ TEST_CASE("a slack that starts at zero finds its size") {
   CHECK(result.cost == Approx(5 + 100 * (5 + 3 + 1)).epsilon(1e-6));
 }
 
+TEST_CASE("a slack takes no scale from a state that is all but at rest") {
+  const auto motion = nl::autodiff_rate<2, 2>(
+      [](const auto& x, const auto& u, auto& xdot) { xdot << x[1], (1 - x[0] * x[0]) * x[1] - x[0] + u[0]; });
+  const auto terms = nl::autodiff_stage<2, 2, Dynamics::none, 0, 1>([](const auto& at, auto& out) {
+    out.cost = at.x.squaredNorm() + at.u[0] * at.u[0] / 10 + at.u[1];
+    out.inequalities << 0.2 - at.x[1] - at.u[1];
+  });
+  terms->bound_controls(Vector2d(-1, 0), Vector2d(1, kInfinity));
+  const auto last = std::make_shared<Tracking>(flat(2), 0, Vector2d::Zero(), 18, 0);
+  const Solved solved({Vector2d(2, 1) * GENERATE(0.0, 1e-12, 1e-10, 1e-8), 15, nl::rk4(motion, terms, 0.1), last});
+  CHECK(solved.result.status == Status::converged);
+  CHECK(solved.result.cost == Approx(1.939812).epsilon(1e-5));
+}
+
 TEST_CASE("a free time may start at zero, or far too short") {
   const double guess = GENERATE(0.0, 1e-15, 0.01, 0.1), gravity = GENERATE(0.0, 9.81);
   CAPTURE(guess, gravity);
