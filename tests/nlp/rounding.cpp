@@ -41,6 +41,38 @@ TEST_CASE("a heading of a right angle gives the answer of a heading of zero") {
   CHECK(solve(GENERATE(0.5, 1.0, -1.5) * cartpole::pi) == Approx(solve(0)).epsilon(1e-9));
 }
 
+TEST_CASE("a robot that is all but at rest gets the answer of one at rest") {
+  const auto solve = [](double offset) {
+    const auto motion = nl::autodiff_rate<3, 2>([](const auto& x, const auto& u, auto& xdot) {
+      using std::cos, std::sin;
+      xdot << u[0] * cos(x[2]), u[0] * sin(x[2]), u[1];
+    });
+    const auto terms = nl::autodiff_stage<3, 2>([](const auto& at, auto& out) {
+      out.cost = (at.x - Vector3d(0, 1, cartpole::pi / 2)).squaredNorm() + at.u.sum() / 20;
+    });
+    terms->bound_controls(-Vector2d::Ones(), Vector2d::Ones());
+    const Solved solved({Vector3d(offset, 1, cartpole::pi / 2), 15, nl::rk4(motion, terms, 0.2), no_cost<3>()});
+    CHECK(solved.result.status == Status::converged);
+    CHECK(solved.result.iterations < 50);
+    return solved.result.cost;
+  };
+  CHECK(solve(GENERATE(1e-11, -2e-9, 1e-7)) == Approx(solve(0)).epsilon(1e-5));
+}
+
+TEST_CASE("a soft bound far from a state all but at rest does not look like an unbounded cost") {
+  const auto solve = [](double offset) {
+    const auto running = nl::autodiff_stage<2, 1, Dynamics::next_state>([](const auto& at, auto& out) {
+      out.cost = at.x.squaredNorm() + at.u.squaredNorm();
+      out.dynamics << at.x[0] + 0.1 * at.x[1], at.x[1] + 0.1 * (at.u[0] - at.x[0]);
+    });
+    running->bound_state(1, 0.2, kInfinity), running->soften_state(1, 1e5, 0);
+    const Solved solved({Vector2d(offset, offset), 15, running, no_cost<2>()});
+    CHECK(solved.result.status == Status::converged);
+    return solved.result.cost;
+  };
+  CHECK(solve(GENERATE(1e-11, 1e-10, 1e-8)) == Approx(solve(0)).epsilon(1e-5));
+}
+
 TEST_CASE("a ship that lies at a right angle gets no scale from the rounding of its cosine") {
   const double origin = GENERATE(0.0, 1e6);
   const auto solve = [=](double heading) {
@@ -57,6 +89,7 @@ TEST_CASE("a ship that lies at a right angle gets no scale from the rounding of 
     const Solved solved(
         {(VectorXd(5) << 0, origin, heading, 0, 0).finished(), 20, nl::rk4(motion, terms, 1.5), no_cost<5>()});
     CHECK(solved.result.status == Status::converged);
+    CHECK(solved.result.iterations < 30);
     return solved.result.cost;
   };
   CHECK(solve(cartpole::pi / 2) == Approx(solve(0)).epsilon(1e-5));

@@ -49,7 +49,7 @@ class Scaling {
       e.scale = how == Scales::from_bounds ? of_bounds : larger(e.size, grow ? e.scale : 0);
     });
     if (how == Scales::afresh) read_violations();
-    if (!grow) deduce();
+    if (!grow) deduce(), heed_cost();
     for_each_pool([](Evidence e) { e.scale = smaller(larger(e.scale, e.size), e.width); });
     spread_to_variables();
     horizon_.for_each([&](Index t) {
@@ -146,7 +146,7 @@ class Scaling {
   /// No change of units can tell rounding from a real number, so this goes by numbers of order 1.
   Scalar denoised(Scalar size) const { return size > noise_ ? size : 0; }
 
-  /// A state must move by its defect, and a variable by what an equality on it alone lacks.
+  /// A state must move by its defect, and a variable by what a soft bound, or an equality on it alone, lacks.
   void read_violations() {
     const Scalar* violation = horizon_[NlpVector::violation];
     const auto raise = [&](Index t, Index i, Scalar move) {
@@ -156,6 +156,9 @@ class Scaling {
       const StageShape& at = horizon_.at(t);
       const Stage<Scalar>& lq = horizon_.lq(t);
       for (Index i = 0; i < at.next; ++i) raise(t + 1, i, std::abs(violation[at.end() + i]) * per_state(lq, i));
+      for (const Row<Scalar>& row : horizon_[t].rows) {
+        if (row.index >= horizon_[t].first_bound()) raise(t, row.index - horizon_[t].first_bound(), row.value);
+      }
       for (Index k = 0; k < at.nc; ++k) {
         Index entries = 0, only = 0;
         const auto entry = [&](Index j) { return j < at.nx ? lq.C(k, j) : lq.D(k, j - at.nx); };
@@ -190,7 +193,10 @@ class Scaling {
     });
   }
 
-  Scalar forward_of(Evidence e) const { return denoised(std::sqrt(e.caused)); }
+  /// A state far from zero, times a slope that is rounding, causes nothing.
+  Scalar forward_of(Evidence e) const {
+    return std::sqrt(e.caused) > noise_of_states_ ? denoised(std::sqrt(e.caused)) : 0;
+  }
 
   /// A weak tie makes what the others cause too small, and what it takes to move them too large. The second errs on
   /// the side that does not mend itself, so it is believed only so far. The same goes for a bound, which may stand for
@@ -208,6 +214,8 @@ class Scaling {
   void trace_dynamics() {
     for_each_pool([](Evidence e) { e.caused = e.causing = 0; });
     horizon_.for_each([&](Index t) { trace_stage(t); });
+    noise_of_states_ =
+        kHair<Scalar> * pool(0, &ScalingPools<Scalar>::state_pool).col(0).head(horizon_[0].nx).maxCoeff();
     for (Index t = 0; t + 1 < horizon_.size(); ++t) {
       const Node<Scalar>& node = horizon_[t];
       pool(t + 1, &ScalingPools<Scalar>::state_pool).col(3).head(node.spare.next_step.size()) += node.spare.next_step;
@@ -242,17 +250,32 @@ class Scaling {
     for (Index i = 0; i < at.next && at.implicit; ++i) caused[i] *= std::pow(per_state(lq, i), 2);
   }
 
-  /// Where the dynamics tell nothing: from the bounds or the least of the cost, then from its curvature, and last 1.
-  void assume() {
+  /// Sums the cost's slopes into `caused` and its curvatures into `causing`. Returns its variation.
+  Scalar read_cost() {
     for_each_pool([](Evidence e) { e.caused = e.causing = 0; });
     for (Index t = 0; t < horizon_.size(); ++t) {
       for (Index i = 0; i < horizon_[t].nx + horizon_[t].shape.nu; ++i) {
-        evidence(t, i).caused += std::abs(horizon_[NlpVector::slope][horizon_.at(t).x() + i]);
-        evidence(t, i).causing += bend(t, i);
+        const Evidence e = evidence(t, i);
+        e.caused += std::abs(horizon_[NlpVector::slope][horizon_.at(t).x() + i]), e.causing += bend(t, i);
       }
     }
     spread_to_variables();
-    const Scalar cost = cost_variation();
+    return cost_variation();
+  }
+
+  /// Damping holds a variable whose scale is far too small, so that it never outgrows it. A robot at rest has such a
+  /// sideways position. So each must have kLeastEffect on the cost too, but no slight weight makes its scale exceed
+  /// that.
+  void heed_cost() {
+    const Scalar cost = read_cost();
+    for_each_pool([&](Evidence e) {
+      e.scale = larger(e.scale, kLeastEffect * smaller<Scalar>(std::sqrt(ratio_or_zero(cost, e.causing)), 1));
+    });
+  }
+
+  /// Where the dynamics tell nothing: from the bounds or the least of the cost, then from its curvature, and last 1.
+  void assume() {
+    const Scalar cost = read_cost();
     const auto give = [&](const auto& scale_of) {
       bool any = false;
       for_each_pool([&](Evidence e) {
@@ -322,7 +345,7 @@ class Scaling {
   }
 
   Horizon<Scalar>& horizon_;
-  Scalar noise_ = 0;
+  Scalar noise_ = 0, noise_of_states_ = 0;
 };
 
 }  // namespace proxlq::detail::nlp
