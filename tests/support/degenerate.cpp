@@ -53,8 +53,10 @@ void degrade(Random& random, Stage<double>& s) {
       return lower_the_rank(random, s.A, s.B);
     case 3:
       return set_hessian(s, random.gram(nx + nu, random.integer(0, nx + nu)));
-    case 4:
-      return set_hessian(s, random.gram(nx + nu, nx + nu) - 2 * random.gram(nx + nu, 1));
+    case 4: {
+      const Matrix<double> dent = random.gram(nx + nu, 1);  // apart, since compilers order operands as they like
+      return set_hessian(s, random.gram(nx + nu, nx + nu) - 2 * dent);
+    }
     case 5:
       s.R.setZero();
       s.S.setZero();
