@@ -48,7 +48,9 @@ class MeritSearch {
     start_ = terms(method, 0);
     const Scalar curvature = start_.coupling - start_.descent, both = start_.descent + start_.coupling;
     const Scalar needed = ratio_or_zero(curvature > 0 ? both + curvature / 2 : 2 * both, start_.squared_defect);
-    weight_ = larger(2 * needed, weight_ / 2);
+    // With less, a walking robot's defects grow after a push, and its next steps are cut.
+    const Scalar least = context_.system.cost_scale / kScaleMargin<Scalar> / static_cast<Scalar>(horizon_.size());
+    weight_ = larger({2 * needed, weight_ / 2, least});
     return slope_ = both - weight_ * start_.squared_defect;
   }
 
