@@ -10,6 +10,7 @@
 #include "proxlq/detail/nlp/barrier.hpp"
 #include "proxlq/detail/nlp/context.hpp"
 #include "proxlq/detail/nlp/inertia.hpp"
+#include "proxlq/detail/nlp/step_rules.hpp"
 
 namespace proxlq::detail::nlp {
 
