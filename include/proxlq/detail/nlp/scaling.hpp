@@ -267,6 +267,9 @@ class Scaling {
   /// sideways position. So each must have kLeastEffect on the cost too, but no slight weight makes its scale exceed
   /// that.
   void heed_cost() {
+    bool is_needed = false;
+    for_each_pool([&](Evidence e) { is_needed |= e.scale < kLeastEffect; });
+    if (!is_needed) return;
     const Scalar cost = read_cost();
     for_each_pool([&](Evidence e) {
       e.scale = larger(e.scale, kLeastEffect * smaller<Scalar>(std::sqrt(ratio_or_zero(cost, e.causing)), 1));
